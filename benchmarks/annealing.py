@@ -22,6 +22,6 @@ if __name__ == "__main__":
             percents, taken = gaps(inv.generate(size, seed=size, limit_share=share))
             case = f"{size} items, {'binding' if share else 'loose'}, in {taken:.1f} s: worst gap"
             show(case, percents[-1], "%", at_most=0.1 if size <= 50 else 1)
-    for path in sorted((Path(__file__).parent.parent / "tests/data/nonconvex").glob("*.dat")):
+    for path in sorted((Path(__file__).parent.parent / "tests/fixtures/nonconvex").glob("*.dat")):
         percents, _ = gaps(inv.read(path))
         show(f"{path.name}: median gap {median(percents):.2g}%, worst gap", percents[-1], "%")

@@ -113,7 +113,7 @@ if __name__ == "__main__":
         "s",
         at_most=1.5,
     )
-    cases = [inv.read(path) for path in (ROOT / "tests/data/nonconvex").glob("*.dat")]
+    cases = [inv.read(path) for path in (ROOT / "tests/fixtures/nonconvex").glob("*.dat")]
     show("the slowest nonconvex case", max(proved(case).seconds for case in cases), "s", at_most=1)
     a_million()
     against_others()

@@ -14,9 +14,9 @@ import pyomo_inv as inv
 from pyomo_inv.planning.backtest import backtest_dates
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.ordering import ByPosition
-from pyomo_inv.planning.scores import Scorer
-from pyomo_inv.simulation.ordering import OrderRule
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.planning.replay import Scorer
+from pyomo_inv.simulation.rules import OrderRule
+from pyomo_inv.support.diagnostics import Notes
 
 PROMISES = (0.90, 0.95, 0.98)
 # What `solve` is asked for, so that some two of its results lie around each of ours.

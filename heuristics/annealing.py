@@ -7,7 +7,7 @@
 
 import numpy as np
 
-from pyomo_inv.demand import normal
+from pyomo_inv.model.demand import normal
 from pyomo_inv.model.instance import Instance, require_normal, rows_of
 from pyomo_inv.options import Options, Outcome
 from pyomo_inv.support.arrays import Floats, Mask

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import minimize
 
-from pyomo_inv.demand import normal
+from pyomo_inv.model.demand import normal
 from pyomo_inv.model.instance import Instance, require_normal, rows_of
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.options import Options, Outcome, Policy

@@ -5,7 +5,7 @@
 
 from pyomo_inv.model.instance import Instance, require_normal
 from pyomo_inv.options import Options, Outcome
-from pyomo_inv.solving import lagrangian
+from pyomo_inv.solvers import lagrangian
 
 
 def solve(instance: Instance, options: Options) -> Outcome:

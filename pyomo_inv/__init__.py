@@ -7,32 +7,31 @@ from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.solving.solve import solve
+from pyomo_inv.solvers.solve import solve
 from pyomo_inv.studies.random_instances import generate
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from pyomo_inv.blocks.inventory_block import InventoryBlock, build_model
+    from pyomo_inv.blocks.ipopt.erf import erf, normal_cdf, normal_loss
+    from pyomo_inv.blocks.ipopt.solver import ipopt_solver
     from pyomo_inv.blocks.linear.block import LinearInventoryBlock
     from pyomo_inv.blocks.linear.solve_host import solve_host
+    from pyomo_inv.data.history import History
     from pyomo_inv.files.histories import read_history
     from pyomo_inv.files.instances import read, write
-    from pyomo_inv.history.history import History
-    from pyomo_inv.ipopt.erf import erf, normal_cdf, normal_loss
-    from pyomo_inv.ipopt.solver import ipopt_solver
     from pyomo_inv.planning.backtest import backtest
     from pyomo_inv.planning.estimate import estimate
     from pyomo_inv.planning.plan import plan
     from pyomo_inv.simulation.simulate import simulate
     from pyomo_inv.studies.frontier import frontier
 
-__version__ = "0.1.0"
-
 # Imported on first use, so that `import pyomo_inv` loads neither Pyomo, CasADi, pandas nor matplotlib.
 _LAZY = {
     "plan": "planning.plan",
     "backtest": "planning.backtest",
-    "History": "history.history",
+    "History": "data.history",
     "read_history": "files.histories",
     "estimate": "planning.estimate",
     "read": "files.instances",
@@ -43,10 +42,10 @@ _LAZY = {
     "build_model": "blocks.inventory_block",
     "LinearInventoryBlock": "blocks.linear.block",
     "solve_host": "blocks.linear.solve_host",
-    "ipopt_solver": "ipopt.solver",
-    "erf": "ipopt.erf",
-    "normal_cdf": "ipopt.erf",
-    "normal_loss": "ipopt.erf",
+    "ipopt_solver": "blocks.ipopt.solver",
+    "erf": "blocks.ipopt.erf",
+    "normal_cdf": "blocks.ipopt.erf",
+    "normal_loss": "blocks.ipopt.erf",
 }
 
 __all__ = [

@@ -10,7 +10,7 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "lagrangian": Method("pyomo_inv.solving.lagrangian:solve", any_demand_model=True),
+    "lagrangian": Method("pyomo_inv.solvers.lagrangian:solve", any_demand_model=True),
     "ipopt": Method("pyomo_inv.blocks.ipopt_method:solve"),
     "hadley-whitin": Method("heuristics.hadley_whitin:solve"),
     "annealing": Method("heuristics.annealing:solve", random=True),

@@ -13,7 +13,7 @@ from pyomo_inv.cli import main
 
 ROOT = Path(__file__).parent.parent
 INSTANCES = ROOT / "instances"
-NONCONVEX = ROOT / "tests" / "data" / "nonconvex"
+NONCONVEX = ROOT / "tests" / "fixtures" / "nonconvex"
 
 
 class Run(NamedTuple):

@@ -11,13 +11,12 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.expr.visitor import sizeof_expression
 
-import pyomo_inv.ipopt.solver  # noqa: F401 (registers the solver with SolverFactory)
-from pyomo_inv.blocks.arguments import for_block, is_number, pick
-from pyomo_inv.blocks.host_data import HostData
+import pyomo_inv.blocks.ipopt.solver  # noqa: F401 (registers the solver with SolverFactory)
+from pyomo_inv.blocks.arguments import HostData, for_block, is_number, pick
+from pyomo_inv.blocks.ipopt.erf import cdf_and_loss
 from pyomo_inv.blocks.shared_expression import SharedExpression
-from pyomo_inv.demand import normal
-from pyomo_inv.ipopt.erf import cdf_and_loss
-from pyomo_inv.model.columns import SMALLEST, rows_named
+from pyomo_inv.model.columns import SMALLEST
+from pyomo_inv.model.demand import normal
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
@@ -25,7 +24,8 @@ from pyomo_inv.model.measures import Costs, Measures, costs, measures, safety_st
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import rows_named
 
 InventoryBlock: Any = None  # until `declare_custom_block` below puts the class in its place
 

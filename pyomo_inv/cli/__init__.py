@@ -9,8 +9,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from pyomo_inv import __version__
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.version import __version__
 
 COMMANDS = {
     "plan": "make a plan from a sales history, with its promise tested on the past",

@@ -1,16 +1,47 @@
 """A plan for a person: today's orders, what needs a look, the promise, and then the policy."""
 
-from pyomo_inv.cli.evidence_text import evidence_text
 from pyomo_inv.cli.printing import MOST_ROWS, cost_parts, items_text, limits_text, printable, solution_text, table
+from pyomo_inv.planning.calibration import Promise
 from pyomo_inv.planning.plan import Plan
-from pyomo_inv.planning.today.today import Today
+from pyomo_inv.planning.today import Today
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
-from pyomo_inv.report.wording import day, proof
-from pyomo_inv.support.numerals import money, shortened
+from pyomo_inv.report.wording import day, limit_name, proof, rate
+from pyomo_inv.support.phrases import amount, money, shortened
 
 _MOST_LINES = 2 * MOST_ROWS
 _MOST_ALERTS = 10
 _LETTERS_OF_A_CELL = 32
+
+
+def evidence_text(result: Plan) -> str:
+    evidence = result.evidence
+    if evidence is None:
+        return ""
+    others = [promise for promise in evidence.promises if promise != evidence.fill_rate]
+    lines = [_expectation("a fill rate of", evidence.fill_rate)]
+    lines += [_expectation(f"{printable(limit_name(promise.name))} to be", promise) for promise in others]
+    if not evidence.tested:
+        return "\n".join([*lines, f"That is the model's word, untested: {evidence.why_untested}."])
+
+    sample = "" if evidence.items_replayed == len(result.history.items) else f" of {evidence.items_replayed:,} items"
+    lines.append(
+        f"That is estimated from {len(evidence.windows)} past plans{sample}, replayed over the last "
+        f"{evidence.periods_replayed} {result.history.period_name}s. The {evidence.forecaster} forecast did best."
+    )
+    if moved := [promise for promise in evidence.promises if promise.planned_for != promise.target]:
+        aims = ", ".join(f"{printable(limit_name(each.name))} {rate(each.planned_for or 0.0)}" for each in moved)
+        lines.append(f"To deliver it, the model below is asked for {aims}.")
+    if evidence.shortage_cost_multiple != 1:
+        multiple = amount(evidence.shortage_cost_multiple, 3)
+        lines.append(f"The model below counts shortages at {multiple} times their cost, which replayed cheapest.")
+    return "\n".join(lines)
+
+
+def _expectation(what: str, promise: Promise) -> str:
+    interval = ""
+    if promise.low is not None and promise.high is not None:
+        interval = f", and nine times in ten from {promise.low:.1%} to {promise.high:.1%}"
+    return f"Expect {what} {promise.expected:.1%}{interval}."
 
 
 def plan_text(result: Plan) -> str:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.files.reading import Notes
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, roughly, worth
-from pyomo_inv.support.numerals import money
+from pyomo_inv.support.phrases import money
+from pyomo_inv.tables.reading import Notes
 
 MOST_ROWS = 20
 

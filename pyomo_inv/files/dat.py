@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.demand.models import DemandModel
-from pyomo_inv.model.columns import COLUMNS, as_text
+from pyomo_inv.model.columns import COLUMNS
+from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.limits import STANDARD, Limit, format_where, is_standard, parse_where
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few, suggestion
 from pyomo_inv.support.parallel import spans
+from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.support.progress import Progress
+from pyomo_inv.tables.cells import as_text
 
 _LIMIT_COLUMNS = ("limit_measure", "limit_bound", "limit_weight", "limit_where")
 _SETTINGS = ("demand_model", "review_days")

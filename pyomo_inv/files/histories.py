@@ -5,28 +5,64 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyomo_inv.files.reading import Reading
-from pyomo_inv.files.sales.completion import with_additions, with_lead_times_open
+import numpy as np
+
+from pyomo_inv.data.anomalies import FALSE_ALARMS, chance_of_no_sales, closed_periods, find_zero_runs, runs_of
+from pyomo_inv.data.history import History
+from pyomo_inv.data.items import checked_lead_times
+from pyomo_inv.files.sales.attributes import with_additions, with_lead_times_open
 from pyomo_inv.files.sales.in_stock import with_in_stock
-from pyomo_inv.files.sales.item_sheet_join import with_item_sheet, with_receipts
-from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES
-from pyomo_inv.files.sales.layouts import SALES
-from pyomo_inv.files.sales.options import SalesOptions
+from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES, with_item_sheet, with_receipts
+from pyomo_inv.files.sales.layouts import SALES, SalesOptions
 from pyomo_inv.files.sales.read import read_sales
-from pyomo_inv.files.tables.decoding import blaming
-from pyomo_inv.files.tables.grids import Source, source_of
-from pyomo_inv.files.tables.table import Table, read_table
-from pyomo_inv.history.empty_periods import long_gaps, recorded_span
-from pyomo_inv.history.history import History
-from pyomo_inv.history.items import checked_lead_times
-from pyomo_inv.model.additions import Additions
-from pyomo_inv.model.columns import composed
-from pyomo_inv.model.headers import ITEM_TABLE, find
-from pyomo_inv.model.stated_units import Period
-from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
-from pyomo_inv.support.notes import Notes
-from pyomo_inv.support.skipping import rows_to_skip
+from pyomo_inv.model.item_table import Additions
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.errors import InputError, rows_to_skip
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import composed
+from pyomo_inv.tables.grids import Source, source_of
+from pyomo_inv.tables.headers import ITEM_TABLE, find
+from pyomo_inv.tables.reading import Reading, blaming
+from pyomo_inv.tables.table import Table, read_table
+from pyomo_inv.tables.units import Period
+
+# Holidays are shorter than this.
+_LONGEST_CLOSURE_DAYS = 21
+# An item that sells this many units in every period does not sell none by chance.
+_NEVER_ZERO = 10
+
+
+def recorded_span(history: History) -> tuple[int, int]:
+    """The first period, and the one after the last, without the empty ones at either end that are no chance."""
+    empty = np.bincount(history.sales.indices, minlength=history.periods) == 0
+    if history.in_stock is not None:  # nothing sold, since nothing was there
+        empty &= history.in_stock.any(axis=0)
+    first, end = int(empty.argmin()), history.periods - int(empty[::-1].argmin())
+    if end - first < 2 or end - first == history.periods:
+        return 0, history.periods
+
+    within = runs_of(empty[None, first:end])
+    longest_within = np.max(within.stop - within.start, initial=0)
+    totals = History(["all items"], [history.sales.sum(axis=0)], history.period)
+    late_starts, stops, _ = find_zero_runs(totals.sales, None, history.periods_a_year)
+    sells_always = np.diff(history.sales.indptr) == end - first
+    never_idle = int(np.sum(sells_always & (history.sales.sum(axis=1) >= _NEVER_ZERO * (end - first))))
+
+    def is_no_chance(length: int, found_in_totals: int) -> bool:
+        unlikely = chance_of_no_sales(history.sales) ** length < FALSE_ALARMS or never_idle > 1
+        return bool(found_in_totals) or (unlikely and length > longest_within)
+
+    return (
+        first if is_no_chance(first, len(late_starts.item)) else 0,
+        end if is_no_chance(history.periods - end, len(stops.item)) else history.periods,
+    )
+
+
+def long_gaps(history: History) -> list[tuple[int, int]]:
+    """The start and the stop of each time in which nothing sold for longer than a holiday lasts."""
+    runs = runs_of(closed_periods(history.sales)[None, :])
+    runs = runs.only((runs.stop - runs.start) * history.period_days > _LONGEST_CLOSURE_DAYS)
+    return list(zip(runs.start.tolist(), runs.stop.tolist(), strict=True))
 
 
 @dataclass(frozen=True)

@@ -8,28 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import TimeUnits
-from pyomo_inv.demand.models import DemandModel
 from pyomo_inv.files.dat import MOST_DAT_BYTES, dat_pieces, parse_dat
 from pyomo_inv.files.plans import write_solution
-from pyomo_inv.files.reading import Reading
-from pyomo_inv.files.tables.decoding import blaming, decode, read_bytes
 from pyomo_inv.files.writing import replacing, write_table
-from pyomo_inv.model.additions import Additions
-from pyomo_inv.model.columns import parse
+from pyomo_inv.model.columns import SOURCE_COLUMNS, derivable
+from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.demand_columns import columns_of
-from pyomo_inv.model.headers import ITEM_TABLE, find, must_find
 from pyomo_inv.model.instance import Instance, Stated, model_of, standard_limits
-from pyomo_inv.model.lead_time_columns import SOURCE_COLUMNS, derivable
+from pyomo_inv.model.item_checks import unsolvable_faults
+from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit
-from pyomo_inv.model.no_optimum import unsolvable_faults
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.model.stated_units import Period
 from pyomo_inv.support.arrays import Indices
-from pyomo_inv.support.errors import Fault, InputError
-from pyomo_inv.support.listings import listing
-from pyomo_inv.support.notes import Notes
-from pyomo_inv.support.skipping import rows_to_skip
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
+from pyomo_inv.support.phrases import listing
+from pyomo_inv.support.time_units import TimeUnits
+from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.headers import ITEM_TABLE, find, must_find
+from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
+from pyomo_inv.tables.units import Period
 
 
 def read(
@@ -147,7 +145,7 @@ def load(
             stated = _overridden([*own_limits, *faults], stated)
         else:  # imported here, since a .dat file needs no Arrow
             from pyomo_inv.files.item_columns import item_columns
-            from pyomo_inv.files.tables.table import read_table
+            from pyomo_inv.tables.table import read_table
 
             weights = [limit.weight for limit in stated if isinstance(limit, Limit) and limit.weight]
             table, row_numbers, periods = item_columns(read_table(path, reading, ITEM_TABLE), weights)

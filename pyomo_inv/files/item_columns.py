@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_inv.files.tables.table import Table, texts
-from pyomo_inv.model.columns import parse
-from pyomo_inv.model.headers import ITEM_TABLE, meaning, plain
-from pyomo_inv.model.stated_units import SHARES, Period, read_units
 from pyomo_inv.support.arrays import Cells, Indices
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.headers import ITEM_TABLE, meaning, plain
+from pyomo_inv.tables.table import Table, texts
+from pyomo_inv.tables.units import SHARES, Period, read_units
 
 # Beside σ these are no source to derive it from, and they keep the names that state their units.
 _BESIDE_SIGMA = ("lead_time_sd_days", "yearly_demand_sd")

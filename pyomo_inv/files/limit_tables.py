@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from pyomo_inv.files.reading import Reading
-from pyomo_inv.files.tables.decoding import blaming
-from pyomo_inv.files.tables.table import read_table, texts
 from pyomo_inv.model.limits import Limit, parse_where
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.tables.reading import Reading, blaming
+from pyomo_inv.tables.table import read_table, texts
 
 _VOCABULARY = {"name": "limit", "measure": "", "bound": "", "weight": "", "where": "group"}
 

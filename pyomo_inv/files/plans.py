@@ -1,4 +1,4 @@
-"""A plan as a file: a table, a workbook, JSON, or an ERP system's import columns."""
+"""A plan and today's purchase list as files: tables, workbooks, JSON, or an ERP system's import columns."""
 
 import textwrap
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.files.erp.export import erp_table
+from pyomo_inv.files.erp import erp_table
 from pyomo_inv.files.writing import (
     TABLE_SUFFIXES,
     Columns,
@@ -18,13 +18,37 @@ from pyomo_inv.files.writing import (
     write_table,
 )
 from pyomo_inv.model.solution import Solution, item_table, summary
+from pyomo_inv.planning.today import Today
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.phrases import first_few
 
 PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
 # A workbook's cell holds a little more than this.
 _LONGEST_LINE = 30_000
+
+
+def write_purchase_list(today: Today, path: Path) -> None:
+    write_table(path, today.purchase_list(), "orders", _supplier_and_alert_sheets(today))
+
+
+def todays_sheets(today: Today) -> dict[str, Columns]:
+    """For the workbook of a whole plan."""
+    return {"orders": today.purchase_list(), **_supplier_and_alert_sheets(today)}
+
+
+def _supplier_and_alert_sheets(today: Today) -> dict[str, Columns]:
+    total: dict[str, Any] = {
+        "supplier": "Total",
+        "lines": len(today.lines["item"]),
+        "value": np.array(today.total, float),
+    }
+    sheets: dict[str, Columns] = {
+        "suppliers": {name: np.append(cells, total[name]) for name, cells in today.suppliers.items()}
+    }
+    if today.max_spend is not None:
+        sheets["dropped"] = today.dropped
+    return sheets | {kind.replace("_", " "): table for kind, table in today.alerts.items()}
 
 
 def write_solution(solution: Solution, path: Path, erp_format: str | None, notes: Notes) -> None:
@@ -49,7 +73,7 @@ def write_plan(
     if path.suffix.lower() == ".json":
         write_json(path, solution.to_dict() | dict(more_json or {}))
     else:
-        write_table(path, item_table(solution), "plan", {**(more_sheets or {}), **_other_sheets(solution)})
+        write_table(path, item_table(solution), "plan", {**(more_sheets or {}), **_limit_and_summary_sheets(solution)})
 
 
 def warn_of_apostrophes(columns: Columns, path: Path | None, notes: Notes) -> None:
@@ -63,7 +87,7 @@ def warn_of_apostrophes(columns: Columns, path: Path | None, notes: Notes) -> No
         )
 
 
-def _other_sheets(solution: Solution) -> dict[str, Columns]:
+def _limit_and_summary_sheets(solution: Solution) -> dict[str, Columns]:
     uses = [asdict(use) for use in solution.limits.values()]
     limits = {
         "name": np.array(list(solution.limits), object),

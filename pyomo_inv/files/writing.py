@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.model.columns import as_text
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.progress import Progress
+from pyomo_inv.tables.cells import as_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 _SHEET_ROWS, _CELL_LETTERS = 1_048_576, 32_767

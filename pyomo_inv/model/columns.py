@@ -1,20 +1,23 @@
-"""The columns of an item table, and the checks that turn its cells into numbers."""
+"""The columns of an item table under the normal model: what each means, its checks, and those derived from others."""
 
 import math
-import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.model.demand.process import lead_time_demand
+from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import Fault, item_faults
+from pyomo_inv.support.time_units import DAYS, TimeUnits, years
+from pyomo_inv.tables.cells import _shown, as_texts, parse
 
 # Outside this range the products of a few columns overflow or vanish.
 SMALLEST, LARGEST = 1e-50, 1e18
+
+# 0.3/0.1 is not quite 3.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -51,36 +54,6 @@ _OTHER_WAYS = {
     "order_cost": ", or give --set order_cost=VALUE",
     "holding_cost": ", or give --holding-rate",
 }
-
-
-def as_text(cell: Any) -> str:
-    """A name or a group's value. The number 7.0 is "7", and a blank is ""."""
-    if isinstance(cell, str):
-        return cell.strip()
-    if _is_blank(cell) or cell != cell:
-        return ""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
-
-
-def as_texts(cells: Cells) -> Cells:
-    return np.array([as_text(cell) for cell in cells.tolist()], object)
-
-
-def rows_named(wanted: Iterable[str], names: Cells) -> Indices:
-    """The row of each wanted name among `names`, or −1 where it is absent.
-
-    Systems differ in whether they store "é" as one character or as two. Either matches, but the same goes first.
-    """
-    listed = names.tolist()
-    place = {name: row for row, name in enumerate(listed)}
-    composed_place = {composed(name): row for row, name in enumerate(listed) if not str(name).isascii()}
-    rows = [place[name] if name in place else composed_place.get(composed(name), -1) for name in wanted]
-    return np.array(rows, np.intp)
-
-
-def composed(name: object) -> str:
-    """A name with each accent joined to its letter."""
-    return unicodedata.normalize("NFC", str(name))
 
 
 def item_names(
@@ -208,38 +181,71 @@ def conflict_faults(columns: Mapping[str, Floats], items: Cells) -> list[Fault]:
     return faults
 
 
-def parse(cells: Cells) -> tuple[Floats, Mask]:
-    """The cells' values, NaN where there is none, and which cells are blank."""
-    blank = np.ma.getmaskarray(cells)
-    data = np.ma.getdata(cells)
-    if data.dtype.kind in "fiu":
-        values = data.astype(float)
-    else:
-        listed = data.tolist()
-        values = np.array([_number(cell) for cell in listed], dtype=float)
-        blank = blank | np.array([_is_blank(cell) for cell in listed], dtype=bool)
-    values[blank] = np.nan
-    return values, blank
+def pack_range(min_order: Floats, max_order: Floats, pack_size: Floats) -> tuple[Floats, Floats]:
+    """The fewest and the most packs that an order may have."""
+    fewest = np.maximum(np.ceil(min_order / pack_size * (1 - _ROUNDING)), 1.0)
+    return fewest, np.floor(max_order / pack_size * (1 + _ROUNDING))
 
 
-def _number(cell: Any) -> float:
-    if isinstance(cell, bool) or (isinstance(cell, str) and "_" in cell):
-        return math.nan  # float() would take these
-    try:
-        return float(cell)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
+def pack_faults(columns: Mapping[str, Cells], items: Cells) -> list[Fault]:
+    """Items with demand for which no number of packs lies between min_order and max_order."""
+    ones = np.ones(len(items))
+    low, high = columns.get("min_order", 0 * ones), columns.get("max_order", np.inf * ones)
+    pack = columns.get("pack_size", ones)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a pack of 0 has a fault of its own
+        fewest, most = pack_range(low, high, pack)
+    return item_faults(
+        (fewest > most) & (low <= high) & (high > 0) & (pack > 0) & (columns.get("demand", ones) > 0),
+        items,
+        "No whole number of packs lies between min_order and max_order",
+        "Raise max_order, or use a smaller pack_size.",
+        lambda row: f"pack_size {pack[row]:g}, min_order {low[row]:g} and max_order {high[row]:g}",
+    )
 
 
-def _is_blank(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return not cell.strip()
-    return cell is None or cell is np.ma.masked or type(cell).__name__ == "NAType"  # pandas.NA, without pandas
+SOURCE_COLUMNS = {
+    "lead_time": Column("the mean lead time"),
+    "lead_time_sd": Column("the standard deviation of the lead time", 0.0),
+    "demand_sd": Column("the standard deviation of one period's demand"),
+}
 
 
-def _shown(cell: Any) -> str:
-    if _is_blank(cell):
-        return "no value"
-    if isinstance(cell, str):
-        return repr(str(cell))
-    return f"{cell:.10g}" if isinstance(cell, Real) and not isinstance(cell, int) else str(cell)
+def derivable(table: Mapping[str, Cells]) -> list[str]:
+    """Which of μ and σ the table lacks but has the columns for."""
+    needs = {"lead_time_demand": {"lead_time"}, "lead_time_demand_sd": {"lead_time", "demand_sd"}}
+    return [name for name, sources in needs.items() if name not in table and sources <= table.keys()]
+
+
+def years_in(unit: str | None, what: str, keyword: str, faults: list[Fault]) -> float:
+    """The unit's length. If it is not stated that is NaN, and `faults` gets the flag that would state it."""
+    if unit is not None:
+        return years(unit)
+    flag = "--" + keyword.replace("_", "-")
+    faults.append(Fault(f"{what} is not stated", f"Give {flag} ({keyword}= in Python): {', '.join(DAYS)}."))
+    return np.nan
+
+
+def derive(
+    table: Mapping[str, Cells], items: Cells, yearly_demand: Floats, units: TimeUnits
+) -> tuple[dict[str, Floats], list[Fault]]:
+    """Whichever of μ and σ is `derivable`, and the lead time in days, which a replay of history needs."""
+    wanted = derivable(table)
+    if not wanted and not (units.lead_time and "lead_time" in table):
+        return {}, []
+    faults: list[Fault] = []
+
+    def source(name: str) -> Floats:
+        values, found = numbers(name, SOURCE_COLUMNS[name], table.get(name, np.zeros(len(items))), items)
+        faults.extend(found)
+        return values
+
+    lead_unit = years_in(units.lead_time, "The unit of 'lead_time'", "lead_time_unit", faults)
+    lead_time, period, spread = source("lead_time") * lead_unit, 1.0, np.zeros((2, len(items)))
+    if "lead_time_demand_sd" in wanted:
+        period = years_in(
+            units.demand_sd or units.demand, "The period that 'demand_sd' is for", "demand_sd_unit", faults
+        )
+        spread[:] = source("demand_sd"), source("lead_time_sd") * lead_unit / period
+    mean, deviation = lead_time_demand(yearly_demand * period, spread[0], lead_time / period, spread[1])
+    derived = {"lead_time_demand": mean, "lead_time_demand_sd": deviation}
+    return {name: derived[name] for name in wanted} | {"lead_time_days": lead_time * DAYS["year"]}, faults

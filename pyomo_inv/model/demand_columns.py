@@ -10,13 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import DAYS, TimeUnits
-from pyomo_inv.demand.models import DISTRIBUTIONS, DemandModel
-from pyomo_inv.demand.process import DemandProcess
-from pyomo_inv.model.columns import COLUMNS, Column, numbers
-from pyomo_inv.model.lead_time_columns import SOURCE_COLUMNS, years_in
+from pyomo_inv.model.columns import COLUMNS, SOURCE_COLUMNS, Column, numbers, years_in
+from pyomo_inv.model.demand.models import DISTRIBUTIONS, DemandModel
+from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import Fault, item_faults
+from pyomo_inv.support.time_units import DAYS, TimeUnits
 
 # Under the normal model these only pass through, like any column that it does not know.
 REVIEW_COLUMNS = {

@@ -8,21 +8,20 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from pyomo_inv.demand import normal
-from pyomo_inv.demand.lead_times import TimeUnits
-from pyomo_inv.demand.models import DemandModel
-from pyomo_inv.demand.process import DemandProcess
-from pyomo_inv.model import measures, notebook
+from pyomo_inv.display.notebook import notebook_html
+from pyomo_inv.model import measures
+from pyomo_inv.model.demand import normal
+from pyomo_inv.model.demand.models import DemandModel
+from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.demand_columns import ALL_COLUMNS, SUPERSEDED_BY, columns_of, demand_process
-from pyomo_inv.model.groups import limit_rows
-from pyomo_inv.model.item_table import cells_of, checked_table
+from pyomo_inv.model.item_table import cells_of, checked_table, under_model_names
 from pyomo_inv.model.labels import aligned_table, in_item_order
-from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, standard_limit
-from pyomo_inv.model.usual_headers import under_model_names
+from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, format_where, limit_rows, standard_limit
 from pyomo_inv.support.arrays import Cells, Floats, Mask, read_only
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import Fault, InputError, item_faults
-from pyomo_inv.support.listings import suggestion
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.phrases import suggestion
+from pyomo_inv.support.time_units import TimeUnits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -280,7 +279,12 @@ class Instance:
         return f"<Instance: {', '.join([size, *model, *review, *shown])}>"
 
     def _repr_html_(self) -> str:
-        return notebook.instance_html(self)
+        limits = self.limits.values()
+        table: dict[str, list[Any]] = {"limit": list(self.limits)}
+        for name in ("measure", "direction", "bound", "weight"):
+            table[name] = [getattr(limit, name) for limit in limits]
+        table["where"] = [format_where(limit.where) for limit in limits]
+        return notebook_html(repr(self), [], table, {"item": self.items, **self.columns})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("An Instance is immutable. Use with_bounds, with_limits or with_columns for a copy.")

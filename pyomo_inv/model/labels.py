@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.model.columns import as_text, as_texts, rows_named
-from pyomo_inv.model.headers import ITEM, meaning
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import as_text, as_texts, rows_named
+from pyomo_inv.tables.headers import ITEM, meaning
 
 _FIX = "Label each value with its item, once, or pass `.to_numpy()` if the values are in the items' order."
 

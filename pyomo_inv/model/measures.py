@@ -1,9 +1,21 @@
-"""The five measures of an item. The cost and every limit are weighted sums of them.
+"""A policy, and the five measures of an item under it. The cost and every limit are weighted sums of them.
 
 The formulas use arithmetic alone, so they serve NumPy arrays and Pyomo expressions alike.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+from pyomo_inv.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """Q and r in the items' order, and the limits' shadow prices in theirs if the method finds them."""
+
+    order_quantity: Floats
+    reorder_point: Floats
+    shadow_prices: Floats | None = None
 
 
 class Measures(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.demand.distribution import Losses
-from pyomo_inv.demand.loss_curves import LossCurves
-from pyomo_inv.demand.process import DemandProcess
+from pyomo_inv.model.demand.distribution import Losses
+from pyomo_inv.model.demand.loss_curves import LossCurves
+from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.support.arrays import Floats, Indices
 

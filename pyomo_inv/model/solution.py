@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from pyomo_inv.model import notebook
-from pyomo_inv.model.columns import as_texts
+from pyomo_inv.display.notebook import notebook_html
 from pyomo_inv.model.demand_columns import columns_of
 from pyomo_inv.model.instance import Instance, model_of
+from pyomo_inv.model.measures import Costs
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.phrases import money
+from pyomo_inv.tables.cells import as_texts
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
+_IN_A_NOTEBOOK = ("order_quantity", "reorder_point", "safety_stock", "cycle_service", "fill_rate", "cost")
 
 
 @dataclass(frozen=True)
@@ -106,19 +109,34 @@ class Solution:
         >>> [axes.get_title() for axes in inv.solve(inv.generate(40)).plot().axes]
         ['The 15 costliest of 40 items', 'Limits']
         """
-        from pyomo_inv.model.solution_plot import plot_solution
+        from pyomo_inv.display.figures import LimitBar, overview  # here, since matplotlib takes a while to load
 
         if not self.per_item:
             raise InputError(f"A solution that is {self.status} has no policy to plot. {self.message}")
-        return plot_solution(self)
+        title = f"{self.status.capitalize()}: {money(self.cost or 0.0)} a year"
+        costs = {part: self.per_item[f"{part}_cost"] for part in Costs._fields}
+        limits = [LimitBar(use.name, _share_used(use), use.met) for use in self.limits.values()]
+        return overview(title, self.instance.items, costs, limits)
 
     def _repr_html_(self) -> str:
-        return notebook.solution_html(self)
+        limits: dict[str, list[Any]] = {"limit": list(self.limits)}
+        for name in ("used", "direction", "bound", "shadow_price"):
+            limits[name] = [getattr(use, name) for use in self.limits.values()]
+        tables: list[Mapping[str, Any]] = [limits]
+        if self.per_item:
+            tables.append({"item": self.instance.items} | {name: self.per_item[name] for name in _IN_A_NOTEBOOK})
+        return notebook_html(repr(self), [self.message, *self.warnings], *tables)
 
     def __repr__(self) -> str:
         cost = "" if self.cost is None else f", cost {self.cost:.10g}"
         gap = "" if self.gap is None else f", gap {self.gap:.1e}"
         return f"<Solution: {self.status} by {self.method}{cost}{gap}>"
+
+
+def _share_used(use: LimitUse) -> float:
+    """A target allows a shortfall, so a service of 0.98 under a target of 0.9 uses a fifth."""
+    used, allowed = (1 - use.used, 1 - use.bound) if use.direction == ">=" else (use.used, use.bound)
+    return used / allowed if allowed else 1.0
 
 
 def relative_gap(cost: float, lower_bound: float) -> float:

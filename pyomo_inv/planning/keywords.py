@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from pyomo_inv.history.history import History
+from pyomo_inv.data.history import History
 from pyomo_inv.model.limits import STANDARD, Limit, standard_limit
 from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.notes import Notes
 
 
 def catalogue_from_keywords(

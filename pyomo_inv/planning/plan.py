@@ -1,42 +1,96 @@
 """`plan`: from a sales history to reorder points whose promise has been tested on the past."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_inv.history.history import History
+from pyomo_inv.data.history import History
+from pyomo_inv.data.items import DEFAULT_MIN_SERVICE
+from pyomo_inv.data.stock import Stock
+from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.limits import Limit
-from pyomo_inv.model.policy import Policy
+from pyomo_inv.model.measures import Policy
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.planning.calibration.calibrate import Calibrator
-from pyomo_inv.planning.calibration.evidence import Evidence
-from pyomo_inv.planning.calibration.past_plans import ordering_of
-from pyomo_inv.planning.catalogue import Aim, Catalogue
-from pyomo_inv.planning.forecasting.forecast import Forecast
+from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
+from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
 from pyomo_inv.planning.keywords import catalogue_from_keywords
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.planning.plan_warnings import plan_warnings
-from pyomo_inv.planning.reachable import reachable
-from pyomo_inv.planning.stock import Stock
-from pyomo_inv.planning.today.spending_cap import check_cap
-from pyomo_inv.planning.today.tables import as_frame
-from pyomo_inv.planning.today.today import Today
+from pyomo_inv.planning.past_plans import ordering_of
+from pyomo_inv.planning.purchases import as_frame
+from pyomo_inv.planning.spending_cap import check_cap
+from pyomo_inv.planning.today import Today
 from pyomo_inv.planning.todays_facts import TodaysFacts
-from pyomo_inv.solving.options import Options
-from pyomo_inv.solving.solve import solve
+from pyomo_inv.solvers.options import Options
+from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Cells, Floats
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.phrases import first_few, percent
 from pyomo_inv.support.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_NOTABLE_SHARE = 0.01
+_NOTABLE_EXCESS = 0.02
+
 # A forecast is far less exact than this, and proving more takes much longer.
 DEFAULT_GAP = 1e-3
 NO_STOCK = "Today's orders need the stock on hand. Give --stock FILE (stock= in Python), or a column 'on_hand'."
+
+
+def plan_warnings(catalogue: Catalogue, solution: Solution, evidence: Evidence, is_held_back: bool) -> list[str]:
+    """`is_held_back` says that the other limits left no room for the service that the plan should have aimed at."""
+    return [*_of_the_promise(catalogue, evidence, is_held_back), *_of_the_items(catalogue, solution)]
+
+
+def _of_the_promise(catalogue: Catalogue, evidence: Evidence, is_held_back: bool) -> Iterator[str]:
+    if not evidence.tested:
+        yield f"The promise is untested, because {evidence.why_untested}. It rests on the model alone."
+    cause = (
+        "the other limits or shelf lives leave no room for it"
+        if is_held_back
+        else "past plans that aimed still higher fell short of it"
+    )
+    for promise, target in zip(evidence.promises, catalogue.targets.values(), strict=True):
+        if promise.is_out_of_reach or (is_held_back and promise.expected < target):
+            wanted = f"The target {promise.name!r} of {percent(target)}"
+            yield f"{wanted} cannot be promised: {cause}. Expect about {percent(promise.expected, 3)}."
+    terms = catalogue.terms
+    has_own_floors = terms.min_fill_rate.any() or terms.min_service.max() > DEFAULT_MIN_SERVICE
+    shortages_count = terms.shortage_cost.any() or any(
+        limit.measure == "units_short" for limit in terms.limits.values()
+    )
+    if not (catalogue.targets or shortages_count or has_own_floors):
+        yield "Nothing asks for service, so each item gets only its min_service. Give --fill-rate, or a shortage cost."
+    if len(catalogue.targets) == 1 and not shortages_count and terms.min_service.any():
+        (target,), expected = catalogue.targets.values(), evidence.promises[0].expected
+        if expected > target + _NOTABLE_EXCESS:
+            yield (
+                f"The plan gives {percent(expected, 3)} where {percent(target)} was asked for, because no item may go "
+                "below its min_service or a reorder point of 0. --set min_service=0 may cost less."
+            )
+    if evidence.new_item_share >= _NOTABLE_SHARE:
+        yield (
+            f"In the replay, {percent(evidence.new_item_share, 2)} of all demand was for items too new to have stock. "
+            "The promise leaves such demand out. To stock an item before it sells, give it a forecast_override."
+        )
+
+
+def _of_the_items(catalogue: Catalogue, solution: Solution) -> Iterator[str]:
+    items = catalogue.terms.items
+    if (had_gaps := catalogue.history.flags["likely stock-out"] & solution.instance.stocked).any():
+        yield (
+            f"A likely stock-out for {first_few(items[had_gaps])}: the forecast leaves out a long run without sales, "
+            "unless you give --keep-zeros or --in-stock."
+        )
+    if (spoils := outlasts_shelf_life(solution.instance, catalogue.shelf_life)).any():
+        yield (
+            f"Even the least order of {first_few(items[spoils])} is more than sells in its shelf life. "
+            "Buy it in smaller packs, or mark it as discontinued."
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +202,7 @@ def plan(
     >>> result.evidence.tested, len(result.to_frame())
     (True, 12)
     """
-    from pyomo_inv.files.stock.read import read_stock, stock_keywords  # deferred: the readers build on this package
+    from pyomo_inv.files.stock import read_stock, stock_keywords  # deferred: the readers build on this package
 
     notes = Notes()
     stock_options, reading = stock_keywords(stock, open_orders, missing_stock, options, notes)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_inv.history.items import item_details
+from pyomo_inv.data.items import item_details
+from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.columns import Column, numbers
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.forecasting.forecast import Forecast
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import InputError
 

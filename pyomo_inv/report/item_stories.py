@@ -7,17 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import DAYS
-from pyomo_inv.history.items import item_details
+from pyomo_inv.data.items import item_details
+from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
-from pyomo_inv.model.packs import pack_range
 from pyomo_inv.planning.plan import Plan
 from pyomo_inv.report.wording import about, counted, duration, limit_name, price, rate, units
 from pyomo_inv.support.arrays import Floats, Mask
-from pyomo_inv.support.listings import first_few
-from pyomo_inv.support.numerals import shortened
+from pyomo_inv.support.phrases import first_few, shortened
+from pyomo_inv.support.time_units import DAYS
 
 _MOST_LIMITS_NAMED = 3
 _LETTERS_OF_A_LIMIT = 40

@@ -1,16 +1,31 @@
 """One self-contained page about a plan, for a manager. Its words and markup are in `templates/solution.html`."""
 
+import base64
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pyomo_inv.model.instance import Instance
-from pyomo_inv.model.no_optimum import unsolvable_faults
+from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.solution import LimitUse, Solution, warning_labels
-from pyomo_inv.report.rendering import render
-from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, worth
+from pyomo_inv.report.wording import (
+    ballpark,
+    counted,
+    item_formats,
+    limit_amount,
+    limit_bound,
+    limit_name,
+    price,
+    rate,
+    worth,
+)
 from pyomo_inv.studies.frontier import default_range, frontier, spaced
+from pyomo_inv.support.phrases import amount, money, percent, shortened
+
+_LETTERS_OF_A_NAME = 120
 
 # With the templates' cut of long texts, these keep the page under 5 MB.
 _MOST_ITEMS = 2000
@@ -23,6 +38,41 @@ _GAP_OF_A_POINT = 1e-4  # far less than a pixel
 _SECONDS_A_POINT = 2
 
 _COST_MEANINGS = {"ordering_cost": "Placing orders", "holding_cost": "Holding stock", "shortage_cost": "Running short"}
+
+
+def render(template: str, **values: Any) -> str:
+    """The page made from a file in `templates/`. A value that it uses and is not given is an error."""
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("pyomo_inv.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        amount=amount, money=money, percent=percent, shortened=_shortened, bar_width=_bar_width, svg_address=_address
+    )
+    environment.filters.update(counted=counted, limit_name=limit_name, price=price, rate=rate, ballpark=ballpark)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
+    return environment
+
+
+def _shortened(text: str, letters: int = _LETTERS_OF_A_NAME) -> str:
+    return shortened(text, letters)
+
+
+def _bar_width(share: float) -> str:
+    return f"{min(max(share, 0.0), 1.0):.1%}"
+
+
+def _address(svg: bytes) -> str:
+    """As an image, a drawing is in the page but can run nothing there."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 class Excerpt(NamedTuple):

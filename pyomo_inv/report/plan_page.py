@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_inv.history.history import MONTHS_IN, History
-from pyomo_inv.history.items import item_details
-from pyomo_inv.model.columns import rows_named
+from pyomo_inv.data.history import MONTHS_IN, History
+from pyomo_inv.data.items import item_details
 from pyomo_inv.model.solution import warning_labels
-from pyomo_inv.planning.calibration.evidence import Evidence
+from pyomo_inv.planning.calibration import Evidence
 from pyomo_inv.planning.plan import Plan
-from pyomo_inv.planning.today.today import Today
+from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.page import Cell, Excerpt, Row, limit_cards, report_html
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import about, day, units
 from pyomo_inv.support.arrays import Cells, Floats, Indices
-from pyomo_inv.support.numerals import money, shortened
+from pyomo_inv.support.phrases import money, shortened
+from pyomo_inv.tables.cells import rows_named
 
 _MOST_BYTES = 4_800_000
 _MOST_ITEMS = 1500  # halved until the page fits

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_inv.planning.today.tables import Columns, total_value
-from pyomo_inv.planning.today.today import Today
+from pyomo_inv.planning.purchases import Columns, total_value
+from pyomo_inv.planning.today import Today
 from pyomo_inv.report.wording import counted, day, duration, units
-from pyomo_inv.support.numerals import amount, money
+from pyomo_inv.support.phrases import amount, money
 
 NO_SUPPLIER = "No supplier given"
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import DAYS
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import LimitUse, Solution
-from pyomo_inv.support.numerals import amount, money, percent
+from pyomo_inv.support.phrases import amount, money, percent
+from pyomo_inv.support.time_units import DAYS
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _TYPED_DIGITS = 6  # a bound with more was worked out

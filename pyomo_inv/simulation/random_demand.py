@@ -7,14 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import DAYS
-from pyomo_inv.demand.process import DemandProcess
+from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.instance import Instance, model_of, process_of
 from pyomo_inv.model.review_formulas import grain_of
 from pyomo_inv.simulation.flowing_stock import FlowingStock
-from pyomo_inv.simulation.lumps import RandomLumps
-from pyomo_inv.simulation.lumpy_stock import LumpyStock
-from pyomo_inv.simulation.ordering import OrderRule
+from pyomo_inv.simulation.lumpy_stock import LumpyStock, RandomLumps
+from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.simulation.scenario import (
     MOST_ORDERS,
     MOST_ORDERS_IN_ALL,
@@ -32,7 +30,8 @@ from pyomo_inv.simulation.scenario import (
 )
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.time_units import DAYS
 
 # A small catalogue is run many times side by side, which costs little more than once.
 _SHELVES_WANTED, _MOST_RUNS = 1000, 100

@@ -5,14 +5,12 @@ from itertools import repeat
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import DAYS
-from pyomo_inv.history.history import History
-from pyomo_inv.model.columns import Column, numbers, rows_named
+from pyomo_inv.data.history import History
+from pyomo_inv.model.columns import Column, numbers
 from pyomo_inv.model.instance import Instance, model_of, process_of
 from pyomo_inv.simulation.flowing_stock import FlowingStock
-from pyomo_inv.simulation.lumps import ReplayedLumps
-from pyomo_inv.simulation.lumpy_stock import LumpyStock
-from pyomo_inv.simulation.ordering import OrderRule
+from pyomo_inv.simulation.lumpy_stock import LumpyStock, ReplayedLumps
+from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.simulation.scenario import (
     MOST_ORDERS,
     MOST_ORDERS_IN_ALL,
@@ -29,7 +27,9 @@ from pyomo_inv.simulation.scenario import (
 )
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.tables.cells import rows_named
 
 _PERIODS_A_READ = 32
 _MOST_LOOKS = 4000

@@ -8,7 +8,7 @@ from typing import Any
 from pyomo_inv.methods import METHODS
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Status, relative_gap
-from pyomo_inv.solving.solve import solve
+from pyomo_inv.solvers.solve import solve
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 
 from pyomo_inv.model.instance import Instance, already_checked
 from pyomo_inv.model.limits import standard_limit
-from pyomo_inv.solving.solve import solve
+from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import suggestion
 from pyomo_inv.support.parallel import spans
+from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.support.progress import Progress
 
 # This many fit in 4 GB of memory.

@@ -1,4 +1,4 @@
-"""Names for the array types that the package passes around."""
+"""The array types that the package passes around, and named tuples of arrays with an entry for each item."""
 
 from typing import Any, TypeVar
 
@@ -12,7 +12,26 @@ Cells = NDArray[Any]
 
 _Array = TypeVar("_Array", bound=np.ndarray)
 
+_Arrays = TypeVar("_Arrays", bound=tuple)
+# Anything that NumPy takes as an index. Where each item has a column of entries, that is a pair of them.
+_Rows = Indices | Mask | slice | int | tuple[Any, ...]
+
 
 def read_only(array: _Array) -> _Array:
     array.flags.writeable = False
     return array
+
+
+def take(arrays: _Arrays, rows: _Rows) -> _Arrays:
+    """The same named tuple for some of the items. A number in place of an array holds for all items."""
+    return type(arrays)(*(field[rows] if isinstance(field, np.ndarray) else field for field in arrays))
+
+
+def put(arrays: _Arrays, rows: _Rows, values: _Arrays) -> None:
+    """Overwrite these items' entries in every field."""
+    for field, new in zip(arrays, values, strict=True):
+        field[rows] = new
+
+
+def copied(arrays: _Arrays) -> _Arrays:
+    return type(arrays)(*(field.copy() for field in arrays))

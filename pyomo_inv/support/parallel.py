@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 CHUNK_SIZE = 65_536
 # With more threads than this, they mostly wait for the GIL.
@@ -11,6 +11,8 @@ _MOST_THREADS = 4
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+
+_Value = TypeVar("_Value")
 
 
 def spans(size: int, most: int = CHUNK_SIZE) -> list[slice]:
@@ -26,3 +28,17 @@ def in_parallel(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> lis
         return [work(task) for task in tasks]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
         return list(pool.map(work, tasks))
+
+
+class once(Generic[_Value]):
+    """Like `functools.cached_property`, which before Python 3.12 makes all of a class's objects share one lock."""
+
+    def __init__(self, work_out: Callable[[Any], _Value]) -> None:
+        self._work_out = work_out
+        self.__doc__ = work_out.__doc__
+
+    def __get__(self, instance: Any, owner: type) -> _Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = vars(instance)[self._work_out.__name__] = self._work_out(instance)
+        return value

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.blocks.local_solver import LocalSolver
+from pyomo_inv.blocks.ipopt_method import LocalSolver
 from tests.conftest import INSTANCES, NONCONVEX, require
 
 

@@ -13,7 +13,7 @@ TWO_WEEKS = "--lead-time 2 --lead-time-unit week"
 
 @pytest.fixture
 def estimate(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(ROOT / "tests" / "data" / "exports")
+    monkeypatch.chdir(ROOT / "tests" / "fixtures" / "exports")
 
     def run(words, lead_time=TWO_WEEKS):
         done = cli("estimate", *shlex.split(f"{words} {lead_time}"), "-o", tmp_path / "out.csv")

@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from pyomo_inv.files.erp.export import FORMATS
+from pyomo_inv.files.erp import FORMATS
 from tests.conftest import INSTANCES
 from tests.files.test_plans import ITEMS, rows_of
 

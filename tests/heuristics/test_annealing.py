@@ -34,7 +34,7 @@ def test_raising_a_binding_service_target_raises_the_cost(method):
 
 
 def test_the_annealer_meets_three_binding_limits_without_the_exact_methods(p10_binding, monkeypatch):
-    monkeypatch.delattr("pyomo_inv.items.normal.priced.Priced.minimum")
+    monkeypatch.delattr("pyomo_inv.solvers.continuous.priced.Priced.minimum")
     policy = annealing.solve(p10_binding, Options()).policy
     solution = inv.evaluate(p10_binding, policy.order_quantity, policy.reorder_point)
     assert solution.status == "feasible"

@@ -117,5 +117,5 @@ def test_units_of_time_are_never_guessed():
 def test_importing_and_solving_load_no_heavy_library():
     script = "import sys, pyomo_inv as inv; inv.solve(inv.generate(3, limit_share=0.5)); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "pyomo_inv.solving.lagrangian" in loaded
+    assert "pyomo_inv.solvers.lagrangian" in loaded
     assert not {"pyomo", "casadi", "pandas", "matplotlib", "pyarrow"} & set(loaded)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pyomo_inv.history.history import History
+from pyomo_inv.data.history import History
 from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.diagnostics import Notes
 
 COSTS = {"lead_time_days": 14.0, "order_cost": 2.0, "holding_cost": 2.0}
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pyomo_inv.demand import negative_binomial
+from pyomo_inv.data.stock import OpenOrders, Stock
+from pyomo_inv.forecast.forecast import Forecast
+from pyomo_inv.model.demand import negative_binomial
 from pyomo_inv.model.limits import Limit
-from pyomo_inv.model.policy import Policy
-from pyomo_inv.planning.calibration.past_plans import ordering_of
+from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Aim
-from pyomo_inv.planning.forecasting.forecast import Forecast
-from pyomo_inv.planning.projection import Projection
-from pyomo_inv.planning.stock import OpenOrders, Stock
-from pyomo_inv.solving.whole_units import quick_policy
+from pyomo_inv.planning.ordering import Projection
+from pyomo_inv.planning.past_plans import ordering_of
+from pyomo_inv.solvers.discrete.solve import quick_policy
 from tests.planning.histories import catalogue_of, weekly
 
 LOST_SALES = {"order_cost": 0.0, "holding_cost": 365 / 7, "backorder_fraction": 0.0}

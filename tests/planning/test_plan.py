@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.forecast.forecasters import LEARNED, LONG_RUN
+from pyomo_inv.planning import past_plans
 from pyomo_inv.planning.backtest import plans_at
-from pyomo_inv.planning.calibration import past_plans
-from pyomo_inv.planning.calibration.calibrate import Calibrator
+from pyomo_inv.planning.calibration import Calibrator
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.forecasting.forecasters import LEARNED, LONG_RUN
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.diagnostics import Notes
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly, yearly_wave
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.instance import rows_of
-from pyomo_inv.planning.calibration.menu import Menu
+from pyomo_inv.planning.backtest import Textbook
 from pyomo_inv.planning.catalogue import Aim
-from pyomo_inv.planning.forecasting.forecast import Forecast
+from pyomo_inv.planning.menu import Menu
 from pyomo_inv.planning.ordering import ByPosition
 from pyomo_inv.planning.replay import replay
-from pyomo_inv.planning.textbook import Textbook
-from pyomo_inv.simulation.ordering import OrderRule
+from pyomo_inv.simulation.rules import OrderRule
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.report import rendering
+from pyomo_inv.report import page as rendering
 from pyomo_inv.report.page import report_html
 from tests.conftest import INSTANCES
 

@@ -9,8 +9,7 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 
 from pyomo_inv.blocks.arguments import for_block, pick
 from pyomo_inv.blocks.linear.cuts import Cut
-from pyomo_inv.blocks.linear.stock import Stock
-from pyomo_inv.blocks.linear.switches import active_for, variables_in
+from pyomo_inv.blocks.linear.inventory import Stock, active_for, variables_in
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Floats
 

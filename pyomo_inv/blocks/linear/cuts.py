@@ -13,17 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.items.normal.item_problem import NormalItems
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.pricing.ascent import ascend
-from pyomo_inv.pricing.dual import DualFunction
-from pyomo_inv.pricing.problem import Problem
-from pyomo_inv.solving.item_bounds import infeasibility_ray, least_priced_costs
-from pyomo_inv.solving.whole.search import quick_search
-from pyomo_inv.solving.whole_units import priced_pairs
+from pyomo_inv.solvers.continuous.item_problem import NormalItems
+from pyomo_inv.solvers.discrete.search import quick_search
+from pyomo_inv.solvers.discrete.solve import priced_pairs
+from pyomo_inv.solvers.dual.ascent import ascend
+from pyomo_inv.solvers.dual.function import DualFunction
+from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.solvers.item_bounds import infeasibility_ray, least_priced_costs
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 # Prices, as multiples of the typical ones.

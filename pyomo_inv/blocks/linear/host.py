@@ -1,19 +1,69 @@
-"""A host as `solve_host` sees it, once it is known that the cuts can bound it."""
+"""A host as `solve_host` sees it, and its relaxation by cuts, which is what the solver is handed.
+
+These are the integer cuts of Laporte and Louveaux (1993). They hold only while the host's Params and fixed
+variables stay as they are, so they do not outlive a run of `solve_host`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp.disjunct import Disjunct, DisjunctData
 from pyomo.repn import generate_standard_repn
 
-from pyomo_inv.blocks.linear.block import LinearInventoryBlockData, is_blocks_own, stock_of
+from pyomo_inv.blocks.linear.block import LinearInventoryBlockData, is_blocks_own, reserve, stock_of
+from pyomo_inv.blocks.linear.milp import Condition, Milp, MilpAnswer
+from pyomo_inv.model.solution import Solution
+from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.errors import InputError
 
+# Variables, each with its value.
+Point = list[tuple[Any, float]]
+
 _KNOWN_KINDS = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.SOSConstraint}
+
+_SHARE_OF_THE_GAP = 0.4
+_SHARE_OF_THE_TIME = 0.8  # that is left, since the blocks must still be solved afterwards
+_TOLERANCE = 1e-9  # of the host's constraints on a cost, relative
+
+
+def is_countable(point: Point) -> bool:
+    return all(variable.is_integer() and variable.has_lb() and variable.has_ub() for variable, _ in point)
+
+
+class PointCuts:
+    def __init__(self, block: Any) -> None:
+        self._moved = block.moved = pyo.VarList(domain=pyo.Binary)
+        self._cuts = block.cuts = pyo.ConstraintList()
+
+    def raise_cost(self, point: Point, cost: Any, here: float, anywhere: float) -> None:
+        """`cost` is at least `here` at this point, and at least `anywhere` at any other."""
+        self._cuts.add(cost >= here - (here - anywhere) * self._distance(point))
+
+    def exclude(self, point: Point) -> None:
+        # Without a variable there is no other point, and Pyomo takes no constraint that is merely False.
+        self._cuts.add(self._distance(point) >= 1 if point else self._moved.add() >= 2)
+
+    def _distance(self, point: Point) -> Any:
+        """A linear expression that is 0 at the point, and can be 1 or more at any other."""
+        steps = []
+        for variable, here in point:
+            low, high = variable.bounds
+            if here == low:
+                steps.append(variable - low)
+            elif here == high:
+                steps.append(high - variable)
+            else:
+                up, down = self._moved.add(), self._moved.add()
+                self._cuts.add(variable >= low + (here + 1 - low) * up)
+                self._cuts.add(variable <= high - (high - here + 1) * down)
+                steps += [up, down]
+        return pyo.quicksum(steps)
 
 
 class _Row(NamedTuple):
@@ -145,3 +195,131 @@ def _only_objective(model: Any) -> Any:
     if len(objectives) > 1:
         raise InputError(f"{objectives[0].name} and {objectives[1].name} are both active objectives. Deactivate one.")
     return objectives[0]
+
+
+class Relaxation:
+    def __init__(self, host: Host, milp: Milp, options: Options) -> None:
+        self._host, self._milp, self._options = host, milp, options
+        self._variables = list(host.model.component_data_objects(pyo.Var))
+        self._own = pyo.Block(concrete=True)
+        # Always a minimum, since solvers differ on the sign of a maximum's bound.
+        self._own.objective = pyo.Objective(expr=host.minimand())
+        self._own.point_cuts = pyo.Block(concrete=True)
+        self.point_cuts = PointCuts(self._own.point_cuts)
+
+    @contextmanager
+    def in_place(self) -> Iterator[None]:
+        """Our objective and point cuts are part of the host only within this context."""
+        model = self._host.model
+        model.add_component(unique_component_name(model, "solve_host"), self._own)
+        try:
+            with _deactivated([self._host.objective]):
+                yield
+        finally:
+            model.del_component(self._own)
+
+    @property
+    def objective(self) -> float:
+        """At the present values."""
+        return pyo.value(self._own.objective)
+
+    def values(self) -> list[float | None]:
+        return [variable.value for variable in self._variables]
+
+    def load(self, values: list[float | None]) -> None:
+        for variable, value in zip(self._variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def solve(self) -> MilpAnswer:
+        """The values are loaded, with those of integer variables exactly whole."""
+        answer = self._run_solver()
+        if answer.condition == Condition.infeasibleOrUnbounded:
+            return answer._replace(condition=self._infeasible_or_unbounded())
+        for variable in self._variables if answer.has_point else ():
+            if variable.is_integer() and variable.value is not None:
+                variable.set_value(round(variable.value), skip_validation=True)
+        return answer
+
+    def solve_with_margins(self, share: float, costs: list[float]) -> bool:
+        """Show the host each block as dearer by this share of `costs`, and its limits as tighter by as much."""
+        try:
+            for block, cost in zip(self._host.blocks, costs, strict=True):
+                block.limit_margin, block.cost_margin = share, share * abs(cost)
+            return self.solve().has_point
+        finally:
+            for block in self._host.blocks:
+                block.limit_margin = block.cost_margin = 0.0
+
+    def solve_for_plans(self, plans: list[Solution], held: list[Any]) -> bool:
+        """The best values under which these plans fit, with the costs and `held` as they are now."""
+        blocks = self._host.blocks
+        try:
+            for block, plan in zip(blocks, plans, strict=True):
+                reserve(block, plan)
+            with self._holding(held):
+                return self.solve().has_point
+        finally:
+            for block in blocks:
+                reserve(block, None)
+
+    def follow_the_costs(self, held: list[Any]) -> bool:
+        """Whether the host's constraints on the blocks' costs can hold, with the costs and `held` as they are now.
+
+        Other variables, such as `total` in total ≥ cost, are moved if that is what it takes.
+        """
+        broken = [constraint for constraint in self._host.constraints_on_costs() if not _holds(constraint)]
+        if not broken:
+            return True
+        with self._holding(held):
+            return not any(constraint.body.is_fixed() for constraint in broken) and self.solve().has_point
+
+    @contextmanager
+    def _holding(self, held: list[Any]) -> Iterator[None]:
+        """With the costs fixed, the cuts have nothing to say, and could only be broken by a rounding error."""
+        blocks = self._host.blocks
+        costs, cuts = [block.scaled_cost for block in blocks], [block.cuts for block in blocks]
+        with _fixed([*held, *costs]), _deactivated([*cuts, self._own.point_cuts]):
+            yield
+
+    def _run_solver(self) -> MilpAnswer:
+        gap, seconds = _SHARE_OF_THE_GAP * self._options.gap, _SHARE_OF_THE_TIME * self._options.seconds_left
+        return self._milp.solve(self._host.model, gap, seconds)
+
+    def _infeasible_or_unbounded(self) -> Any:
+        """Without an objective, it cannot be unbounded."""
+        objective = self._own.objective.expr
+        self._own.objective.expr = 0.0
+        answer = self._run_solver()
+        self._own.objective.expr = objective
+        if answer.has_point:
+            return Condition.unbounded
+        return Condition.infeasible if answer.condition == Condition.infeasibleOrUnbounded else answer.condition
+
+
+def _holds(constraint: Any) -> bool:
+    low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+    value = pyo.value(body)
+    tolerance = _TOLERANCE * max(abs(value), 1.0)
+    return (low is None or value >= low - tolerance) and (high is None or value <= high + tolerance)
+
+
+@contextmanager
+def _fixed(variables: list[Any]) -> Iterator[None]:
+    try:
+        for variable in variables:
+            variable.fixed = True
+        yield
+    finally:
+        for variable in variables:
+            variable.fixed = False
+
+
+@contextmanager
+def _deactivated(components: list[Any]) -> Iterator[None]:
+    try:
+        for component in components:
+            component.deactivate()
+        yield
+    finally:
+        for component in components:
+            component.activate()

@@ -6,11 +6,10 @@ from pathlib import Path
 
 from pyomo_inv.cli.arguments.instance import add_file_arguments, additions_of, pairs_of, reading_of
 from pyomo_inv.cli.printing import told
+from pyomo_inv.data.history import History
 from pyomo_inv.files.histories import Sources, load, observed_sales
-from pyomo_inv.files.sales.layouts import SALES
-from pyomo_inv.files.sales.options import CHOICES, SalesOptions
-from pyomo_inv.history.history import History
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.files.sales.layouts import CHOICES, SALES, SalesOptions
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.progress import Progress
 
 

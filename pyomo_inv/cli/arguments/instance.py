@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_inv.cli.printing import told
-from pyomo_inv.demand.lead_times import DAYS
-from pyomo_inv.demand.models import DEMAND_MODELS
 from pyomo_inv.files.instances import load
-from pyomo_inv.files.reading import Notes, Reading
-from pyomo_inv.model.additions import NUMERIC_COLUMNS, Additions
+from pyomo_inv.model.demand.models import DEMAND_MODELS
 from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.item_checks import unsolvable_faults
+from pyomo_inv.model.item_table import NUMERIC_COLUMNS, Additions
 from pyomo_inv.model.limits import STANDARD
-from pyomo_inv.model.no_optimum import unsolvable_faults
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.progress import Progress
+from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.tables.reading import Notes, Reading
 
 _LIMIT_HELP = {
     "space": ("W", "the most space that peak stock may take"),

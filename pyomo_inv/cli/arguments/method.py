@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from pyomo_inv.methods import DEFAULT_METHOD, METHODS
-from pyomo_inv.solving.options import DEFAULT_GAP
+from pyomo_inv.solvers.options import DEFAULT_GAP
 from pyomo_inv.support.errors import InputError
 
 

@@ -9,12 +9,12 @@ from typing import Any, TextIO
 
 from pyomo_inv.cli.arguments.output import check_outputs
 from pyomo_inv.cli.printing import told
-from pyomo_inv.files.erp.export import FORMATS, erp_table, odoo_19_tables
+from pyomo_inv.files.erp import FORMATS, erp_table, odoo_19_tables
 from pyomo_inv.files.plans import PLAN_SUFFIXES, warn_of_apostrophes, write_plan
 from pyomo_inv.files.writing import TABLE_SUFFIXES, Columns, check_target, delimited, write_table
 from pyomo_inv.model.solution import Solution
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.notes import Notes
 
 
 def add_plan_output_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,11 +5,11 @@ import argparse
 from pyomo_inv.cli.arguments.history import add_reading_arguments, load_history
 from pyomo_inv.cli.arguments.instance import add_limit_arguments, reading_of
 from pyomo_inv.cli.printing import told
-from pyomo_inv.demand.models import DISTRIBUTIONS
 from pyomo_inv.files.instances import stated_limits
+from pyomo_inv.model.demand.models import DISTRIBUTIONS
 from pyomo_inv.model.limits import STANDARD
 from pyomo_inv.planning.catalogue import DEFAULT_REPLAN_DAYS, Catalogue
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.diagnostics import Notes
 
 
 def add_planning_arguments(parser: argparse.ArgumentParser) -> None:

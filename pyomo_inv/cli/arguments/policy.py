@@ -10,8 +10,8 @@ from pyomo_inv.files.policies import POLICY, read_policy
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.simulation.ordering import OrderRule
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.simulation.rules import OrderRule
+from pyomo_inv.support.diagnostics import Notes
 
 
 def add_policy_arguments(parser: argparse.ArgumentParser, required: bool) -> None:

@@ -6,14 +6,13 @@ from pathlib import Path
 
 from pyomo_inv.cli.arguments.instance import number, pairs_of, reading_of
 from pyomo_inv.cli.printing import told
-from pyomo_inv.files.sales.options import SalesOptions
-from pyomo_inv.files.stock.options import MISSING_STOCK, StockOptions
-from pyomo_inv.files.stock.read import read_stock
+from pyomo_inv.data.stock import Stock
+from pyomo_inv.files.sales.layouts import SalesOptions
+from pyomo_inv.files.stock import MISSING_STOCK, StockOptions, read_stock
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.plan import NO_STOCK
-from pyomo_inv.planning.stock import Stock
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.notes import Notes
 
 
 def add_stock_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,9 +11,9 @@ from pyomo_inv.cli.arguments.policy import add_policy_arguments, evaluate_policy
 from pyomo_inv.cli.printing import or_dash, print_json, printable, table, told
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_json, write_table
 from pyomo_inv.planning.backtest import Backtest, run_backtest
-from pyomo_inv.planning.scores import Score
-from pyomo_inv.support.notes import Notes
-from pyomo_inv.support.numerals import amount, percent
+from pyomo_inv.planning.replay import Score
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.phrases import amount, percent
 
 _SUFFIXES = (*TABLE_SUFFIXES, ".json")
 _FIGURES = ("stock", "orders a year", "cost a year")
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.output:
         _write(result, arguments.output)
     if arguments.plot:
-        from pyomo_inv.report.backtest_plots import plot_backtest
+        from pyomo_inv.report.plots import plot_backtest
 
         plot_backtest(result, arguments.plot)
     if arguments.json:

@@ -7,13 +7,12 @@ from pyomo_inv.cli.arguments.instance import add_instance_arguments, load_instan
 from pyomo_inv.cli.arguments.method import add_seeds_argument, add_solve_arguments, seeds_of, solve_options
 from pyomo_inv.cli.arguments.output import add_json_argument
 from pyomo_inv.cli.printing import or_dash, print_json, table
-from pyomo_inv.files.reading import Notes
 from pyomo_inv.methods import METHODS
 from pyomo_inv.studies.compare import Comparison, compare, methods_for
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import suggestion
-from pyomo_inv.support.numerals import money
+from pyomo_inv.support.phrases import money, suggestion
 from pyomo_inv.support.progress import Progress
+from pyomo_inv.tables.reading import Notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from pyomo_inv.cli.arguments.output import check_outputs
 from pyomo_inv.cli.printing import told
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_table
 from pyomo_inv.planning.estimate import estimated_columns
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.diagnostics import Notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,9 +9,9 @@ from pyomo_inv.cli.arguments.policy import add_policy_arguments, evaluate_policy
 from pyomo_inv.cli.printing import cost_parts, limits_text, print_json, print_warnings
 from pyomo_inv.files.policies import POLICY
 from pyomo_inv.model.solution import Solution, summary
-from pyomo_inv.solving.solve import solve
-from pyomo_inv.support.notes import Notes
-from pyomo_inv.support.numerals import money, percent
+from pyomo_inv.solvers.solve import solve
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.phrases import money, percent
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

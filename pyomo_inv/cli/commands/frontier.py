@@ -10,11 +10,11 @@ from pyomo_inv.cli.arguments.instance import add_instance_arguments, load_instan
 from pyomo_inv.cli.arguments.method import add_solve_arguments, solve_options
 from pyomo_inv.cli.arguments.output import add_json_argument, add_plot_argument, check_outputs
 from pyomo_inv.cli.printing import or_dash, print_json, table
-from pyomo_inv.files.reading import Notes
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_table
 from pyomo_inv.report.wording import limit_amounts, limit_name
 from pyomo_inv.studies.frontier import DEFAULT_POINTS, FrontierPoint, default_range, frontier, spaced, varied_limit
-from pyomo_inv.support.numerals import amount, money
+from pyomo_inv.support.phrases import amount, money
+from pyomo_inv.tables.reading import Notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,11 +15,10 @@ from pyomo_inv.cli.arguments.planning import add_planning_arguments, load_catalo
 from pyomo_inv.cli.arguments.stock import add_stock_arguments, load_stock, without_stock_columns
 from pyomo_inv.cli.plan_text import plan_text
 from pyomo_inv.cli.printing import print_json, print_warnings, told
-from pyomo_inv.files.plans import warn_of_apostrophes
-from pyomo_inv.files.purchase_lists import todays_sheets, write_purchase_list
+from pyomo_inv.files.plans import todays_sheets, warn_of_apostrophes, write_purchase_list
 from pyomo_inv.files.writing import write_table, write_text
 from pyomo_inv.planning.plan import DEFAULT_GAP, Plan, forecast_columns, make_plan
-from pyomo_inv.support.notes import Notes
+from pyomo_inv.support.diagnostics import Notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     result = _write_tables(result, arguments)
     if arguments.plot and result.evidence:
-        from pyomo_inv.report.backtest_plots import plot_evidence
+        from pyomo_inv.report.plots import plot_evidence
 
         plot_evidence(result.evidence, arguments.plot)
     if arguments.report:

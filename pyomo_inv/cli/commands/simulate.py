@@ -19,11 +19,11 @@ from pyomo_inv.simulation import simulate as simulation
 from pyomo_inv.simulation.random_demand import random_scenario
 from pyomo_inv.simulation.replay import replay_scenario
 from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of
-from pyomo_inv.solving.options import Options
-from pyomo_inv.solving.solve import solve
+from pyomo_inv.solvers.options import Options
+from pyomo_inv.solvers.solve import solve
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.notes import Notes
-from pyomo_inv.support.numerals import amount, percent
+from pyomo_inv.support.phrases import amount, percent
 from pyomo_inv.support.progress import Progress
 
 _REVIEW_HELP = (

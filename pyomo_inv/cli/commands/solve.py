@@ -15,9 +15,9 @@ from pyomo_inv.cli.arguments.plan_output import (
 )
 from pyomo_inv.cli.printing import print_json, print_warnings, solution_text
 from pyomo_inv.files.writing import write_text
-from pyomo_inv.solving.solve import solve
+from pyomo_inv.solvers.solve import solve
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.notes import Notes
 from pyomo_inv.support.progress import Progress
 
 

@@ -8,8 +8,8 @@ from pyomo_inv.cli.arguments.instance import add_instance_arguments, load_instan
 from pyomo_inv.cli.arguments.method import add_seeds_argument, seeds_of
 from pyomo_inv.cli.arguments.output import add_json_argument, add_plot_argument, check_outputs
 from pyomo_inv.cli.printing import or_dash, print_json, table
-from pyomo_inv.files.reading import Notes
-from pyomo_inv.solving.loading import load
+from pyomo_inv.solvers.solve import load
+from pyomo_inv.tables.reading import Notes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from pyomo_inv.files.tables.columns import Column
-from pyomo_inv.history.history import MONTHS_IN
+from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.tables.text_columns import Column
 
 _ZONE = r"Z|[A-Z]{1,3}T|(UTC|GMT)?([-+]\d\d?:?(\d\d)?)?|Uhr"
 TIME_OF_DAY = rf"(?i)([T ,]+\d{{1,2}}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.? ?m\.?)? ?({_ZONE}))$"

@@ -5,23 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_inv.files.reading import Reading
-from pyomo_inv.files.sales.date_columns import DATE
-from pyomo_inv.files.sales.layouts import SALES, Entries, Layout
-from pyomo_inv.files.sales.options import SalesOptions
+from pyomo_inv.data.history import History
+from pyomo_inv.files.sales.layouts import DATE, SALES, Entries, Layout, SalesOptions
 from pyomo_inv.files.sales.periods import as_days, timeline
 from pyomo_inv.files.sales.selection import applicable, chosen_dates, chosen_rows
 from pyomo_inv.files.sales.shapes import find_layout, header_marks
-from pyomo_inv.files.tables.decoding import blaming
-from pyomo_inv.files.tables.grids import Source
-from pyomo_inv.files.tables.table import read_table
-from pyomo_inv.history.history import History
-from pyomo_inv.model.columns import parse, rows_named
-from pyomo_inv.model.headers import ITEM, find, words_of
-from pyomo_inv.model.yes_no import yes_or_no
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import parse, rows_named, yes_or_no
+from pyomo_inv.tables.grids import Source
+from pyomo_inv.tables.headers import ITEM, find, words_of
+from pyomo_inv.tables.reading import Reading, blaming
+from pyomo_inv.tables.table import read_table
 
 _WORDS = {**DATE, "in_stock": f"{SALES['in_stock']} | available, on hand, stock | {SALES['quantity']} | quantity"}
 _OUT = re.compile(r"out( of stock)?|stock ?out|oos|sold out|unavailable|not (available|in stock)")

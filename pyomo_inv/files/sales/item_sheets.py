@@ -1,11 +1,17 @@
-"""An item sheet, which has a row an item, or a table of receipts, which has a row a delivery."""
+"""An item sheet or a table of receipts, read and joined to a history."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from pyomo_inv.data.history import History
+from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.item_columns import suggest_holding_cost
 from pyomo_inv.files.sales.attributes import (
+    MEASURED_SD,
     Attributes,
     item_attributes,
     lead_time_columns,
@@ -13,13 +19,16 @@ from pyomo_inv.files.sales.attributes import (
     with_stated_details,
 )
 from pyomo_inv.files.sales.dates import distinct_days, moments
-from pyomo_inv.files.tables.table import Table, texts
 from pyomo_inv.model.columns import item_names
-from pyomo_inv.model.headers import ITEM_TABLE, assign, meaning
-from pyomo_inv.model.stated_units import FROM_CELLS
-from pyomo_inv.support.arrays import Cells, Floats
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.errors import Fault, InputError, item_faults
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import as_text, as_texts, parse, rows_named
+from pyomo_inv.tables.durations import scaled
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, meaning
+from pyomo_inv.tables.reading import blaming
+from pyomo_inv.tables.table import KEY_SEPARATOR, Table, texts
+from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period
 
 RECEIPT_DATES = {
     "order_date": "po date, purchase order date, date ordered, ordered on, order placed, bestelldatum, "
@@ -31,6 +40,10 @@ RECEIPT_DATES = {
     "date delivered, arrival date, arrived | delivery date, effective date, posting date, lieferdatum",
 }
 _OF_A_RECEIPT = {**RECEIPT_DATES, "receipt": "po, po no, po number, purchase order, order no, receipt no, grn, date"}
+
+# Each of these goes with the column that it belongs to.
+_COMPANIONS = {"lead_time": MEASURED_SD, "holding_cost": HOLDING_SHARE}
+_STOCKS = {name: DETAILS[name] for name in ("on_hand", "on_order")}
 
 
 class Sheet(NamedTuple):
@@ -124,3 +137,142 @@ def _days_between(table: Table, dates: dict[str, int], names: Cells, order: str 
     faults = item_faults(unread, names, "A receipt's date cannot be read", "Write it as 2024-01-31.", shown)
     faults += item_faults(received < ordered, names, "A receipt comes before its order", "Correct the date.", shown)
     return received - ordered, faults
+
+
+def with_item_sheet(
+    history: History, periods: dict[str, Period], table: Table, key: Sequence[str], date_order: str | None
+) -> tuple[History, dict[str, Period]]:
+    """The history with the sheet's columns and its unsold items, and the units of time that the columns then have."""
+    with blaming(table.path):
+        sheet, on = read_sheet(table, date_order), _shared_key(history, table, key)
+        if on and (stocks := [header for header in sheet.attributes.columns if meaning(header, _STOCKS)]):
+            table.warn(f"it has only a part of the key, so each item that shares a row gets all of its {stocks[0]!r}.")
+        return _joined(history, periods, sheet, table, on, adds_items=not on)  # a part of a key makes no item
+
+
+def with_receipts(
+    history: History, periods: dict[str, Period], table: Table, key: Sequence[str], date_order: str | None
+) -> tuple[History, dict[str, Period]]:
+    """The history with the receipts' lead times. Their prices and suppliers are of the past, and are left out."""
+    with blaming(table.path):
+        items, (columns, units, _) = read_sheet(table, date_order, are_receipts=True)
+        lead_times = {name: cells for name, cells in columns.items() if name in ("lead_time", MEASURED_SD)}
+        sheet = Sheet(items, Attributes(lead_times, {name: units[name] for name in lead_times.keys() & units.keys()}))
+        return _joined(history, periods, sheet, table, _shared_key(history, table, key), adds_items=False)
+
+
+def _shared_key(history: History, table: Table, key: Sequence[str]) -> list[str]:
+    """The history's key columns that the table is keyed by, if it has only some of them."""
+    shared = [name for header, name in zip(key, history.keys, strict=False) if header in table.reading.key]
+    return shared if len(shared) < len(history.keys) else []
+
+
+def _joined(
+    history: History, periods: dict[str, Period], sheet: Sheet, table: Table, on: Sequence[str], adds_items: bool
+) -> tuple[History, dict[str, Period]]:
+    parts = zip(*(history.attributes[name] for name in on), strict=True)
+    keys = list(map(_key, parts)) if on else history.items.tolist()
+    rows = rows_named(keys, sheet.items)
+    if (rows < 0).all():
+        raise InputError(
+            f"None of its items, such as {sheet.items[0]!r}, is in the history, which has {keys[0]!r}. Check --key."
+        )
+    if (rows < 0).any():
+        table.warn(f"it lacks {first_few(history.items[rows < 0])}, so it gives them nothing.")
+    unsold = np.setdiff1d(np.arange(len(sheet.items)), rows)
+    if len(unsold) and not adds_items:
+        table.warn(f"left out {first_few(sheet.items[unsold])}, which the history lacks.")
+        unsold = unsold[:0]
+
+    history = _with_unsold(history, sheet.items[unsold])
+    in_sheet = np.concatenate([rows, unsold])
+    columns = {name: _picked(cells, in_sheet) for name, cells in sheet.attributes.columns.items() if name not in on}
+    merged = _merged(
+        Attributes(dict(history.attributes), periods), sheet.attributes._replace(columns=columns), history.items, table
+    )
+    varying = _still_varying(history, columns, merged.columns)
+    return replace(history, attributes=merged.columns, varying=varying), merged.periods
+
+
+def _still_varying(history: History, given: dict[str, Cells], merged: dict[str, Cells]) -> dict[str, Varying]:
+    """The history's own figures, for the items whose cells the sheet has left as they were."""
+    varying = {}
+    for name, entries in history.varying.items():
+        deciding = ["lead_time"] if name == MEASURED_SD else [name, _COMPANIONS.get(name, name)]
+        deciding += ["lead_time"] if name == "lead_time_sd" and MEASURED_SD in given else []
+        replaced = ~_filled(merged[name])
+        for column in given.keys() & deciding:
+            replaced = replaced | _filled(given[column])
+        varying[name] = entries.only(~replaced[entries.item])
+    return varying
+
+
+def _with_unsold(history: History, unsold: Cells) -> History:
+    if not len(unsold):
+        return history
+    rows = np.concatenate([np.arange(len(history.items)), np.full(len(unsold), -1)])
+    return replace(
+        history,
+        items=np.concatenate([history.items, unsold]),
+        sales=sparse.vstack([history.sales, sparse.csr_array((len(unsold), history.periods))], format="csr"),
+        in_stock=None if history.in_stock is None else history.in_stock[rows] | (rows < 0)[:, None],
+        launched=None if history.launched is None else np.where(rows < 0, 0, history.launched[rows]),
+        attributes={name: _picked(cells, rows) for name, cells in history.attributes.items()},
+    )
+
+
+def _merged(own: Attributes, sheet: Attributes, items: Cells, table: Table) -> Attributes:
+    """Where both have a column, the sheet's cells count, and the history's own fill its blanks."""
+    columns = own.columns | sheet.columns
+    periods = {name: period for name, period in own.periods.items() if name not in sheet.columns} | sheet.periods
+    nothing = np.ma.masked_all(len(items))
+    for name in (name for name in own.columns if name in sheet.columns and name not in _COMPANIONS.values()):
+        companion = _COMPANIONS.get(name, "")
+        old, old_companion = own.columns[name], own.columns.get(companion, nothing)
+        new, new_companion = sheet.columns[name], sheet.columns.get(companion, nothing)
+        given = _filled(new) | (_filled(new_companion) & (companion == HOLDING_SHARE))
+        old_unit, new_unit = own.periods.get(name), sheet.periods.get(name)
+        if old_unit and new_unit:
+            old, old_companion = (scaled(cells, old_unit.days / new_unit.days) for cells in (old, old_companion))
+        elif old_unit or new_unit:  # then the two cannot stand in one column
+            given[:] = True
+        replaced = given & (_filled(old) | _filled(old_companion)) & ~_same(old, new)
+        if replaced.any():
+            table.warn(f"its {name} replaces the one given before, for {first_few(items[replaced])}.")
+        columns[name] = _either(given, new, old)
+        if companion in columns:
+            columns[companion] = _either(given, new_companion, old_companion)
+    if "lead_time_sd" in own.columns.keys() - sheet.columns.keys() and MEASURED_SD in sheet.columns:
+        # What the deliveries show goes before what was stated.
+        columns["lead_time_sd"] = _either(_filled(sheet.columns["lead_time"]), nothing, columns["lead_time_sd"])
+    return Attributes(columns, periods)
+
+
+def _filled(cells: Cells) -> Mask:
+    return ~parse(cells)[1]
+
+
+def _same(one: Cells, other: Cells) -> Mask:
+    return np.isclose(parse(one)[0], parse(other)[0], rtol=1e-9, atol=0) | (
+        _filled(one) & (as_texts(one) == as_texts(other))
+    )
+
+
+def _either(first_counts: Mask, first: Cells, second: Cells) -> Cells:
+    if first.dtype.kind == second.dtype.kind == "f":
+        return np.ma.where(first_counts, first, second)
+    return np.where(first_counts, np.array(first.tolist(), object), np.array(second.tolist(), object))
+
+
+def _key(parts: tuple[Any, ...]) -> str:
+    """As `Table.names` joins a key."""
+    if len(parts) == 1:
+        return as_text(parts[0])
+    return KEY_SEPARATOR.join(as_text(part).replace(KEY_SEPARATOR, 2 * KEY_SEPARATOR) for part in parts)
+
+
+def _picked(cells: Cells, rows: Indices) -> Cells:
+    """Blank where the row is −1."""
+    if cells.dtype.kind in "fiu":
+        return np.ma.masked_array(cells[rows], np.ma.getmaskarray(cells)[rows] | (rows < 0), float)
+    return np.where(rows < 0, "", cells[rows].astype(object))

@@ -1,21 +1,47 @@
 """Where a table of sales keeps its items, periods and values, whatever its shape."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from pyomo_inv.files.sales.date_columns import DATE
-from pyomo_inv.files.sales.dates import Moment
+from pyomo_inv.files.sales.dates import Moment, as_weeks, distinct_days, moments
 from pyomo_inv.files.sales.row_words import PLACE_HEADER, Kind, kinds_of
-from pyomo_inv.files.tables.table import Table
 from pyomo_inv.model.columns import item_names
-from pyomo_inv.model.headers import words_of
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
-from pyomo_inv.support.errors import Fault, item_faults
+from pyomo_inv.support.errors import Fault, InputError, item_faults
+from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.tables.durations import unit_named
+from pyomo_inv.tables.headers import meaning, plain, time_unit, words_of
+from pyomo_inv.tables.table import Table
+from pyomo_inv.tables.text_columns import Column
+
+CHOICES = {
+    "period": tuple(DAYS),
+    "date_order": ("dmy", "mdy"),
+    "returns": ("net", "ignore"),
+    "sales_sign": ("positive", "negative"),
+}
+
+DATE = {
+    "date": "invoice date, order date, sales date, sale date, posting date, transaction date, ds | "
+    "ship date, timestamp, datetime, period | day, week, month | created at, document date, purchase date, "
+    "week starting, week commencing, week ending, year month, pstng date, budat, date order, txn date, "
+    "datum, buchungsdatum, buch dat, auftragsdatum, rechnungsdatum, "
+    "date de commande, date de vente, date de facture, date comptabilisation, "
+    "fecha, fecha de pedido, fecha de venta, fecha de factura, fecha registro, "
+    "data, data ordine, data fattura, data di registrazione, data do pedido, data da venda, "
+    "orderdatum, boekingsdatum, factuurdatum, bokföringsdatum, fakturadatum, dato, "
+    "woche, monat, mois, semaine | calendar week, kalenderwoche, kw, semana, settimana, vecka, mes, mese, maand, "
+    "mês, månad, periode, periodo, belegdatum, lieferdatum, data documento, order id date order",
+}
+YEAR_HEADERS = {"year", "yr", "jahr", "année", "año", "anno", "ano", "jaar", "år"}
+_WEEK_HEADERS = {"kw", "kalenderwoche", "vecka"}
 
 # The names in --column that are meant for a history.
 SALES = {
@@ -32,6 +58,57 @@ SALES = {
     "en stock, op voorraad, em estoque, i lager",
     "unit": "",
 }
+
+
+@dataclass(frozen=True)
+class SalesOptions:
+    """`read_history` says what each means. None leaves a matter open, so that a doubtful file is refused."""
+
+    period: str | None = None
+    date_order: str | None = None
+    returns: str = "net"
+    sales_sign: str | None = None
+    since: str | None = None
+    until: str | None = None
+    where: Sequence[str] = ()
+    unit_sizes: Mapping[str, float | str] = field(default_factory=dict)
+    all_rows: bool = False
+    keep_zeros: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+
+
+def tells_time(header: str) -> bool:
+    return plain(header) in (*YEAR_HEADERS, "weekday") or meaning(header, DATE) is not None
+
+
+def read_dates(table: Table, position: int, date_order: str | None) -> tuple[list[Moment | None], Indices]:
+    """The distinct moments in a column of dates, and which one each row has."""
+    header = table.headers[position]
+    labels, which = distinct_days(table.columns[position])
+    unit = "week" if plain(header) in _WEEK_HEADERS else unit_named(header) or time_unit(header)
+    found = moments(as_weeks(labels) if unit == "week" else labels, date_order)
+    if unit in ("day", "week", "month"):  # "Week" above 1, 2, 3 says what they count
+        found = [each._replace(unit=unit) if each and each.kind == "count" else each for each in found]
+    columns = {plain(header): column for header, column in zip(table.headers, table.columns, strict=True)}
+    if YEAR_HEADERS & columns.keys() and not any(each and each.kind == "date" for each in found):
+        labels, which = distinct_days(_with_years(found, which, columns))
+        found = moments(labels, date_order)
+    return found, which
+
+
+def _with_years(found: list[Moment | None], which: Indices, columns: dict[str, Column]) -> Column:
+    """Labels such as "2024 week 7", where the year has a column of its own. So may the month, above a day."""
+    years = columns[min(YEAR_HEADERS & columns.keys())]
+    if "month" in columns and "day" in columns:
+        parts = [years.text, columns["month"].text, columns["day"].text]
+    else:
+        labels = [f"{each.unit} {each.number}" if each else "?" for each in found]
+        parts = [years.text, pa.array(labels, pa.large_string()).take(which)]
+    return replace(years, text=pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string())))
 
 
 class Entries(NamedTuple):

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.demand.lead_times import DAYS
+from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.files.sales.dates import Moment
-from pyomo_inv.history.history import MONTHS_IN
 from pyomo_inv.support.arrays import Cells, Indices
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.time_units import DAYS
 
 MOST_PERIODS = 40_000
 

@@ -1,17 +1,20 @@
-"""Whether a history's figures are quantities sold: not money, and with the right sign."""
+"""Whether a history's figures are quantities sold: not money, with the right sign, and what a blank means."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
 
-from pyomo_inv.files.sales.layouts import Entries, Layout
-from pyomo_inv.files.sales.options import SalesOptions
-from pyomo_inv.files.sales.period_columns import QUANTITY_WORDS
-from pyomo_inv.files.tables.numbers import CURRENCY
-from pyomo_inv.model.columns import parse
-from pyomo_inv.model.headers import words_of
+from pyomo_inv.data.history import History
+from pyomo_inv.files.sales.layouts import Entries, Layout, SalesOptions
+from pyomo_inv.files.sales.periods import Timeline
+from pyomo_inv.files.sales.shapes import QUANTITY_WORDS
+from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.headers import words_of
+from pyomo_inv.tables.text_columns import CURRENCY
 
 _SAMPLED_ROWS = 1000
 _MONEY_HEADER = re.compile(r"[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud|inr|dollars|euros?|value|revenue|amount|turnover)\b")
@@ -19,6 +22,30 @@ _CURRENCY_HEADER = re.compile(r"currency( code)?|währung|devise|moneda|moeda|va
 # Returns that cancel no sale and come to more than this share of the sales are likely to be something else.
 _MOST_RETURNED = {"positive": 0.75, "negative": 0.25}
 _FEWEST_ODD_RETURNS = {"positive": 3, "negative": 1}
+
+
+def with_blanks(history: History, layout: Layout, line: Timeline, quantities: list[Floats], blank: Mask) -> History:
+    """The history with the launches that its blanks show. `blank` has a row for each of the value columns.
+
+    A table that writes its zeros, and has no blank between an item's figures, means something by a blank.
+    """
+    as_no_sales = np.count_nonzero(blank)
+    if as_no_sales and not layout.is_long and not history.keep_zeros:
+        has_zeros = sum(np.count_nonzero(column == 0) for column in quantities) > as_no_sales
+        by_item = blank.T if layout.keys else blank
+        places = line.places if layout.keys else line.places[layout.moment_of_row]
+        order = np.flatnonzero(places >= 0)[np.argsort(places[places >= 0], kind="stable")]
+        filled = ~by_item[:, order]
+        has_holes = np.any(np.diff(filled, axis=1, prepend=False, append=False).sum(axis=1) > 2)
+        leading = filled.argmax(axis=1)
+        launched = places[order][leading]
+        shown = (launched > 0) & (launched < history.periods - 1)  # one period tells no deviation
+        if has_zeros and not has_holes and shown.any():
+            history = replace(history, launched=np.where(shown, launched, 0))
+            as_no_sales -= leading[shown].sum()
+    if as_no_sales:
+        layout.table.warn(f"counted {as_no_sales:,} blank quantities as no sales.")
+    return history
 
 
 def refuse_money(layout: Layout) -> None:

@@ -3,40 +3,67 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
-from pyomo_inv.files.reading import Reading
+from pyomo_inv.data.history import History
+from pyomo_inv.data.returns import Lines, net_of_returns
+from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.sales.attributes import STATISTICS, Attributes, item_attributes, other_columns, with_stated_details
-from pyomo_inv.files.sales.blanks import with_blanks
-from pyomo_inv.files.sales.export_habits import with_group_headings, with_order_fields
 from pyomo_inv.files.sales.in_stock import mark_outs, out_of_stock
-from pyomo_inv.files.sales.layouts import SALES, Entries, Layout
-from pyomo_inv.files.sales.options import SalesOptions
+from pyomo_inv.files.sales.layouts import SALES, Entries, Layout, SalesOptions
 from pyomo_inv.files.sales.periods import Timeline, timeline
-from pyomo_inv.files.sales.pooling import check_item_column, pooled_places
-from pyomo_inv.files.sales.quantities import refuse_money, refuse_wrong_sign
-from pyomo_inv.files.sales.row_kinds import refuse_unlike_rows
-from pyomo_inv.files.sales.selection import chosen_dates, chosen_rows
-from pyomo_inv.files.sales.shapes import find_layout, header_marks
-from pyomo_inv.files.sales.stray_dates import stray_date_faults
+from pyomo_inv.files.sales.quantities import refuse_money, refuse_wrong_sign, with_blanks
+from pyomo_inv.files.sales.row_kinds import check_item_column, pooled_places, refuse_unlike_rows
+from pyomo_inv.files.sales.selection import chosen_dates, chosen_rows, stray_date_faults
+from pyomo_inv.files.sales.shapes import find_layout, header_marks, with_years_side_by_side
 from pyomo_inv.files.sales.units_of_measure import in_one_unit, unit_column
-from pyomo_inv.files.sales.year_rows import with_years_side_by_side
-from pyomo_inv.files.tables.decoding import blaming
-from pyomo_inv.files.tables.grids import Source
-from pyomo_inv.files.tables.table import Table, read_table
-from pyomo_inv.history.history import History
-from pyomo_inv.history.returns import Lines, net_of_returns
-from pyomo_inv.history.varying import Varying
-from pyomo_inv.model.columns import LARGEST, parse
-from pyomo_inv.model.headers import ITEM, ITEM_TABLE
-from pyomo_inv.model.stated_units import Period, multiple_in
+from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.errors import Fault, InputError, item_faults
+from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.grids import Source
+from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, LOOSEST_ITEM_RANK, find, meaning
+from pyomo_inv.tables.reading import Reading, blaming
+from pyomo_inv.tables.table import Table, read_table
+from pyomo_inv.tables.units import Period, multiple_in
 
 # Items times periods. Each cell takes a few bytes, to say whether it was observed.
 MOST_CELLS = 10**9
 
 _ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd")
 _ATTRIBUTES = {name: others for name, others in ITEM_TABLE.items() if name not in _ESTIMATED}
+
+
+def with_order_fields(table: Table) -> Table:
+    """Shopify writes an order's own fields, such as its status, on its first line alone. This copies them down."""
+    order = find(table.headers, "Name") if "lineitem quantity" in map(str.casefold, table.headers) else None
+    if order is None:
+        return table
+    which = table.columns[order].distinct[1]
+    first_line = np.unique(which, return_index=True)[1][which]
+    columns = [
+        column
+        if header.casefold().startswith("lineitem")
+        else replace(column, text=pc.if_else(column.filled, column.text, column.text.take(first_line)))
+        for header, column in zip(table.headers, table.columns, strict=True)
+    ]
+    return replace(table, columns=columns)
+
+
+def with_group_headings(table: Table) -> Table:
+    """QuickBooks names each product in a row of its own above its sales, in a first column that has no header."""
+    first, *others = table.columns
+    if table.headers[0] or not others or not first.filled[0]:
+        return table
+    is_heading = first.filled
+    if is_heading.all() or any(np.any(column.filled & is_heading) for column in others):
+        return table
+    ranks = [found[0] for header in table.headers if (found := meaning(header, ITEM))]
+    header = "group" if ranks and min(ranks) <= LOOSEST_ITEM_RANK else "item"
+    table.remark(f"took each heading in the first column as the {header} of the rows below it.")
+    heading_of_row = np.maximum.accumulate(np.where(is_heading, np.arange(len(is_heading)), 0))
+    headed = replace(table, headers=[header, *table.headers[1:]], columns=[first.take(heading_of_row), *others])
+    return headed.take(np.flatnonzero(~is_heading))
 
 
 def read_sales(

@@ -4,28 +4,99 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from pyomo_inv.files.sales import row_words
-from pyomo_inv.files.sales.copies import copied_value
-from pyomo_inv.files.sales.layouts import Layout
-from pyomo_inv.files.sales.options import SalesOptions
-from pyomo_inv.files.sales.row_words import Kind
+from pyomo_inv.files.sales.layouts import Layout, SalesOptions
+from pyomo_inv.files.sales.row_words import PLACE_HEADER, Kind
 from pyomo_inv.files.sales.selection import Condition, conditions
-from pyomo_inv.files.tables.columns import Column
-from pyomo_inv.files.tables.table import Table
-from pyomo_inv.model.columns import parse
-from pyomo_inv.model.headers import words_of
-from pyomo_inv.model.yes_no import yes_or_no
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.cells import parse, yes_or_no
+from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, meaning, words_of
+from pyomo_inv.tables.table import Table
+from pyomo_inv.tables.text_columns import Column
+
+_MOST_LABELS = 6
+_SAMPLED_ROWS = 50_000
+_SHARE_REPEATED = 0.9
+# Sales of one unit each are equal by chance. Equal quantities are evidence only where they change from date to date.
+_FEWEST_CHANGES = 8
+_SHARE_CHANGING = 0.5
+
+_FIRST_LINE_NUMBERS = (1, 10)
 
 _MOST_KINDS = 60  # a column with more values names things, not kinds of row
 _TRANSFER_NUMBER = r"^\w+/(IN|OUT|INT)/\d+$"  # as Odoo numbers its receipts, deliveries and internal moves
+
+
+class Copy(NamedTuple):
+    original: str
+    copy: str
+
+
+def copied_value(layout: Layout, position: int, quantities: Floats) -> Copy | None:
+    """Two values of a column, where nearly all sales under the second stand under the first too, on the same date."""
+    values, which = layout.table.columns[position].distinct
+    if len(values) > _MOST_LABELS or layout.moment_of_row is None:
+        return None
+    rows = np.flatnonzero(quantities[:_SAMPLED_ROWS] > 0)
+    item_and_date = layout.item_of_row[rows].astype(np.int64) * len(layout.moments) + layout.moment_of_row[rows]
+    cells, cell_of_row = np.unique(item_and_date, return_inverse=True)
+    totals = np.zeros((len(values), len(cells)))
+    np.add.at(totals, (which[rows], cell_of_row), quantities[rows])
+    for original, copy in permutations(range(len(values)), 2):
+        sold = totals[copy] > 0
+        if _repeats(totals[copy, sold], totals[original, sold], cells[sold] // len(layout.moments)):
+            return Copy(values[original], values[copy])
+    return None
+
+
+def _repeats(copy: Floats, original: Floats, items: Floats) -> bool:
+    """Each array has an entry for an item and a date, with an item's entries together."""
+    changes = np.diff(copy)[np.diff(items) == 0] != 0
+    if np.count_nonzero(changes) < _FEWEST_CHANGES or changes.mean() < _SHARE_CHANGING:
+        return False
+    return bool(np.mean(copy == original) >= _SHARE_REPEATED)
+
+
+def pooled_places(layout: Layout) -> list[str]:
+    """The headers of the columns, such as "Warehouse", that name several places for one item."""
+    return [
+        header
+        for at, header in enumerate(layout.table.headers)
+        if PLACE_HEADER.fullmatch(words_of(header)) and layout.varies_within_an_item(at)
+    ]
+
+
+def check_item_column(layout: Layout) -> None:
+    """Object if the column that was taken for the item, without the user's saying so, covers several codes.
+
+    Under "Item", SAP has the number of a document's line, and a till has a product that comes in several sizes.
+    """
+    table = layout.table
+    if table.reading.key or "item" in table.reading.columns or len(layout.keys) != 1:
+        return
+    for at, header in enumerate(table.headers):
+        found = meaning(header, ITEM)
+        if at not in layout.keys and found and found[0] <= LOOSEST_ITEM_RANK and layout.varies_within_an_item(at):
+            taken = table.headers[layout.keys[0]]
+            if _are_line_numbers(layout.items.tolist()):
+                raise InputError(
+                    f"The column {taken!r} seems to number each document's lines. Name the item, as with "
+                    f'--column item="{header}", or give --column item="{taken}" if it is one.'
+                )
+            table.warn(f'several {header!r} are pooled into one {taken!r}. --column item="{header}" keeps them apart.')
+            return
+
+
+def _are_line_numbers(names: list[str]) -> bool:
+    return all(map(str.isdecimal, names)) and min(map(int, names)) in _FIRST_LINE_NUMBERS
 
 
 @dataclass(frozen=True, eq=False)

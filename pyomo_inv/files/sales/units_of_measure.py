@@ -4,15 +4,15 @@ import re
 
 import numpy as np
 
-from pyomo_inv.files.sales.layouts import Layout
-from pyomo_inv.files.sales.options import SalesOptions
-from pyomo_inv.files.tables.columns import Column
-from pyomo_inv.files.tables.table import Table, texts
-from pyomo_inv.model.columns import LARGEST, parse, rows_named
-from pyomo_inv.model.headers import ITEM, ITEM_TABLE, assign, find, meaning, must_find, plain, words_of
+from pyomo_inv.files.sales.layouts import Layout, SalesOptions
+from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Floats, Indices
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.listings import first_few, suggestion
+from pyomo_inv.support.phrases import first_few, suggestion
+from pyomo_inv.tables.cells import parse, rows_named
+from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, meaning, must_find, plain, words_of
+from pyomo_inv.tables.table import Table, texts
+from pyomo_inv.tables.text_columns import Column
 
 _UNIT_HEADER = re.compile(
     r"(\w+ )?(uom|u o m|u m|um|units? of measure(ment)?)( code| name)?|(sales|selling|order|qty|quantity|entry) unit|"

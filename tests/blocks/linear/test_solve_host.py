@@ -9,8 +9,8 @@ from pyomo.gdp import Disjunct, Disjunction
 from scipy.optimize import brentq
 
 import pyomo_inv as inv
-from pyomo_inv.blocks.linear import stock
-from pyomo_inv.solving.options import Options
+from pyomo_inv.blocks.linear import inventory as stock
+from pyomo_inv.solvers.options import Options
 from tests.blocks.linear.hosts import assortment, exact_cost, renting, slow_movers
 from tests.conftest import one_item
 from tests.random_instances import wide_instance

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pyomo_inv import InputError
-from pyomo_inv.history.items import item_details, item_table
+from pyomo_inv.data.items import item_details, item_table
 from tests.files.sales.conftest import weekly
 
 SALES = weekly("Date,SKU,Qty", "A,70")

@@ -1,1 +1,0 @@
-"""The distributions of demand, a module each, and lead times."""

@@ -1,0 +1,1 @@
+"""Notebook tables and figures, made from plain data. They know nothing of the model."""

@@ -1,0 +1,325 @@
+"""A plan as an ERP system sees it: a reordering rule for each product and place, in the columns that it imports.
+
+A key of several columns gives names such as "A/North", and leaves its parts as columns. The names are taken apart
+against those columns, so that it does not matter which command joined them, or which file they have been through.
+
+When the stock is strictly below the minimum, Odoo orders the maximum less the stock, rounded to a multiple: up in
+versions 17 and 19, and down in 18. With Q as the multiple, the right maximum makes that the plan's own order.
+"""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.solution import Solution
+from pyomo_inv.support.arrays import Cells, Floats, Mask
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.errors import InputError, item_faults
+from pyomo_inv.support.phrases import first_few, suggestion
+from pyomo_inv.tables.cells import as_text, as_texts
+from pyomo_inv.tables.headers import ITEM, Vocabulary, find, meaning
+
+PLACE: Vocabulary = {
+    "warehouse": "warehouse code, warehouse id, warehouse name, whse, wh, reorder_levels.warehouse, lager, entrepôt, "
+    "almacén | location, location code, location id, location name, storage location, lagerort, standort | "
+    "store, store id, store no, store code, store name, site, site id, site code, branch, depot, plant, dc, shop, "
+    "outlet, facility, filiale, werk, magasin, tienda"
+}
+# The parts of a key are joined by a slash, and a slash within a part is doubled.
+_PART = re.compile(r"(?:[^/]|//)+")
+
+# Beyond these a quantity has only rounding: 0.3/0.1 is not quite 3.
+DIGITS = 9
+
+ID_PREFIX = "pyomo_inv_"
+# Odoo keeps quantities to two decimals, unless it is set up otherwise.
+LEAST_QUANTITY = 0.01
+_BASE_UNIT: Vocabulary = {"uom": "uom id, unit of measure, base unit, stock uom | unit"}
+_DEFAULT_BASE_UNIT = "Units"
+_LOT = re.compile(r"Lot of (\d+(?:\.\d+)?) .+")
+
+
+class ProductsAndPlaces(NamedTuple):
+    products: Cells
+    places: Cells | None
+
+
+def products_and_places(instance: Instance, notes: Notes) -> ProductsAndPlaces:
+    """A column `warehouse` gives the place. Without one it is the part of the key that is no product."""
+    position = find(list(instance.columns), "warehouse")
+    stated = None if position is None else as_texts(list(instance.columns.values())[position])
+    parts = _parts(instance.items)
+    headers = [_headers_of(part, instance.columns) for part in parts]
+    product, place = _best_part(headers, ITEM), _best_part(headers, PLACE)
+
+    if len(parts) == 2 and product is None and place is not None:
+        product = 1 - place
+    if product is None:
+        if parts and (stated is None or any(headers)):
+            notes.warnings.append(
+                f"Names such as {instance.items[0]!r} are exported whole, as products. If they join a product and "
+                "a place, give the table those parts as the columns 'sku' and 'warehouse'."
+            )
+        return ProductsAndPlaces(instance.items, stated)
+    if stated is not None:
+        return ProductsAndPlaces(parts[product], stated)
+    if len(parts) == 2 and place is None:
+        place = 1 - product
+        notes.warnings.append(
+            f"The other part of the key, as in {parts[place][0]!r}, is exported as the place of stock. "
+            "If it is none, give --set warehouse=NAME."
+        )
+    return ProductsAndPlaces(parts[product], None if place is None else parts[place])
+
+
+def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:
+    """The position of the header that fits the vocabulary best. The first wins a tie."""
+    return _best_part([[header] for header in headers], vocabulary)
+
+
+def _parts(names: Cells) -> list[Cells]:
+    """A column for each part of the names, or none unless they all have the same number of parts, above one."""
+    if "/" not in names[0]:
+        return []
+    split = [[part.replace("//", "/") for part in _PART.findall(name)] for name in names.tolist()]
+    if len(split[0]) < 2 or any(len(parts) != len(split[0]) for parts in split):
+        return []
+    return list(np.array(split, object).T)
+
+
+def _headers_of(part: Cells, columns: Mapping[str, Cells]) -> list[str]:
+    return [
+        header for header, cells in columns.items() if as_text(cells[0]) == part[0] and (as_texts(cells) == part).all()
+    ]
+
+
+def _best_part(headers: Sequence[Sequence[str]], vocabulary: Vocabulary) -> int | None:
+    ranked = [
+        (found[0], position)
+        for position, own in enumerate(headers)
+        for header in own
+        if (found := meaning(header, vocabulary))
+    ]
+    return min(ranked)[1] if ranked else None
+
+
+class Rules(NamedTuple):
+    products: Cells
+    places: Cells | None
+    quantity: Floats  # 0 for an item that is not stocked
+    point: Floats
+    pack: Floats | None
+
+
+def rules_of(solution: Solution, notes: Notes) -> Rules:
+    instance = solution.instance
+    quantity = solution.per_item["order_quantity"].round(DIGITS)
+    point = solution.per_item["reorder_point"].round(DIGITS)
+    products, places = products_and_places(instance, notes)
+
+    faults = item_faults(
+        ~is_whole(point) | ~is_whole(quantity / instance.pack_size),
+        instance.items,
+        "An ERP format needs whole packs at whole reorder points",
+        "Solve with whole_units=True.",
+        lambda row: f"Q {quantity[row]:g} and r {point[row]:g}",
+    )
+    faults += item_faults(
+        _repeated(products, places),
+        instance.items,
+        "An ERP system keeps one rule for a product at a place, and several items share theirs",
+        "Key the items by product and warehouse alone, and give each place its own name.",
+    )
+    if faults:
+        raise InputError(*faults)
+    if places is not None and (places == "").any():
+        notes.warnings.append(f"The warehouse is blank for {first_few(instance.items[places == ''])}. Fill it in.")
+    return Rules(products, places, quantity, point, instance.columns.get("pack_size"))
+
+
+def is_whole(values: Floats) -> Mask:
+    return values.round(DIGITS) % 1 == 0
+
+
+def _repeated(products: Cells, places: Cells | None) -> Mask:
+    keys = products.tolist() if places is None else list(zip(products, places, strict=True))
+    counts = Counter(keys)
+    return np.array([counts[key] > 1 for key in keys])
+
+
+def any_version(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    notes.warnings.append(
+        "With these rules Odoo orders up to the maximum, which is more than Q whenever the stock has fallen below r, "
+        "so the plan's limits may be broken. They cannot be imported a second time. Use the format odoo-17, odoo-18 "
+        "or odoo-19."
+    )
+    return {
+        **_product_and_location(rules, notes),
+        "product_min_qty": rules.point + (rules.quantity > 0),
+        "product_max_qty": rules.point + rules.quantity,
+        "qty_multiple": rules.pack,
+    }
+
+
+def version_17(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    return {**_updatable(rules, _minimum(rules), notes), "qty_multiple": rules.quantity}
+
+
+def version_18(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    return {**_updatable(rules, rules.point + rules.quantity, notes), "qty_multiple": rules.quantity}
+
+
+def version_19(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    notes.warnings.append(
+        "Odoo 19 cannot order exactly Q by these rules alone, since its multiple is a unit of measure. It orders up "
+        "to r + Q, which is more than Q whenever the stock has fallen below r, so the plan's limits may be broken. "
+        "--odoo-units FILE writes the units that make it exact."
+    )
+    # The blank clears any unit from an earlier import, which would round the order up beyond the maximum.
+    no_units = np.full(len(rules.products), "", object)
+    return {**_updatable(rules, rules.point + rules.quantity, notes), "replenishment_uom_id": no_units}
+
+
+def version_19_with_units(
+    rules: Rules, item_columns: Mapping[str, Cells], notes: Notes
+) -> tuple[dict[str, Cells | None], dict[str, Cells | None]]:
+    """The rules, and the units of measure that they name as their multiples: one for each Q."""
+    bases = _base_units(item_columns, len(rules.products), notes)
+    names = [f"Lot of {as_text(size)} {base}" for size, base in zip(rules.quantity.tolist(), bases, strict=True)]
+    lots = np.where(rules.quantity > 0, np.array(names, object), "")
+    first_uses = np.unique(lots, return_index=True)[1]
+    rows = first_uses[rules.quantity[first_uses] > 0]
+    units: dict[str, Cells | None] = {
+        "id": _external_ids(lots[rows]),
+        "name": lots[rows],
+        "relative_factor": rules.quantity[rows],
+        "relative_uom_id": bases[rows],
+    }
+    return {**_updatable(rules, _minimum(rules), notes), "replenishment_uom_id": lots}, units
+
+
+def lot_sizes(units: Cells) -> Floats:
+    """The size of each unit that `version_19_with_units` named, and 0 for any other."""
+    return np.array([float(found[1]) if (found := _LOT.fullmatch(unit)) else 0.0 for unit in units.tolist()])
+
+
+def _updatable(rules: Rules, maximum: Floats, notes: Notes) -> dict[str, Cells | None]:
+    """Rules with an external ID, by which a later import finds them and updates them."""
+    key = [rules.products] if rules.places is None else [rules.products, rules.places]
+    return {
+        "id": _external_ids(*key),
+        **_product_and_location(rules, notes),
+        "product_min_qty": _minimum(rules),
+        "product_max_qty": maximum,
+    }
+
+
+def _minimum(rules: Rules) -> Floats:
+    """The least stock above r. An item that comes in fractional packs can have a fractional stock."""
+    step = np.where(is_whole(rules.quantity), 1.0, LEAST_QUANTITY)
+    return rules.point + step * (rules.quantity > 0)
+
+
+def _external_ids(*key: Cells) -> Cells:
+    """They are digests, since an ID may have no space or dot, and users' names may have anything."""
+    digests = (hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:20] for parts in zip(*key, strict=True))
+    return np.array([ID_PREFIX + digest for digest in digests], object)
+
+
+def _product_and_location(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    places = () if rules.places is None else dict.fromkeys(rules.places.tolist())
+    if bare := [place for place in places if place and "/" not in place]:
+        notes.warnings.append(
+            f"Odoo needs stock locations, such as WH/Stock, and these look like warehouses: {first_few(bare)}. A rule "
+            "on a warehouse's own location imports cleanly, and orders nothing. Give the full names in a column "
+            "'warehouse'."
+        )
+    return {"product_id": rules.products, "location_id": rules.places}
+
+
+def _base_units(item_columns: Mapping[str, Cells], size: int, notes: Notes) -> Cells:
+    stated = (as_texts(cells) for header, cells in item_columns.items() if meaning(header, _BASE_UNIT))
+    bases = next(stated, np.full(size, "", object))
+    if (bases == "").any():
+        notes.warnings.append(
+            f"A product with no column 'uom' is taken to be counted in Odoo's {_DEFAULT_BASE_UNIT!r}. "
+            "Give that column for any that is weighed or measured."
+        )
+    return np.where(bases == "", _DEFAULT_BASE_UNIT, bases)
+
+
+def _erpnext(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    """An item's rows stand together, and only the first names it. A second naming would undo the first."""
+    notes.warnings.append(
+        "This import replaces all of an item's reorder rows in ERPNext, those for other warehouses too. "
+        "ERPNext orders Q, but only up to r where the stock is Q or more below it."
+    )
+    if rules.places is None:
+        notes.warnings.append(
+            "ERPNext needs a warehouse in each row. Add --set warehouse=NAME, or a column of that name."
+        )
+    size = len(rules.products)
+    places = np.full(size, "", object) if rules.places is None else rules.places
+    _, first_rows, product_numbers = np.unique(rules.products, return_index=True, return_inverse=True)
+    first_row = first_rows[product_numbers]
+    order = np.argsort(first_row, kind="stable")
+    names = np.where(first_row == np.arange(size), rules.products, "")[order]
+    return {
+        "name": names,  # the ID by which an import finds the item to update
+        "item_code": names,
+        "reorder_levels.warehouse": places[order],
+        "reorder_levels.warehouse_reorder_level": rules.point[order],
+        "reorder_levels.warehouse_reorder_qty": rules.quantity[order],
+        "reorder_levels.material_request_type": np.full(size, "Purchase", object),
+    }
+
+
+def _business_central(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+    """With a location the rows are stockkeeping units, and without one they are items."""
+    notes.warnings.append("Business Central imports only a workbook that it exported. Paste these columns into one.")
+    return {
+        "No." if rules.places is None else "Item No.": rules.products,
+        "Location Code": rules.places,
+        "Reordering Policy": np.where(rules.quantity > 0, "Fixed Reorder Qty.", "").astype(object),
+        "Reorder Point": rules.point,
+        "Reorder Quantity": rules.quantity,
+        "Order Multiple": rules.pack,
+    }
+
+
+FORMATS: dict[str, Callable[[Rules, Notes], dict[str, Cells | None]]] = {
+    "odoo": any_version,
+    "odoo-17": version_17,
+    "odoo-18": version_18,
+    "odoo-19": version_19,
+    "erpnext": _erpnext,
+    "business-central": _business_central,
+}
+
+
+def erp_table(solution: Solution, system: str, notes: Notes) -> dict[str, Cells]:
+    """The plan in one of the `FORMATS`. The notes get what the user must know before the import."""
+    if system not in FORMATS:
+        raise InputError(f"There is no format {system!r}. {suggestion(system, FORMATS)}")
+    return _tidied(FORMATS[system](rules_of(solution, notes), notes))
+
+
+def odoo_19_tables(solution: Solution, notes: Notes) -> tuple[dict[str, Cells], dict[str, Cells]]:
+    """Rules that order exactly Q in Odoo 19, and the units of measure to import before them."""
+    rules, units = version_19_with_units(rules_of(solution, notes), solution.instance.columns, notes)
+    return _tidied(rules), _tidied(units)
+
+
+def _tidied(columns: Mapping[str, Cells | None]) -> dict[str, Cells]:
+    """Without the absent columns, and with whole numbers as integers, so that no file has 24.0 or 1e+06."""
+    return {
+        name: cells.astype(np.int64) if cells.dtype.kind == "f" and not (cells % 1).any() else cells
+        for name, cells in columns.items()
+        if cells is not None
+    }

@@ -1,1 +1,0 @@
-"""Reading what is on the shelves and on its way."""

@@ -1,0 +1,255 @@
+"""A table with any number of rows an item, such as its bins or its open orders, matched to a history's items."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from unicodedata import normalize
+
+import numpy as np
+
+from pyomo_inv.data.history import History
+from pyomo_inv.data.stock import periods_until
+from pyomo_inv.files.erp import PLACE, best_header
+from pyomo_inv.files.sales.dates import moments
+from pyomo_inv.files.sales.layouts import Layout, SalesOptions
+from pyomo_inv.files.sales.periods import as_days
+from pyomo_inv.files.sales.selection import applicable, chosen_rows, conditions
+from pyomo_inv.files.sales.units_of_measure import in_one_unit, unit_column
+from pyomo_inv.model.columns import LARGEST
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.errors import Fault, InputError, item_faults
+from pyomo_inv.support.phrases import first_few, listing
+from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.tables.cells import parse, rows_named
+from pyomo_inv.tables.durations import unit_named
+from pyomo_inv.tables.grids import Source
+from pyomo_inv.tables.headers import ITEM, Vocabulary, find, meaning, time_unit, words_of
+from pyomo_inv.tables.reading import Reading
+from pyomo_inv.tables.table import Table, read_table, texts
+
+DUE: Vocabulary = {
+    "due": "due date, date due, due on, eta, confirmed delivery date, confirmed date | expected receipt date, "
+    "expected date, expected arrival, expected arrival date, expected delivery, expected delivery date, "
+    "date expected | promised date, promised receipt date, promised delivery date | next delivery, next delivery date"
+}
+# A longer number is a date, such as 20240131 or a spreadsheet's 45322.
+_TIME_FROM_NOW = re.compile(r"(?:in )?([-+]?\d{1,3}(?:[.,]\d+)?) ?([^\W\d]*)")
+_NO_DATE = re.compile(r"|[-–—?]|n/?a|nat|null|none|tb[acd]|unknown|0{2,4}[-./]00[-./]0{2,4}")
+
+_STATUS_HEADER = re.compile(r"(\w+ )*(status|state)|stock type|disposition")
+_PACK = re.compile(r"\b(cs|cases?|bx|box(es)?|ctn|cartons?|pk|packs?|plt|pallets?|dz|dozens?)\b")
+_WEIGHT_OF_A_TELLING_HEADER = 5
+
+
+def due_times(
+    labels: Cells, header: str, names: Cells, history: History, date_order: str | None
+) -> tuple[Floats, list[Fault]]:
+    """Each order's time, which is NaN if it has none, and the faults. A label is a date, or a time from now."""
+    distinct, which = np.unique(labels, return_inverse=True)
+    unit = time_unit(header, of_a_duration=True)
+    times = np.array([_time_from_now(label, unit, history) for label in distinct], float)
+    is_blank = np.array([bool(_NO_DATE.fullmatch(label.casefold())) for label in distinct], bool)
+
+    others = np.flatnonzero(np.isnan(times) & ~is_blank)
+    found = zip(others, moments(distinct[others].tolist(), date_order), strict=True)
+    ordinals = {at: each.number for at, each in found if each and each.kind == "date"}
+    if history.start is None:
+        problem = "The history has no dates, so an order is due in a number of periods"
+        fix = "Write 0 for one that serves the next period, and 1 for the period after that."
+    else:
+        problem, fix = "A due date cannot be read", "Write it as 2024-01-31."
+        times[list(ordinals)] = periods_until(as_days(np.array(list(ordinals.values()), np.intp)), history)
+    unread = np.isnan(times) & ~is_blank
+    return times[which], item_faults(unread[which], names, problem, fix, lambda row: repr(labels[row]))
+
+
+def has_bare_numbers(labels: Cells, header: str) -> bool:
+    """Whether some time from now is given with no unit, in its cell or in the header."""
+    found = (_TIME_FROM_NOW.fullmatch(label) for label in set(labels))
+    return not time_unit(header, of_a_duration=True) and any(parts and not parts[2] for parts in found)
+
+
+def _time_from_now(label: str, unit_of_the_header: str | None, history: History) -> float:
+    """In periods, from "2" or "10 days". It is NaN for any other label."""
+    parts = _TIME_FROM_NOW.fullmatch(label)
+    if parts is None:
+        return np.nan
+    number, word = float(parts[1].replace(",", ".")), parts[2].casefold()
+    unit = unit_named(word) if word else unit_of_the_header
+    if unit in DAYS:
+        return number * DAYS[unit] / history.period_days
+    return number if word in ("", "period", "periods") and unit is None else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The rows that count. `item` is each one's place in the history, and `positions` are the known columns'."""
+
+    table: Table
+    positions: dict[str, int]
+    keys: list[int]
+    item: Indices
+    options: SalesOptions
+
+    @classmethod
+    def read(
+        cls,
+        source: Source,
+        history: History,
+        reading: Reading,
+        vocabulary: Vocabulary,
+        telling: Vocabulary,
+        options: SalesOptions,
+    ) -> "Lines":
+        """The rows of the history's items, at the places that --where picks.
+
+        A `telling` header marks this table among a workbook's sheets, which all have items and quantities.
+        """
+        stated = reading.mapped({"item", *vocabulary})
+        marks = partial(telling_marks, telling)
+        table = read_table(source, replace(reading, columns=stated), {**ITEM, **vocabulary}, marks)
+        table = _keyed(table, history)
+        positions = table.assign({**ITEM, **vocabulary})
+        keys = table.key_positions(positions)
+        table = chosen_rows(_as_layout(table, keys), _about_places(table, options)).table
+        _warn_of_packs(_as_layout(table, keys), options)
+        names = texts(table.names(keys))
+        return cls(table, positions, keys, _rows_of(names, history.items), options)._of_known_items(history)
+
+    @property
+    def names(self) -> Cells:
+        return texts(self.table.names(self.keys))
+
+    def only(self, kept: Mask) -> "Lines":
+        return replace(self, table=self.table.take(np.flatnonzero(kept)), item=self.item[kept])
+
+    def without(self, faults: list[Fault]) -> "Lines":
+        """Without the rows at fault, if the user lets those be skipped. Else the faults are raised."""
+        return self.only(self.table.rows_without(faults, self.names))
+
+    def without_status(self, pattern: str) -> "Lines":
+        """Without the rows that have such words in a column of statuses."""
+        left_out, statuses = np.zeros(len(self.item), bool), []
+        for header, column in zip(self.table.headers, self.table.columns, strict=True):
+            if _STATUS_HEADER.fullmatch(words_of(header)):
+                values, which = column.distinct
+                matching = [at for at, value in enumerate(values) if re.fullmatch(pattern, words_of(value))]
+                left_out |= np.isin(which, matching)
+                statuses += [repr(values[at]) for at in matching]
+        if statuses:
+            self.table.warn(f"left out the rows whose status is {listing(statuses)}: {left_out.sum():,} in all.")
+        return self.only(~left_out)
+
+    def with_numbers_in(self, names: Collection[str], signed: Collection[str] = ()) -> "Lines":
+        """The rows in which each of these columns is blank or a quantity. Only the `signed` may be below zero."""
+        present = [name for name in names if name in self.positions]
+        return self.without([fault for name in present for fault in self._number_faults(name, name in signed)])
+
+    def header(self, name: str) -> str:
+        return self.table.headers[self.positions[name]]
+
+    def quantities(self, name: str) -> Floats:
+        """A column in the sales' unit of measure, with NaN for a blank."""
+        values, layout = self._parsed(name)[0], _as_layout(self.table, self.keys)
+        if not len(values) or unit_column(layout) is None:
+            return values
+        # A size that is meant for the sales need not turn up here.
+        quiet = replace(self.table, reading=replace(self.table.reading, notes=Notes()))
+        return in_one_unit(replace(layout, table=quiet), values, self.options)
+
+    def _number_faults(self, name: str, is_signed: bool) -> list[Fault]:
+        values, blank = self._parsed(name)
+        wrong = ~((values >= (-LARGEST if is_signed else 0)) & (values <= LARGEST)) & ~blank
+        problem = f"{self.header(name)!r} must be a number{'' if is_signed else ' from 0 up'}"
+        cells = self.table.columns[self.positions[name]].text
+        return item_faults(wrong, self.names, problem, "Write it in digits.", lambda row: repr(cells[row].as_py()))
+
+    def _parsed(self, name: str) -> tuple[Floats, Mask]:
+        position = self.positions[name]
+        return parse(self.table.numbers([position])[position])
+
+    def _of_known_items(self, history: History) -> "Lines":
+        named = self.without(item_faults(self.names == "", self.names, "Every row needs an item", "Fill it in."))
+        unknown = list(dict.fromkeys(named.names[named.item < 0]))
+        _refuse_near_misses(unknown, np.delete(history.items, named.item[named.item >= 0]))
+        if unknown:
+            self.table.warn(f"left out {first_few(unknown)}, which the plan lacks.")
+        return named.only(named.item >= 0)
+
+
+def telling_marks(telling: Vocabulary, row: Sequence[str]) -> int:
+    return _WEIGHT_OF_A_TELLING_HEADER * any(meaning(cell, telling) for cell in row)
+
+
+def _rows_of(names: Cells, items: Cells) -> Indices:
+    """−1 for a name that is no item's. Systems differ in whether é is one character or two."""
+    rows = rows_named(names, items)
+    if (unmatched := rows < 0).any():
+        composed = np.array([normalize("NFC", item) for item in items], object)
+        rows[unmatched] = rows_named((normalize("NFC", name) for name in names[unmatched]), composed)
+    return rows
+
+
+def _keyed(table: Table, history: History) -> Table:
+    """The table, keyed by the history's own headers, by others for a product and a place, or by the joined names."""
+    headers, reading = table.headers, table.reading
+    key = list(reading.key or history.keys)
+    columns = {
+        name: text for name, text in reading.columns.items() if name != "item" or find(headers, text) is not None
+    }
+    found = [_key_header(header, headers) for header in key]
+    lacking = [header for header, own in zip(key, found, strict=True) if own is None]
+    is_keyed = not lacking and len(set(found)) == len(found)
+    if not is_keyed and len(key) > 1 and not _has_joined_names(table, history):
+        raise InputError(
+            f"It must be keyed like the sales, by {listing(map(repr, key))}. "
+            f"Add the column {(lacking or key)[0]!r}, or give each item's whole name, as in {history.items[0]!r}."
+        )
+    return replace(table, reading=replace(reading, columns=columns, key=list(filter(None, found)) if is_keyed else []))
+
+
+def _key_header(wanted: str, headers: list[str]) -> str | None:
+    position = find(headers, wanted)
+    for vocabulary in (ITEM, PLACE):
+        if position is None and meaning(wanted, vocabulary):
+            position = best_header(headers, vocabulary)
+    return None if position is None else headers[position]
+
+
+def _has_joined_names(table: Table, history: History) -> bool:
+    position = best_header(table.headers, ITEM)
+    return position is not None and not set(history.items).isdisjoint(table.columns[position].distinct[0])
+
+
+def _about_places(table: Table, options: SalesOptions) -> list[str]:
+    """The history's conditions on a warehouse. One on a status means something else here."""
+    fitting = applicable(table, options.where)
+    return [text for text in fitting if meaning(table.headers[conditions(table, [text])[0].position], PLACE)]
+
+
+def _as_layout(table: Table, keys: list[int]) -> Layout:
+    """As sales of one date, so that rows are picked and units converted just as the history's are."""
+    return Layout(table, {}, keys, [], [None], np.zeros(len(table.row_numbers), np.intp))
+
+
+def _warn_of_packs(layout: Layout, options: SalesOptions) -> None:
+    """Goods are often bought by the case and sold by the piece."""
+    position = unit_column(layout)
+    if position is None or options.unit_sizes:
+        return
+    if packs := [unit for unit in layout.table.columns[position].distinct[0] if _PACK.search(words_of(unit))]:
+        layout.table.warn(
+            f'a {packs[0]!r} counts as one unit of the sales. If it holds several, give --unit "{packs[0]}=N".'
+        )
+
+
+def _refuse_near_misses(unknown: list[str], unmatched: Cells) -> None:
+    """A spreadsheet drops leading zeros. To leave such a row out would have its item bought twice."""
+    if not unknown:
+        return
+    by_bare_name = {name.casefold().lstrip("0"): name for name in unmatched}
+    for name in unknown:
+        if meant := by_bare_name.get(name.casefold().lstrip("0")):
+            raise InputError(f"It has the item {name!r} where the history has {meant!r}. Spell them alike.")

@@ -1,0 +1,196 @@
+"""The tables of the stock on hand and of the orders that have not yet arrived."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_inv.data.history import History
+from pyomo_inv.files.erp import best_header
+from pyomo_inv.files.sales.layouts import SalesOptions
+from pyomo_inv.files.stock_lines import DUE, Lines, due_times, has_bare_numbers, telling_marks
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.errors import InputError, item_faults
+from pyomo_inv.support.phrases import first_few
+from pyomo_inv.tables.frames import Frame
+from pyomo_inv.tables.grids import Source, read_grid
+from pyomo_inv.tables.headers import DETAILS, ITEM, Vocabulary, meaning
+from pyomo_inv.tables.reading import Reading
+from pyomo_inv.tables.table import texts
+
+_ORDER_WORDS: Vocabulary = {
+    "open_quantity": "qty open, outstanding qty, qty outstanding, remaining qty, qty remaining, pending qty, qty due, "
+    "qty to receive, still to be delivered, offene menge | outstanding, remaining, balance qty | open, balance",
+    "quantity": "order qty, ordered qty, qty ordered, po qty, product qty, bestellmenge | on order, qty on order, "
+    "on order qty | ordered, units, menge",
+    "received": "received qty, qty received, delivered qty, qty delivered, gelieferte menge | delivered",
+    # Beside a stock, these further headers could be about a delivery that has come.
+    "due": f"{DUE['due']} | delivery date, arrival date, planned receipt date, scheduled date, schedule date, "
+    "date planned, liefertermin, lieferdatum | required by, required date, need by date, requested delivery date, "
+    "requested receipt date | expected, arrival, arrives, delivery, receipt date",
+}
+_REFERENCE: Vocabulary = {
+    "reference": "po, po no, po number, purchase order, purchase order no, order no, order number, order reference, "
+    "order id, document no, purchasing document, bestellung | order"
+}
+_NOT_COMING = (
+    r"cancell?ed|cancel|void(ed)?|closed|completed?|(fully )?(received|delivered)|rejected|deleted|draft|rfq( sent)?|"
+    r"storniert|erledigt"
+)
+
+_AVAILABLE: Vocabulary = {
+    "available": "available qty, qty available, available stock, free stock, free qty, free to use"
+}
+_STOCK_WORDS: Vocabulary = {
+    "on_hand": f"{DETAILS['on_hand']} | in stock, qty in stock, units in stock, closing stock, closing balance, "
+    f"balance qty, inventory qty, inventory on hand, end inventory, ending inventory | available, "
+    f"{_AVAILABLE['available']} | qty, units, balance, menge",
+    "on_order": DETAILS["on_order"],
+    "reserved": "reserved qty, qty reserved, allocated, allocated qty, qty allocated, committed, committed qty, "
+    "qty committed, qty on sales order | backorders, backordered, backorder qty",
+    **DUE,
+}
+_COUNTED_ON: Vocabulary = {"date": "as of, as of date, as at, snapshot, snapshot date, stock date, week, month, period"}
+_LOT: Vocabulary = {
+    "lot": "lot no, lot number, lot serial number, batch, batch no, batch number, serial no, bin, charge"
+}
+_NOT_FOR_SALE = (
+    r"blocked( stock)?|quarantined?|damaged|expired|scrap(ped)?|rejected|defective|(on|qc|qa|quality) hold|hold|"
+    r"unsellable|gesperrt"
+)
+
+
+class Listed(NamedTuple):
+    """Open orders as the user gave them: `due` is NaN for one with no date."""
+
+    item: Indices
+    due: Floats
+    quantity: Floats
+    reference: Cells
+
+
+NONE_LISTED = Listed(np.empty(0, np.intp), np.empty(0), np.empty(0), np.empty(0, object))
+
+
+def read_open_orders(source: Source, history: History, reading: Reading, options: SalesOptions) -> Listed:
+    if _has_no_rows(source, reading):
+        return NONE_LISTED
+    lines = Lines.read(source, history, reading, _ORDER_WORDS, DUE, options).without_status(_NOT_COMING)
+    name = "open_quantity" if "open_quantity" in lines.positions else "quantity"
+    if name not in lines.positions:
+        raise InputError(
+            "Column 'quantity' is missing. Add it, or name the column with --column open_quantity=HEADER. "
+            f"The headers are: {first_few(lines.table.headers, 20)}."
+        )
+    is_partly_received = name == "quantity" and "received" in lines.positions
+    lines = lines.with_numbers_in([name, "received"] if is_partly_received else [name])
+    blank = np.isnan(lines.quantities(name))
+    lines = lines.without(item_faults(blank, lines.names, "An open order needs a quantity", "Fill it in."))
+    quantity = lines.quantities(name)
+    if is_partly_received:
+        quantity = quantity - np.nan_to_num(lines.quantities("received"))
+    if "due" not in lines.positions:
+        lines.table.warn("no column says when the orders are due. If one does, give --column due=HEADER.")
+    return listed_in(lines, quantity, history)
+
+
+def listed_in(lines: Lines, quantity: Floats, history: History) -> Listed:
+    """The rows of which something is still to come, with their due dates and their orders' numbers."""
+    lines, quantity = lines.only(quantity > 0), quantity[quantity > 0]
+    table, due = lines.table, np.full(len(quantity), np.nan)
+    kept = np.ones(len(quantity), bool)
+    if "due" in lines.positions:
+        labels, header = texts(table.columns[lines.positions["due"]]), lines.header("due")
+        due, faults = due_times(labels, header, lines.names, history, lines.options.date_order)
+        kept = table.rows_without(faults, lines.names)
+        if history.start is not None and has_bare_numbers(labels, header):
+            table.warn(f"the numbers in {header!r} are taken as {history.period_name}s from now.")
+    position = best_header(table.headers, _REFERENCE)
+    references = np.full(len(quantity), "", object) if position is None else texts(table.columns[position])
+    return Listed(lines.item[kept], due[kept], quantity[kept], references[kept])
+
+
+def _has_no_rows(source: Source, reading: Reading) -> bool:
+    """Any other table needs a row, but there are days on which nothing is on order."""
+    if isinstance(source, Frame):
+        return bool(getattr(source.data, "empty", False))
+
+    def known_headers(row: Sequence[str]) -> int:
+        return sum(meaning(cell, {**ITEM, **_STOCK_WORDS}) is not None for cell in row) + telling_marks(DUE, row)
+
+    grid = read_grid(source, Reading(sheet=reading.sheet, encoding=reading.encoding), known_headers)
+    return known_headers(grid.headers) > 0 and not any(column.filled.any() for column in grid.columns)
+
+
+class Counted(NamedTuple):
+    on_hand: Floats  # NaN for an item of which the table says nothing
+    on_order: Listed | None  # None if there is no such column
+
+
+def read_on_hand(source: Source, history: History, reading: Reading, options: SalesOptions) -> Counted:
+    lines = Lines.read(source, history, reading, _STOCK_WORDS, {"on_hand": DETAILS["on_hand"]}, options)
+    if "on_hand" not in lines.positions:
+        raise InputError(
+            "Column 'on_hand' is missing. Add it, or name the column with --column on_hand=HEADER. "
+            f"The headers are: {first_few(lines.table.headers, 20)}."
+        )
+    if not len(lines.item):
+        raise InputError(f"None of its items is in the history, which has {history.items[0]!r}. Check --key.")
+    _refuse_several_dates(lines)
+    lines = lines.with_numbers_in(["on_hand", "on_order", "reserved"], signed=["on_hand"])
+    on_hand = _on_hand(lines, history.items)
+    if "on_order" not in lines.positions:
+        return Counted(on_hand, None)
+    orders = lines.only(_counted_once(lines, "on_order"))
+    return Counted(on_hand, listed_in(orders, np.nan_to_num(orders.quantities("on_order")), history))
+
+
+def _on_hand(lines: Lines, items: Cells) -> Floats:
+    """The sum of each item's rows that are for sale, less what is reserved."""
+    size, is_blank = len(items), np.isnan(lines.quantities("on_hand"))
+    is_known = np.bincount(lines.item[~is_blank], minlength=size) > 0
+    if len(partly := np.unique(lines.item[is_blank & is_known[lines.item]])):
+        lines.table.warn(f"a blank stock in some rows of {first_few(items[partly])} counts as 0.")
+    for_sale = lines.without_status(_NOT_FOR_SALE)
+    if (several := np.bincount(for_sale.item, minlength=size) > 1).any():
+        lines.table.remark(f"added up the rows of {first_few(items[several])}.")
+    total = np.bincount(for_sale.item, np.nan_to_num(for_sale.quantities("on_hand")), size)
+    return np.where(is_known, total - _reserved(for_sale, size), np.nan)
+
+
+def _reserved(lines: Lines, size: int) -> Floats:
+    """What customers have been promised. A column of available stock is already without it."""
+    if "reserved" not in lines.positions or meaning(lines.header("on_hand"), _AVAILABLE):
+        return np.zeros(size)
+    lines = lines.only(_counted_once(lines, "reserved"))
+    reserved = np.bincount(lines.item, np.nan_to_num(lines.quantities("reserved")), size).astype(float)
+    if reserved.any():
+        lines.table.warn(f"took {lines.header('reserved')!r} off the stock on hand, as it is promised to customers.")
+    return reserved
+
+
+def _counted_once(lines: Lines, name: str) -> Mask:
+    """The rows in which a column counts. A report by bin often repeats the item's own figure in each of its rows."""
+    values = np.nan_to_num(lines.quantities(name))
+    _, firsts, group = np.unique(lines.item, return_index=True, return_inverse=True)
+    first_row = firsts[group]
+    is_first = first_row == np.arange(len(first_row))
+    is_due_alike = "due" not in lines.positions or lines.table.columns[lines.positions["due"]].agrees(first_row)
+    if values[~is_first].any() and np.array_equal(values, values[first_row]) and is_due_alike:
+        lines.table.warn(f"{lines.header(name)!r} is the same in all the rows of each item, so it counts once.")
+        return is_first
+    return np.ones(len(values), bool)
+
+
+def _refuse_several_dates(lines: Lines) -> None:
+    """Counts on several dates must not be added up, as lots that came in on several dates are."""
+    table = lines.table
+    if any(meaning(header, _LOT) for header in table.headers):
+        return
+    _, firsts, group = np.unique(lines.item, return_index=True, return_inverse=True)
+    for header, column in zip(table.headers, table.columns, strict=True):
+        if meaning(header, _COUNTED_ON) and not column.agrees(firsts[group]):
+            raise InputError(
+                f"It has an item's stock at several dates, by the column {header!r}. Keep only today's rows. "
+                "If the rows are lots that add up, remove that column."
+            )

@@ -1,1 +1,0 @@
-"""Any table that a person saved, as named columns."""

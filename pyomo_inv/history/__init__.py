@@ -1,1 +1,0 @@
-"""Demand by item and period, and its cleaning: arrays, and no files."""

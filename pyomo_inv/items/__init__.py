@@ -1,1 +1,0 @@
-"""The problems of single items at given prices."""

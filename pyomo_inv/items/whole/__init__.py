@@ -1,1 +1,0 @@
-"""Items that are ordered in whole packs at whole reorder points."""

@@ -1,0 +1,1 @@
+"""The distributions of demand, and demand over any stretch of time."""

@@ -1,0 +1,147 @@
+"""Items that have no optimum, and items for which the model or the policy misleads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_inv.model.columns import pack_faults
+from pyomo_inv.model.demand_columns import stated_variance_rate, variance_untold
+from pyomo_inv.model.instance import Instance, model_of, rows_of
+from pyomo_inv.model.measures import Measures
+from pyomo_inv.support.arrays import Cells, Mask
+from pyomo_inv.support.errors import Fault, InputError, item_faults
+from pyomo_inv.support.phrases import first_few
+
+# At σ = μ/2 the normal gives negative demand a chance of 2.3%.
+POOR_FIT = 0.5
+# A variance that is this many times the model's, or this many times smaller, is more than sampling noise.
+_VARIANCE_MISFIT = 1.5
+# An item that runs out in more of its cycles than it does not is all but given up.
+_LEAST_USUAL_SERVICE = 0.5
+
+
+class ItemWarning(NamedTuple):
+    label: str
+    marked: Mask
+    explanation: str
+
+    def describe(self, items: Cells) -> str:
+        names = first_few(items[np.flatnonzero(self.marked)])
+        return f"{self.label[0].upper()}{self.label[1:]} for {names}: {self.explanation}"
+
+
+def item_warnings(instance: Instance, measured: Measures) -> list[ItemWarning]:
+    """Every warning that the instance's model has, each with the items that it is about, if any."""
+    own = _of_the_normal_model(instance, measured) if model_of(instance).is_normal else _of_the_variance(instance)
+    idle = ItemWarning(
+        "no demand", ~instance.stocked, "an optimal plan stocks none, and service targets do not count it."
+    )
+    return [*own, _often_short(instance, measured), idle]
+
+
+def _often_short(instance: Instance, measured: Measures) -> ItemWarning:
+    """A target on all the items together is met most cheaply by letting some of them run out."""
+    in_a_target = np.zeros(len(instance), bool)
+    for row in rows_of(instance):
+        if row.limit.is_target:
+            in_a_target[row.members] = True
+    has_floor = (instance.min_service > 0) | (instance.min_fill_rate > 0)
+    told_as_negative = measured.average_stock < 0
+    return ItemWarning(
+        "often short",
+        in_a_target & ~has_floor & ~told_as_negative & (measured.cycle_service < _LEAST_USUAL_SERVICE - 1e-9),
+        "it runs out before most deliveries, which a target on all items together allows. "
+        "For a floor on each item, set min_service (--min-item-service 0.5).",
+    )
+
+
+def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWarning]:
+    negative = measured.average_stock < 0
+    warnings = [
+        ItemWarning(
+            "negative stock",
+            negative,
+            "the model counts backorders as free space and money, so the cost is too low. "
+            "Set min_service to 0.5 or more (--min-item-service 0.5).",
+        ),
+        ItemWarning(
+            "more short than ordered",
+            (measured.units_short > instance.demand) & ~negative,
+            "the shortage in a cycle exceeds the order, so the model's fill rate is below zero. "
+            "Raise min_service or min_order.",
+        ),
+        ItemWarning(
+            "poor normal fit",
+            instance.stocked & (instance.lead_time_demand_sd > POOR_FIT * instance.lead_time_demand),
+            "lead_time_demand_sd is over half of lead_time_demand, so the real service may differ. "
+            "Check the plan with `simulate`, or use --demand-model negative-binomial.",
+        ),
+    ]
+    remedy = "the normal model does not use that column. Choose --demand-model poisson, negative-binomial or gamma."
+    unused = [name for name in ("forecast_error", "min_fill_rate", "max_reorder_point") if name in instance.columns]
+    return warnings + [ItemWarning(f"ignored {name}", instance.stocked, remedy) for name in unused]
+
+
+def _of_the_variance(instance: Instance) -> list[ItemWarning]:
+    """Where the distribution's variance is not the one that the table states."""
+    stated, poissons = stated_variance_rate(instance.columns), instance.demand
+    warnings = []
+    if instance.demand_model == "poisson":
+        remedy = "the model ignores their deviation, so it promises too much. Use --demand-model negative-binomial."
+        lumpier = instance.stocked & (stated > _VARIANCE_MISFIT * poissons)
+        warnings.append(ItemWarning("demand lumpier than a Poisson's", lumpier, remedy))
+    else:
+        remedy = "with no lead time, lead_time_demand_sd says nothing, so a Poisson's is assumed. Give demand_sd."
+        warnings.append(ItemWarning("unknown variance", instance.stocked & variance_untold(instance.columns), remedy))
+    if instance.demand_model != "gamma":
+        remedy = (
+            "it is planned as a Poisson's, which errs on the safe side. --demand-model gamma would hold less stock."
+        )
+        warnings.append(ItemWarning("demand steadier than a Poisson's", _VARIANCE_MISFIT * stated < poissons, remedy))
+    return warnings
+
+
+def counted_in(instance: Instance, *summed: str) -> Mask:
+    """Which items count in some limit on one of these measures."""
+    counted = np.zeros(len(instance), bool)
+    for row in rows_of(instance):
+        if row.limit.summed in summed:
+            counted[row.members] = True
+    return counted
+
+
+def in_whole_units(instance: Instance, asked: bool | None) -> bool:
+    """A pack size is a restriction like any other, so it holds unless the user lifts it."""
+    if not model_of(instance).is_normal:
+        if asked is False:
+            raise InputError(
+                f"The {instance.demand_model} model plans in whole units only. Leave out --no-whole-units "
+                "(whole_units= in Python). For finer orders, give a smaller pack_size."
+            )
+        return True
+    return "pack_size" in instance.columns if asked is None else asked
+
+
+def unsolvable_faults(instance: Instance, whole_units: bool | None = None) -> list[Fault]:
+    """The items whose Q has no finite, positive optimum, or whose r has no finite one."""
+    whole_units = in_whole_units(instance, whole_units)
+    faults = pack_faults(instance.columns, instance.items) if whole_units else []
+    varies = (instance.lead_time_demand_sd > 0) | (not model_of(instance).is_normal)
+    if (free_to_hold := instance.stocked & (instance.holding_cost == 0)).any():
+        wants_more = np.isinf(instance.max_order) | (varies & (instance.shortage_cost > 0))
+        faults += item_faults(
+            free_to_hold & wants_more & ~counted_in(instance, "average_stock", "peak_stock"),
+            instance.items,
+            "With holding_cost 0 and no limit on its stock, more is always better, so there is no finite optimum",
+            "Give a holding_cost above 0, or a space or budget limit that counts the item.",
+        )
+    if (free_to_order := instance.stocked & (instance.order_cost == 0)).any() and not whole_units:
+        shortage_matters = varies & ((instance.shortage_cost > 0) | counted_in(instance, "units_short"))
+        faults += item_faults(
+            free_to_order & (instance.min_order == 0) & ~shortage_matters & ~counted_in(instance, "orders"),
+            instance.items,
+            "With order_cost 0 and no costly shortage, a smaller order is always better, "
+            "so there is no positive optimum",
+            "Give an order_cost or a min_order above 0, or a limit on orders.",
+        )
+    return faults

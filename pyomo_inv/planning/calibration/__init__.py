@@ -1,1 +1,0 @@
-"""Testing plans on the past, to learn what to aim for so that the promise holds."""

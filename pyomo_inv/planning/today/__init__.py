@@ -1,1 +1,0 @@
-"""What to do today: the purchase list, a cap on its cost, and what needs a look."""

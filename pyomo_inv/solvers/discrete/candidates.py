@@ -1,0 +1,214 @@
+"""A short list of good pairs for each item, on which the limits can be priced without measuring anything anew."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_inv.model.measures import Measures
+from pyomo_inv.solvers.discrete.pairs import Measured, PairModel, Pairs, item_scales, picked, with_tables
+from pyomo_inv.solvers.dual.function import Choice, Minimum
+from pyomo_inv.support.arrays import Floats, Indices, put, take
+from pyomo_inv.support.parallel import in_parallel, spans
+
+# The pair itself comes first, so that a tie leaves it where it is.
+_STEPS = np.array([0.0, -1.0, 1.0])
+NEIGHBOURS = len(_STEPS) ** 2
+_MOST_MOVES = 150
+# A move must save this share, or rounding could keep an item wandering over a flat cost.
+_LEAST_SAVING = 1e-13
+
+# The best pairs of earlier prices stay on the menu, so that the prices cannot go round in a circle.
+# That takes more of them where the items are few, and each one's jumps move the prices.
+_REMEMBERED_IN_ALL, _REMEMBERED_AN_ITEM = 6000, (2, 20)
+_ITEMS_AT_A_TIME = 10_000
+# From this many items the model remembers few look-ups of each, so the first descent, which is long, gets tables.
+_TABULATED_FROM = 10_000
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+
+def descend(model: PairModel, rows: Indices, weights: Measures, start: Pairs, stride: float) -> Measured:
+    """Each item's local minimum, in row 0, above its neighbours. The start must meet the floors, and all these do.
+
+    A step is the share `stride` of Q, or of the demand's deviation for r, and at least 1. An item that keeps moving
+    takes longer steps for a while.
+    """
+    result = _neighbourhood(model, rows, start, stride)
+    moving, around = np.arange(len(rows)), result
+    lengthening, moved = np.ones(len(rows)), np.zeros(len(rows), bool)
+    for _ in range(_MOST_MOVES):
+        values = around.value(take(weights, moving))
+        values[0] -= _LEAST_SAVING * np.abs(values[0])
+        choice = values.argmin(axis=0)
+        moves = choice > 0
+        goes_on = np.flatnonzero(moves | (lengthening > 1))
+        if not len(goes_on):
+            break
+        lengthening = np.where(moves, lengthening * np.where(moved, 2, 1), lengthening / 2)[goes_on]
+        moving, moved, centre = moving[goes_on], moves[goes_on], take(picked(around, choice).pairs, goes_on)
+        around = _neighbourhood(model, rows[moving], centre, stride, lengthening)
+        put(result, np.s_[:, moving], around)
+    return result
+
+
+def within_floors(model: PairModel, rows: Indices, pairs: Pairs) -> Measured:
+    """A stack of pairs, each with its r raised as far as its item's floors need."""
+    measured = Measured(*(np.array(field).reshape(-1, len(rows)) for field in model.measure(rows, pairs)))
+    failing = np.nonzero(~model.meets_floors(rows, measured))
+    if len(failing[0]):
+        put(measured, failing, _raised_to_floors(model, rows[failing[1]], take(measured.pairs, failing)))
+    return measured
+
+
+def _neighbourhood(
+    model: PairModel, rows: Indices, centre: Pairs, stride: float, lengthening: Floats | float = 1.0
+) -> Measured:
+    lattice = model.lattice
+    deviation = lattice.deviation[rows]
+    # While Q is small against the deviation it matters little, and a share of it would be no step at all.
+    packs_step = np.maximum(stride * np.maximum(centre.packs, deviation / lattice.pack[rows] / 2), 1.0) * lengthening
+    point_step = np.maximum(stride * deviation, 1.0) * lengthening
+    packs = centre.packs + _STEPS[:, None, None] * np.round(packs_step)
+    point = centre.point + _STEPS[:, None] * np.round(point_step)
+    return within_floors(model, rows, lattice.nearest(rows, packs, point))
+
+
+def _raised_to_floors(model: PairModel, rows: Indices, failing: Pairs) -> Measured:
+    """The lowest r that meets the floors: doubling steps up until one does, then bisection."""
+    too_low, enough = failing.point.copy(), np.full(len(rows), np.inf)
+    step = np.ceil(model.lattice.deviation[rows] / 16)
+    result = Measured(*np.empty((len(Measured._fields), len(rows))))
+    open_rows = np.arange(len(rows))
+    while len(open_rows):
+        low, high, items = too_low[open_rows], enough[open_rows], rows[open_rows]
+        point = np.minimum(low + step[open_rows], np.floor((low + high) / 2))
+        point = np.minimum(point, model.lattice.highest[items])
+        trial = model.measure(items, Pairs(failing.packs[open_rows], point))
+        meets = model.meets_floors(items, trial)
+        put(result, open_rows[meets], take(trial, meets))
+        enough[open_rows[meets]], too_low[open_rows[~meets]] = point[meets], point[~meets]
+        step *= 2
+        open_rows = open_rows[enough[open_rows] - too_low[open_rows] > 1]
+    return result
+
+
+class Menus:
+    """`pairs` has a column an item. Its rows are the best pair with its neighbours, earlier bests, and guesses."""
+
+    def __init__(self, model: PairModel, weights: Measures, stride: float) -> None:
+        self._model, self._size = model, len(model.lattice.pack)
+        remembered = int(np.clip(_REMEMBERED_IN_ALL // self._size, *_REMEMBERED_AN_ITEM))
+        self._remembered = slice(NEIGHBOURS, NEIGHBOURS + remembered)
+        self._guesses = slice(self._remembered.stop, None)
+        guesses = len(model.guesses(slice(0, 1), take(weights, slice(0, 1))))
+        self.pairs = Measured(*np.empty((len(Measured._fields), self._guesses.start + guesses, self._size)))
+        self._times_remembered = np.zeros(self._size, np.intp)
+        self._is_blank = True
+        self.refresh(weights, stride, guess_again=True)
+
+    @property
+    def best(self) -> Measured:
+        """At the weights of the last refresh."""
+        return take(self.pairs, 0)
+
+    def refresh(self, weights: Measures, stride: float, guess_again: bool) -> None:
+        """Centre each menu on the item's local minimum at these weights."""
+
+        def refresh_span(span: slice) -> None:
+            menu, own, rows = take(self.pairs, np.s_[:, span]), take(weights, span), np.arange(span.start, span.stop)
+            model, own_rows = self._model, rows
+            if guess_again:
+                guesses = model.guesses(span, own)
+                if self._is_blank and self._size >= _TABULATED_FROM:
+                    model, own_rows = with_tables(model, span, guesses[0]), rows - span.start
+                stacked = Pairs(*map(np.stack, zip(*guesses, strict=True)))
+                put(menu, self._guesses, within_floors(model, own_rows, stacked))
+            if self._is_blank:
+                put(menu, slice(self._guesses.start), take(menu, self._guesses.start))
+            start = picked(menu, menu.value(own).argmin(axis=0)).pairs
+            around = descend(model, own_rows, own, start, stride)
+            moved = np.flatnonzero((menu.packs[0] != around.packs[0]) | (menu.point[0] != around.point[0]))
+            self._remember(rows[moved], take(menu, np.s_[0, moved]))
+            put(menu, slice(NEIGHBOURS), around)
+
+        in_parallel(refresh_span, spans(self._size, _ITEMS_AT_A_TIME))
+        self._is_blank = False
+
+    def offer(self, pairs: Measured, weights: Measures) -> float:
+        """Put each item's pair on its menu if it beats all that are there, and return what they save in all."""
+        saving = self.pairs.value(weights).min(axis=0) - pairs.value(weights)
+        better = np.flatnonzero(saving > 0)
+        self._remember(better, take(pairs, better))
+        return float(saving[better].sum())
+
+    def _remember(self, rows: Indices, pairs: Measured) -> None:
+        """Each takes the place of the oldest that its item remembers, unless it is remembered already."""
+        packs, point = take(self.pairs.pairs, np.s_[self._remembered, rows])
+        new = np.flatnonzero(((packs != pairs.packs) | (point != pairs.point)).all(axis=0))
+        rows = rows[new]
+        put(self.pairs, (NEIGHBOURS + self._times_remembered[rows] % len(packs), rows), take(pairs, new))
+        self._times_remembered[rows] += 1
+
+    def cheapest(self, weights: Measures) -> Measured:
+        return picked(self.pairs, self.pairs.value(weights).argmin(axis=0))
+
+    def item_scales(self, weights: Measures) -> Floats:
+        return item_scales(self._model.lattice, self.best, weights)
+
+
+class Torn(NamedTuple):
+    """For each item, the two entries of its menu that it is divided between."""
+
+    likelier: Indices
+    other: Indices
+    stake: Floats  # how much of the limits' priced use hangs on the choice
+
+
+@dataclass(frozen=True, eq=False)
+class SoftChoice:
+    """An `ItemProblem` in which each item divides itself among its menu's pairs, in proportion to exp(−cost/T).
+
+    The true minimum has a kink wherever two pairs tie. This soft one is smooth, so Newton's method prices it in a few
+    steps, and it tends to the true one as the temperature T falls.
+    """
+
+    pairs: Measured
+    temperature: Floats
+    error: float = 1e-14
+
+    def minimum(self, span: slice, weights: Measures, with_bends: bool) -> Minimum:
+        menu, temperature = take(self.pairs, np.s_[:, span]), self.temperature[span]
+        value, shares = _soft_minimum(menu.value(weights), temperature)
+        mean = Measures(*(np.einsum("kn,kn->n", shares, field) for field in menu.measures))
+
+        def bends() -> Iterator[Measures]:
+            for entry, size in enumerate(np.sqrt(shares / temperature)):
+                yield Measures(
+                    *((field[entry] - middle) * size for field, middle in zip(menu.measures, mean, strict=True))
+                )
+
+        return Minimum(Choice(value, menu.packs[0], menu.point[0], mean), bends=bends())
+
+    def drawn(self, weights: Measures) -> Indices:
+        """One entry of each menu, by its share. The draws are evenly spread, so that the limits' use changes little."""
+        _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
+        draws = np.arange(1, len(self.temperature) + 1) * _GOLDEN_RATIO % 1
+        return (np.cumsum(shares[:-1], axis=0) < draws).sum(axis=0)
+
+    def torn(self, weights: Measures, cost: Measures) -> Torn:
+        _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
+        likelier = shares.argmax(axis=0)
+        chosen, priced_use = picked(self.pairs, likelier), np.zeros(shares.shape)
+        for weight, own, values, value in zip(weights, cost, self.pairs.measures, chosen.measures, strict=True):
+            priced_use += (weight - own) * np.abs(values - value)
+        stakes = shares * priced_use
+        return Torn(likelier, stakes.argmax(axis=0), stakes.sum(axis=0))
+
+
+def _soft_minimum(values: Floats, temperature: Floats) -> tuple[Floats, Floats]:
+    """−T·log Σ exp(−value/T) for each column, and each entry's share."""
+    least = values.min(axis=0)
+    shares = np.exp(np.maximum((least - values) / temperature, -100.0))
+    total = shares.sum(axis=0)
+    return least - temperature * np.log(total), shares / total

@@ -1,0 +1,104 @@
+"""The prices of the limits, a first plan that meets them, and the bound that those prices prove.
+
+The best prices leave about one item a limit torn between two pairs. Where such an item is large, no small switches of
+the others make up for either choice, and they need prices of their own.
+"""
+
+import math
+
+import numpy as np
+
+from pyomo_inv.solvers.discrete.boxes import prove_minima
+from pyomo_inv.solvers.discrete.incumbent import Effort, Standing
+from pyomo_inv.solvers.discrete.pairs import Minima, picked
+from pyomo_inv.solvers.discrete.prices import PriceRounds, proves_infeasible
+from pyomo_inv.solvers.discrete.switches import WholePlan, cheapest_for_each_limit, mended
+from pyomo_inv.solvers.dual.ascent import weighted_sample
+from pyomo_inv.support.arrays import Floats
+
+
+def find_first_plan(standing: Standing, prices: Floats) -> PriceRounds | None:
+    """The settled rounds, or None if they proved that no plan can meet the limits."""
+    problem, model, effort = standing.problem, standing.model, standing.effort
+    reach = effort.first_reach if problem.rows else effort.settled_reach(len(problem))
+    if problem.rows and len(problem) >= effort.sampled_from:
+        chosen, sample = weighted_sample(problem, effort.sample_size(len(problem.rows)))
+        sampled = PriceRounds(sample, model.subset(chosen), prices, reach)
+        reach = effort.near_reach if settle_roughly(sampled, effort) else reach
+        prices = sampled.prices
+    rounds = PriceRounds(problem, model, prices, reach)
+    return rounds if reprice(standing, rounds) else None
+
+
+def reprice(standing: Standing, rounds: PriceRounds) -> bool:
+    """Run the rounds to their end and mend a plan, unless their prices prove that there is none."""
+    problem, effort = standing.problem, standing.effort
+    has_settled = not problem.rows
+    for _ in range(0 if has_settled else effort.most_rounds):
+        has_settled = rounds.run_round(effort.settled_reach(len(problem)))
+        standing.tell(f"pricing, bound about {rounds.estimate:.8g}")
+        if has_settled or rounds.prices.sum() > effort.hopeless_prices * problem.cost_scale:
+            break
+        if _are_suspicious(rounds, effort) and proves_infeasible(problem, standing.model, rounds.prices, rounds.menus):
+            standing.bound, standing.prices = math.inf, rounds.prices
+            return False
+    if not has_settled:
+        rounds.return_to_best()
+    standing.prices = rounds.prices
+    mend(standing, rounds)
+    return True
+
+
+def settle_roughly(rounds: PriceRounds, effort: Effort) -> bool:
+    """Whether a sample's prices settled, to within the sample's own error."""
+    for _ in range(effort.most_rounds):
+        if rounds.run_round(2 * effort.near_reach):
+            return True
+        if _are_suspicious(rounds, effort):
+            break
+    return False
+
+
+def _are_suspicious(rounds: PriceRounds, effort: Effort) -> bool:
+    are_high = rounds.prices.sum() > effort.suspicious_prices * rounds.problem.cost_scale
+    return bool(are_high and rounds.prices @ rounds.excess > 0)
+
+
+def mend(standing: Standing, rounds: PriceRounds) -> None:
+    """Draw a plan from the rounds' menus, and make it meet the limits if near ties can."""
+    problem, effort, menus = standing.problem, standing.effort, rounds.menus.pairs
+    standing.offer(WholePlan(problem, rounds.menus.cheapest(rounds.weights)))
+    if standing.plan and not np.any(rounds.prices):
+        return
+    drawn = WholePlan(problem, picked(menus, rounds.choice.drawn(rounds.weights)))
+    count = effort.switches_to_mend(len(problem.rows))
+    switches = cheapest_for_each_limit(drawn, menus, rounds.weights, count)
+    standing.offer(mended(drawn, switches, rounds.prices, rounds.least_sizes))
+
+
+def prove_bound(standing: Standing, rounds: PriceRounds) -> Minima:
+    """The minima at the rounds' last prices. Where the proof finds better pairs than the menus had, it prices anew."""
+    proofs_left = standing.effort.most_proofs
+    while True:
+        weights, start = rounds.weights, rounds.menus.cheapest(rounds.weights)
+        tolerance = item_tolerances(standing, rounds.menus.item_scales(weights))
+        minima = prove_minima(standing.model, weights, start, tolerance, standing.progress.update)
+        standing.raise_bound(bound_from(standing, minima, rounds.prices))
+        saving = rounds.menus.offer(minima.best, weights)
+        proofs_left -= 1
+        if saving <= 2 * tolerance.sum() or not proofs_left or not standing.may_go_on:
+            return minima
+        if not reprice(standing, rounds):
+            return minima
+
+
+def item_tolerances(standing: Standing, scales: Floats) -> Floats:
+    """How far each item's bound may fall short. A cheap item gets more than its share, which spares much work."""
+    share = max(standing.options.gap / 4, standing.effort.proof_share_an_item * len(scales))
+    return share * (scales + scales.mean()) / 2
+
+
+def bound_from(standing: Standing, minima: Minima, prices: Floats) -> float:
+    priced_bounds = float(prices @ standing.problem.bounds)
+    rounding = standing.model.error * (np.abs(minima.bound).sum() + priced_bounds)
+    return float(minima.bound.sum() - priced_bounds - rounding)

@@ -1,0 +1,142 @@
+"""The best plan and bound that a search has so far, and how much work it may still do."""
+
+import math
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_inv.model.solution import relative_gap
+from pyomo_inv.solvers.discrete.pairs import PairModel
+from pyomo_inv.solvers.discrete.switches import WholePlan
+from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.solvers.options import Options
+from pyomo_inv.support.progress import Progress
+
+_ROUNDING_GAP = 1e-12
+
+
+@dataclass(frozen=True)
+class Effort:
+    """None of these can make a bound false. A `reach` is the share of its size by which a price may move in a round."""
+
+    # The prices
+    first_reach: float = 0.7  # from a rough start
+    near_reach: float = 0.04  # from a start that is nearly right
+    last_reach: float = 0.004  # at which the prices count as settled
+    last_reach_an_item: float = 5e-7  # many items settle at this times their number, up to `near_reach`
+    most_rounds: int = 40
+    suspicious_prices: float = 30.0  # at this multiple of the cost's scale, the prices are tried as a ray
+    hopeless_prices: float = 1e12  # and at this one, they are given up
+    sampled_from: int = 20_000  # from this many items, the prices are first found on a sample
+    sample: int = 3000  # of this many items,
+    sample_a_limit: int = 60  # or of this many for each limit
+
+    # The first plan
+    mending_switches: int = 1000  # that free some of a limit, shared among the limits
+    mending_switches_a_limit: int = 60  # but at least this many for each
+    worth_diving: float = 2e-5  # a plan this far above the prices' own bound is improved by holding torn items,
+    dives: int = 2  # and then those that are torn among the rest
+    limits_minimised: int = 3  # one at a time, if that gives no plan
+
+    # The proof
+    proof_share_an_item: float = 1e-9  # it may stop this share short of the minima, times the number of items
+    most_proofs: int = 6  # each after one that found better pairs than the menus had
+
+    # Closing the gap
+    nearest_switches: int = 400  # from the menus, among which a better plan is sought first
+    listed_pairs: int = 1200  # beyond these, a gap is left open unless there is a time limit
+    most_listed_pairs: int = 400_000
+    growth: int = 4  # of the pairs and the combinations, while time is left
+    combinations: int = 60_000
+    most_combinations: int = 300_000
+    combining_limits: int = 8  # under more limits than these, HiGHS alone is used
+    worth_highs: float = 5e-5  # a smaller gap is not worth HiGHS's time, unless there is a time limit
+    few_pairs: int = 200  # or the gap leaves no more pairs open than these
+    wide_gap: float = 1e-3  # a wider one is worth more pairs and combinations, by up to this factor:
+    wide_gap_growth: int = 4
+    node_work: int = 400_000  # HiGHS's nodes times its switches, unless there is a time limit
+    most_nodes: int = 3000
+    default_seconds: float = 60.0
+
+    def sample_size(self, limits: int) -> int:
+        return max(self.sample, self.sample_a_limit * limits)
+
+    def switches_to_mend(self, limits: int) -> int:
+        return max(self.mending_switches // max(limits, 1), self.mending_switches_a_limit)
+
+    def nodes(self, switches: int) -> int:
+        return min(self.node_work // max(switches, 1) + 1, self.most_nodes)
+
+    def settled_reach(self, items: int) -> float:
+        return min(max(self.last_reach, self.last_reach_an_item * items), self.near_reach)
+
+
+USUAL = Effort()
+# For a plan that is wanted at once, and with no proof.
+QUICK = Effort(
+    first_reach=0.4,
+    near_reach=0.08,
+    last_reach=0.08,
+    mending_switches=300,
+    nearest_switches=150,
+    combinations=2000,
+    worth_diving=0.01,
+)
+
+
+class Standing:
+    """`plan` and `bound` are valid at every moment, so that the search can stop at any."""
+
+    def __init__(self, problem: Problem, model: PairModel, options: Options, effort: Effort = USUAL) -> None:
+        self.problem, self.model, self.options, self.effort = problem, model, options, effort
+        self.plan: WholePlan | None = None  # the best that is feasible
+        self.nearest: WholePlan | None = None  # the last that was offered, feasible or not
+        self.bound = -math.inf
+        self.prices = np.zeros(len(problem.rows))  # a ray, if the bound is infinite
+        self.interrupted = False
+        self.history: list[tuple[float, float, float]] = []  # bound, cost and the worst limit's excess
+        self.progress = Progress("Whole units:")
+
+    @property
+    def cost(self) -> float:
+        return math.inf if self.plan is None else self.plan.cost
+
+    @property
+    def gap(self) -> float:
+        if self.plan is None:
+            return 0.0 if self.bound == math.inf else math.inf
+        return relative_gap(self.plan.cost, self.bound)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.gap <= max(self.options.gap, _ROUNDING_GAP)
+
+    @property
+    def seconds_left(self) -> float:
+        return (self.options.time_limit or self.effort.default_seconds) - self.options.seconds_used
+
+    @property
+    def may_go_on(self) -> bool:
+        return not self.is_closed and not self.interrupted and self.seconds_left > 0
+
+    @property
+    def should_persist(self) -> bool:
+        """The usual effort is exceeded only for the sake of a time limit, or of any plan at all."""
+        return self.plan is None or self.options.time_limit is not None
+
+    def offer(self, plan: WholePlan | None) -> None:
+        self.nearest = plan or self.nearest
+        if plan and plan.is_feasible and plan.cost < self.cost:
+            self.plan = plan
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, min(bound, self.cost))
+        if self.plan:
+            self.history.append((self.bound, self.cost, 0.0))
+            self.tell(f"cost {self.cost:.10g}, gap {self.gap:.1e}")
+
+    def tell(self, state: str) -> None:
+        self.progress.update(detail=state)
+        if self.options.verbose:
+            print(f"{self.options.seconds_used:6.2f} s  {state}", file=sys.stderr)

@@ -1,0 +1,158 @@
+"""The prices of the limits for whole pairs, by column generation, and the proof that no plan meets the limits.
+
+Each round gives every item a menu around its best pair at the present prices, and then finds the best prices for
+those menus. The menus' stride, the temperature and the box all shrink together as the prices settle. See Marsten,
+Hogan and Blankenship, "The boxstep method for large-scale optimization" (1975).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_inv.solvers.discrete.boxes import prove_minima
+from pyomo_inv.solvers.discrete.candidates import Menus, SoftChoice
+from pyomo_inv.solvers.discrete.pairs import PairModel, all_weights
+from pyomo_inv.solvers.dual.ascent import End, PriceBox, Tuning, ascend, sampled_prices
+from pyomo_inv.solvers.dual.function import DualFunction
+from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.support.arrays import Floats
+
+_STRIDE = 0.02
+# The share of what the limits seem to be missed by that the proof may give away.
+_SPARED = 0.25
+
+
+@dataclass(frozen=True)
+class RoundTuning:
+    """A round's `reach` is the share of its size by which each price may rise in it."""
+
+    widest_reach: float = 8.0
+    growth: float = 3.0  # of the reach, when the box stopped a price and the bound rose
+    retreat: float = 2.0  # the reach is divided by this when the box stopped a price and the bound fell
+    least_shrinking: float = 3.0  # and by this or more, when the prices settled within the box
+    most_shrinking: float = 12.0
+    least_size: float = 0.05  # of a price, as a share of what the limit's items cost
+    stride: float = 0.5  # of a menu, as a multiple of the reach: Q moves by about half the share that a price does
+    widest_stride: float = 0.5
+    temperature: float = 0.15  # as a share of an item's priced cost, over the stride squared
+    dwarfing: float = 4.0  # once the priced cost is this many times the cost, the menus get finer as it grows
+    finest: float = 1e-3  # but by no smaller factor than this
+    guessing_reach: float = 0.1  # with a shorter reach, no new valley is looked for
+    precision: float = 1e-3  # of a round's bound, as a share of the temperature
+    steps: int = 20  # Newton steps in a round
+
+
+_TUNING = RoundTuning()
+_ROUGH = Tuning(most_steps=15, kink_precision=1.0)
+_ROUGH_PRECISION = 1e-3
+
+
+class PriceRounds:
+    """The prices, and the menus that go with them."""
+
+    def __init__(self, problem: Problem, model: PairModel, prices: Floats, reach: float) -> None:
+        self.problem, self.reach = problem, reach
+        self.excess = np.zeros(len(prices))  # of the limits, under the last round's soft choice
+        self.estimate = -math.inf  # the bound at the last round's start, if the menus had every item's true minimum
+        self._fineness, self._warmth, self._tried = 1.0, math.inf, list[Floats]()
+        self._set_prices(np.where(problem.essential & (prices == 0), _TUNING.least_size * problem.cost_scale, prices))
+        self.menus = Menus(model, self.weights, self._stride)
+        self._read_menus()
+
+    def run_round(self, last_reach: float) -> bool:
+        """Whether the prices have settled, at a reach no wider than `last_reach`."""
+        if self._tried:
+            self.menus.refresh(self.weights, self._stride, guess_again=self.reach >= _TUNING.guessing_reach)
+            self._read_menus()
+        self._tried.append(self.prices)
+        has_risen = self._update_estimate()
+
+        sizes = self.prices + self.least_sizes
+        rise = self.reach * sizes
+        box = PriceBox(np.maximum(self.prices - rise / (1 + self.reach), 0.0), self.prices + rise)
+        precision = _TUNING.precision * self._warmth
+        dual = DualFunction(self.problem, self.choice)
+        point = ascend(dual, self.prices, precision, box=box, tuning=Tuning(most_steps=_TUNING.steps)).point
+
+        is_stopped = bool(((point.prices >= box.highest) | ((point.prices <= box.lowest) & (box.lowest > 0))).any())
+        has_settled = self.reach <= last_reach and not is_stopped
+        if is_stopped:
+            self.reach = min(self.reach * (_TUNING.growth if has_risen else 1 / _TUNING.retreat), _TUNING.widest_reach)
+        else:
+            self._shrink_reach(np.max(np.abs(point.prices - self.prices) / sizes, initial=0.0), last_reach)
+        self._set_prices(point.prices)
+        self.excess = point.excess
+        return has_settled
+
+    def return_to_best(self) -> None:
+        """For rounds that did not settle: go back to the prices that the menus now show to be the best tried."""
+
+        def bound_at(prices: Floats) -> float:
+            least = self.menus.pairs.value(all_weights(self.problem, prices)).min(axis=0)
+            return float(least.sum() - prices @ self.problem.bounds)
+
+        self._set_prices(max([self.prices, *self._tried], key=bound_at))
+
+    @property
+    def _stride(self) -> float:
+        return min(_TUNING.stride * self.reach, _TUNING.widest_stride) * self._fineness
+
+    def _set_prices(self, prices: Floats) -> None:
+        self.prices, self.weights = prices, all_weights(self.problem, prices)
+
+    def _read_menus(self) -> None:
+        problem, scales = self.problem, self.menus.item_scales(self.weights)
+        # Under limits that leave next to no room, a choice that is soft against the prices could never meet them.
+        cost = self.menus.item_scales(problem.cost).sum()
+        self._fineness = float(np.clip(math.sqrt(_TUNING.dwarfing * cost / scales.sum()), _TUNING.finest, 1.0))
+        # The temperature moves the best prices, so they would never settle if it rose again with the reach.
+        self._warmth = min(self._warmth, _TUNING.temperature * self._stride**2)
+        self.choice = SoftChoice(self.menus.pairs, self._warmth * scales)
+        self.least_sizes = least_price_sizes(problem, scales)
+
+    def _update_estimate(self) -> bool:
+        """Whether it has not fallen."""
+        before = self.estimate
+        self.estimate = float(self.menus.best.value(self.weights).sum() - self.prices @ self.problem.bounds)
+        return self.estimate >= before - _TUNING.precision * self._stride**2 * abs(before)
+
+    def _shrink_reach(self, move: float, last_reach: float) -> None:
+        shrunk = np.clip(2 * move, self.reach / _TUNING.most_shrinking, self.reach / _TUNING.least_shrinking)
+        self.reach = max(float(shrunk), min(last_reach, self.reach))
+
+
+def least_price_sizes(problem: Problem, item_scales: Floats) -> Floats:
+    """For each limit, a price that is small but matters."""
+    shares = np.array([item_scales[row.members].sum() for row in problem.rows])
+    return _TUNING.least_size * np.maximum(shares, item_scales.mean())
+
+
+def continuous_prices(problem: Problem, model: PairModel) -> Floats:
+    """Rough prices to start from: those of the model's continuous likeness, or zeros if that has none."""
+    prices = sampled_prices(problem, model.continuous.subset)
+    if prices.any() or not problem.rows:
+        return prices
+    ascent = ascend(DualFunction(problem, model.continuous.afresh()), prices, _ROUGH_PRECISION, tuning=_ROUGH)
+    return ascent.point.prices if ascent.end in (End.SOLVED, End.UNDECIDED) else prices
+
+
+def proves_infeasible(problem: Problem, model: PairModel, prices: Floats, menus: Menus | None = None) -> bool:
+    """Whether even the least priced use of the limits exceeds their priced bounds, tolerances included.
+
+    The search starts from `menus`, if there are any, and they gain whatever better pairs it finds.
+    """
+    if not prices.any():
+        return False
+    ray = prices / prices.sum()
+    allowed = float(ray @ problem.allowed)
+    weights = all_weights(problem.costless, ray)
+    menus = menus or Menus(model, weights, _STRIDE)
+    start = menus.cheapest(weights)
+    surplus = float(start.value(weights).sum()) - allowed
+    if surplus <= 0:
+        return False
+    scales = menus.item_scales(weights)
+    minima = prove_minima(model, weights, start, _SPARED * surplus * scales / scales.sum())
+    menus.offer(minima.best, weights)
+    return bool(minima.bound.sum() > allowed)

@@ -1,0 +1,107 @@
+"""Plans in whole packs at whole reorder points, under any model of demand."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_inv.model.columns import pack_range
+from pyomo_inv.model.instance import Instance, model_of, tightened
+from pyomo_inv.model.measures import Policy
+from pyomo_inv.solvers.discrete.incumbent import Standing
+from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
+from pyomo_inv.solvers.discrete.pairs import PairModel
+from pyomo_inv.solvers.discrete.prices import proves_infeasible
+from pyomo_inv.solvers.discrete.review_pairs import ReviewPairs
+from pyomo_inv.solvers.discrete.search import least_use, quick_search, search
+from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.solvers.infeasibility import LeastUse, explain, named
+from pyomo_inv.solvers.lagrangian import history_columns, obvious_outcome, start_prices
+from pyomo_inv.solvers.options import Options, Outcome
+from pyomo_inv.support.arrays import Floats
+
+# Sums of whole numbers can put an r that is whole a hair above itself.
+_ROUNDING = 1e-14
+# A price that only keeps some item's Q finite falls towards 0 without reaching it. This share of the cost counts as 0.
+_NO_PRICE = 1e-12
+# Whole plans always leave a little room. A limit with this share left does not bind, whatever a mixture would pay.
+_WIDE_ROOM = 0.5
+
+
+def solve(
+    instance: Instance, options: Options, method: Callable[[Instance, Options], Outcome] | None = None
+) -> Outcome:
+    """If there is a `method` for continuous normal demand, it runs first, and its prices are the start."""
+    problem, model = priced_pairs(instance)
+    if outcome := obvious_outcome(instance, problem):
+        return outcome
+    start = Outcome() if method is None else method(_within_whole_bounds(instance), options)
+    prices = start_prices(instance, problem, options)
+    if start.policy and start.policy.shadow_prices is not None:
+        prices = np.maximum(start.policy.shadow_prices, 0.0) * problem.scales
+    standing = search(problem, model, options, prices)
+    if start.lower_bound is not None and start.lower_bound < math.inf:  # whole plans are among the continuous ones
+        standing.raise_bound(start.lower_bound)
+
+    return Outcome(
+        _policy(standing),
+        standing.bound,
+        _message(instance, standing),
+        start.solver,
+        start.history or history_columns(standing.history),
+        interrupted=standing.interrupted or start.interrupted,
+    )
+
+
+def quick_policy(instance: Instance) -> Policy | None:
+    """A good whole plan that meets the limits, with nothing proved, or None."""
+    problem, model = priced_pairs(instance)
+    if outcome := obvious_outcome(instance, problem):
+        return outcome.policy
+    return _policy(quick_search(problem, model))
+
+
+def priced_pairs(instance: Instance) -> tuple[Problem, PairModel]:
+    problem = Problem.of(instance)
+    if model_of(instance).is_normal:
+        return problem, NormalPairs.of(_within_whole_bounds(instance), problem)
+    return problem, ReviewPairs.of(instance, problem)
+
+
+def _within_whole_bounds(instance: Instance) -> Instance:
+    pack = instance.pack_size
+    fewest, most = pack_range(instance.min_order, instance.max_order, pack)
+    return tightened(instance, fewest * pack, most * pack, np.ceil(instance.min_reorder_point * (1 - _ROUNDING)))
+
+
+def _policy(standing: Standing) -> Policy | None:
+    if standing.plan is None:
+        return None
+    packs, point = standing.plan.pairs.pairs
+    binds = (standing.prices > _NO_PRICE * abs(standing.cost)) & (standing.plan.excess > -_WIDE_ROOM)
+    return standing.problem.policy(packs * standing.model.lattice.pack, point, standing.prices * binds)
+
+
+def _message(instance: Instance, standing: Standing) -> str:
+    if standing.bound == math.inf:
+        return f"There is no plan in whole units. {_conflict(instance, standing)}"
+    goal = "the gap was closed" if standing.plan else "a plan in whole units was found"
+    if standing.interrupted:
+        return f"The search was interrupted before {goal}."
+    stop = f"The time ran out before {goal}." if standing.seconds_left <= 0 and not standing.is_closed else ""
+    if standing.plan or standing.nearest is None:
+        return stop
+    broken = named(instance, np.flatnonzero(standing.nearest.excess > standing.problem.tolerances))
+    stop = stop or "No plan in whole units was found."
+    return f"{stop} The nearest one breaks the {broken}. Relax a limit, or use smaller packs."
+
+
+def _conflict(instance: Instance, standing: Standing) -> str:
+    def is_ray(prices: Floats) -> bool:
+        return proves_infeasible(standing.problem, standing.model, prices)
+
+    def minimise(problem: Problem) -> LeastUse:
+        found = least_use(problem, standing.model)
+        return LeastUse(found.bound, found.plan.cost if found.plan else None)
+
+    return explain(instance, standing.problem, [standing.prices], is_ray, minimise)

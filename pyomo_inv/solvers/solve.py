@@ -1,0 +1,148 @@
+"""`solve`, which runs a method and has its answer judged."""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pyomo_inv.methods import DEFAULT_METHOD, METHODS
+from pyomo_inv.model.evaluation import evaluate
+from pyomo_inv.model.instance import Instance, require_normal
+from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
+from pyomo_inv.model.solution import Solution, relative_gap
+from pyomo_inv.solvers import our_heuristics
+from pyomo_inv.solvers.options import DEFAULT_GAP, Options, Outcome
+from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.phrases import suggestion
+
+
+def load(address: str) -> Any:
+    """The function at "module:name".
+
+    A module that we ship in `heuristics` is found even where a user's own code goes by that name.
+    """
+    module, name = address.split(":")
+    package, _, member = module.partition(".")
+    is_ours = package == "heuristics" and (our_heuristics.FOLDER / f"{member}.py").is_file()
+    if is_ours and not _program_imported_ours():
+        module = f"{our_heuristics.__name__}.{member}"
+    return getattr(import_module(module), name)
+
+
+def _program_imported_ours() -> bool:
+    """If so, it gets the modules that it holds, with whatever it has set in them."""
+    folders = list(getattr(sys.modules.get("heuristics"), "__path__", []))
+    return bool(folders) and Path(folders[0]).resolve() == our_heuristics.FOLDER
+
+
+def solve(
+    instance: Instance,
+    method: str = DEFAULT_METHOD,
+    *,
+    gap: float = DEFAULT_GAP,
+    time_limit: float | None = None,
+    whole_units: bool | None = None,
+    seed: int = 0,
+    solver: str | None = None,
+    verbose: bool = False,
+    start: Solution | None = None,
+) -> Solution:
+    """Find the policy of least yearly cost, and prove how far from the best it can be.
+
+    Args:
+        instance: The items and their limits.
+        method: "lagrangian", "ipopt", "hadley-whitin", "annealing" or "annealing-paper".
+        gap: The relative gap within which a policy is `optimal`.
+        time_limit: After these seconds, as on Ctrl-C, the best feasible policy comes back with its true gap.
+        whole_units: Whether to order whole packs at whole reorder points. That is the default where there is a
+            `pack_size` column, and the only way under a demand model other than the normal.
+        seed: For the annealers.
+        solver: For the method "ipopt": the way to IPOPT, or the name of another Pyomo solver.
+        verbose: Whether to log the search on standard error.
+        start: A solution under similar limits, whose shadow prices speed up the search.
+
+    >>> from pyomo_inv import Instance
+    >>> table = dict(demand=1300, lead_time_demand=108, lead_time_demand_sd=43, order_cost=8, holding_cost=0.225)
+    >>> solution = solve(Instance.from_table(table, service=0.95), whole_units=True)
+    >>> solution.status, solution.order_quantity, solution.reorder_point
+    ('optimal', array([304.]), array([179.]))
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve takes an Instance, not a {type(instance).__name__}. Use read or Instance.from_table.")
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
+    if solver is not None and method != "ipopt":
+        raise InputError(f"The method {method!r} uses no solver. Choose the method 'ipopt' to use {solver!r}.")
+    if not METHODS[method].any_demand_model:
+        require_normal(instance, f"The method {method!r}")
+    whole_units = in_whole_units(instance, whole_units)
+    run = _method(method)
+    prices = {name: use.shadow_price or 0.0 for name, use in start.limits.items()} if start else {}
+    options = Options(gap, time_limit, seed, solver, verbose, prices)
+    if faults := unsolvable_faults(instance, whole_units):
+        raise InputError(*faults)
+
+    if whole_units:
+        # Imported here, since HiGHS takes a while to load. The default method's prices are the search's own start.
+        from pyomo_inv.solvers.discrete.solve import solve as solve_whole
+
+        outcome = solve_whole(instance, options, None if method == DEFAULT_METHOD else run)
+    else:
+        outcome = run(instance, options)
+    return replace(_judged(instance, outcome, method, gap), seconds=options.seconds_used)
+
+
+def _method(name: str) -> Callable[[Instance, Options], Outcome]:
+    """The method's function, made to return a lower bound whether or not it proves one itself."""
+    run = load(METHODS[name].function)
+
+    def run_and_prove(instance: Instance, options: Options) -> Outcome:
+        outcome = run(instance, options)
+        if outcome.lower_bound is not None:
+            return outcome
+        # The proof gets no longer than the method took, but enough to settle a small instance.
+        seconds = 1e-9 if outcome.interrupted else max(options.seconds_used / 4, 1.0)
+        prove = load(METHODS[DEFAULT_METHOD].function)
+        proof = prove(instance, Options(options.gap, seconds, start_prices=options.start_prices))
+        if proof.lower_bound == math.inf:
+            return replace(outcome, policy=None, lower_bound=math.inf, message=proof.message)
+        policy = outcome.policy
+        if policy and proof.policy:
+            policy = replace(policy, shadow_prices=proof.policy.shadow_prices)
+        return replace(outcome, policy=policy, lower_bound=proof.lower_bound)
+
+    return run_and_prove
+
+
+def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float) -> Solution:
+    run: dict[str, Any] = {"method": method} | {
+        name: getattr(outcome, name) for name in ("solver", "history", "interrupted")
+    }
+    policy, bound = outcome.policy, outcome.lower_bound
+    if bound == math.inf:
+        return Solution(instance, "infeasible", message=outcome.message, **run)
+    bound = None if bound == -math.inf else bound
+    if policy is None:
+        message = outcome.message or "No feasible policy was found."
+        return Solution(instance, "failed", lower_bound=bound, message=message, **run)
+    judged = evaluate(instance, policy.order_quantity, policy.reorder_point)
+    if judged.status == "infeasible" or judged.cost is None:
+        return Solution(instance, "failed", lower_bound=bound, message=judged.message, **run)
+
+    limits = dict(judged.limits)
+    if policy.shadow_prices is not None:
+        for use, price in zip(judged.limits.values(), policy.shadow_prices, strict=True):
+            limits[use.name] = replace(use, shadow_price=max(0.0, float(price)))
+    proved = bound is not None and relative_gap(judged.cost, bound) <= tolerance
+    return replace(
+        judged,
+        status="optimal" if proved else "feasible",
+        # A policy that uses the tolerance on a limit can be cheaper than the bound by a hair.
+        lower_bound=None if bound is None else min(bound, judged.cost),
+        limits=limits,
+        message=outcome.message,
+        **run,
+    )

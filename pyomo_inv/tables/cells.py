@@ -1,0 +1,89 @@
+"""What a single cell holds: a name, a number, a blank, or a yes or no."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+
+_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓"}
+_YES |= {"ja", "j", "wahr", "waar", "sant", "oui", "vrai", "sí", "si", "sì", "sim", "verdadero", "verdadeiro", "vero"}
+_NO = {"no", "n", "false", "f", "0", "0.0"}
+_NO |= {"nein", "falsch", "nee", "onwaar", "nej", "falskt", "non", "faux", "falso", "não", "nao"}
+
+
+def as_text(cell: Any) -> str:
+    """A name or a group's value. The number 7.0 is "7", and a blank is ""."""
+    if isinstance(cell, str):
+        return cell.strip()
+    if _is_blank(cell) or cell != cell:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def as_texts(cells: Cells) -> Cells:
+    return np.array([as_text(cell) for cell in cells.tolist()], object)
+
+
+def rows_named(wanted: Iterable[str], names: Cells) -> Indices:
+    """The row of each wanted name among `names`, or −1 where it is absent.
+
+    Systems differ in whether they store "é" as one character or as two. Either matches, but the same goes first.
+    """
+    listed = names.tolist()
+    place = {name: row for row, name in enumerate(listed)}
+    composed_place = {composed(name): row for row, name in enumerate(listed) if not str(name).isascii()}
+    rows = [place[name] if name in place else composed_place.get(composed(name), -1) for name in wanted]
+    return np.array(rows, np.intp)
+
+
+def composed(name: object) -> str:
+    """A name with each accent joined to its letter."""
+    return unicodedata.normalize("NFC", str(name))
+
+
+def parse(cells: Cells) -> tuple[Floats, Mask]:
+    """The cells' values, NaN where there is none, and which cells are blank."""
+    blank = np.ma.getmaskarray(cells)
+    data = np.ma.getdata(cells)
+    if data.dtype.kind in "fiu":
+        values = data.astype(float)
+    else:
+        listed = data.tolist()
+        values = np.array([_number(cell) for cell in listed], dtype=float)
+        blank = blank | np.array([_is_blank(cell) for cell in listed], dtype=bool)
+    values[blank] = np.nan
+    return values, blank
+
+
+def _number(cell: Any) -> float:
+    if isinstance(cell, bool) or (isinstance(cell, str) and "_" in cell):
+        return math.nan  # float() would take these
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or cell is np.ma.masked or type(cell).__name__ == "NAType"  # pandas.NA, without pandas
+
+
+def _shown(cell: Any) -> str:
+    if _is_blank(cell):
+        return "no value"
+    if isinstance(cell, str):
+        return repr(str(cell))
+    return f"{cell:.10g}" if isinstance(cell, Real) and not isinstance(cell, int) else str(cell)
+
+
+def yes_or_no(texts: Cells) -> tuple[Mask, Mask]:
+    """Which cells say yes, and which say no. A blank, or any other word, says neither."""
+    words = [text.casefold() for text in texts.tolist()]
+    return np.array([word in _YES for word in words], bool), np.array([word in _NO for word in words], bool)

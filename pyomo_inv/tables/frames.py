@@ -1,0 +1,109 @@
+"""The cells of a Parquet file or a DataFrame, whose columns have types."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pyomo_inv.support.errors import InputError
+from pyomo_inv.tables.reading import MOST_CELLS, MOST_ROWS, refuse_beyond
+from pyomo_inv.tables.text_columns import Column, Grid, cell_text, text_column, trimmed
+
+_LARGEST_WHOLE = 2.0**63
+
+
+class Frame(NamedTuple):
+    """A DataFrame, or a dict of columns, with the name that messages call it by."""
+
+    data: Any
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def parquet_grid(data: bytes) -> Grid:
+    from pyarrow.parquet import ParquetFile
+
+    try:
+        file = ParquetFile(pa.BufferReader(data))
+        refuse_beyond(file.metadata.num_rows, MOST_ROWS, "rows")
+        refuse_beyond(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
+        table = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"It is no Parquet file that can be read ({error}). Export it anew.") from None
+    return Grid(table.column_names, [_column(column.combine_chunks()) for column in table.columns], 1)
+
+
+def frame_grid(data: Any) -> Grid:
+    """Its rows count from 0, as `iloc` does. An index that has a name, or holds text or dates, is a column too."""
+    import pandas as pd
+
+    if not hasattr(data, "keys"):
+        raise InputError(f"It must be a file's path or a DataFrame, not a {type(data).__name__}.")
+    try:
+        frame = pd.DataFrame(data)
+    except ValueError as error:
+        raise InputError(f"It makes no DataFrame: {error}. Give each column one value a row.") from None
+    if frame.empty:
+        raise InputError("It is empty. Give at least one row.")
+    levels = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
+    header_rows = [[cell_text(label) for label in _as_dates(level)] for level in levels]
+    series = [frame.iloc[:, at] for at in range(frame.shape[1])]
+    has_text_header = any(isinstance(label, str) for label in levels[-1])
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or not has_text_header:
+        names = [cell_text(name) for name in frame.index.names]
+        series = [frame.index.get_level_values(level) for level in range(len(names))] + series
+        header_rows = [names + row for row in header_rows]
+    headers = [next(filter(None, reversed(stack)), "") for stack in zip(*header_rows, strict=True)]
+    return Grid(headers, [_series_column(pd.Series(each)) for each in series], 0, None, header_rows)
+
+
+def _as_dates(labels: Any) -> Any:
+    """The first day of each of pandas's periods, and other labels as they are."""
+    return [getattr(label, "start_time", label) for label in labels]
+
+
+def _series_column(series: Any) -> Column:
+    if str(series.dtype).startswith("period"):
+        series = series.dt.start_time
+    try:
+        array = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # a mixture of types
+        return text_column(series.astype(object).where(series.notna(), None).tolist())
+    return _column(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+
+
+def _column(array: Any) -> Column:
+    array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    if any(is_kind(array.type) for is_kind in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
+        text = _digits(array).fill_null("")
+        return Column(text, pc.not_equal(text, "").to_numpy(zero_copy_only=False))
+    if pa.types.is_duration(array.type):
+        days = pa.array(array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"), from_pandas=True)
+        text = pc.binary_join_element_wise(_digits(days), _scalar("days"), _scalar(" "))
+        return Column(text.fill_null(""), np.zeros(len(array), bool))
+    try:
+        return Column(trimmed(array.cast(pa.large_string()).fill_null("")), np.zeros(len(array), bool))
+    except pa.ArrowException:  # lists, structs and bytes
+        return text_column(array.to_pylist())
+
+
+def _digits(numbers: Any) -> Any:
+    """As text, with a whole number in full, since it may be a code: 4006381333931, and not 4.006381333931e+12."""
+    if pa.types.is_decimal(numbers.type):
+        cells = numbers.to_pylist()
+        whole = all(cell is None or cell == int(cell) for cell in cells)
+        texts = [None if cell is None else format(cell, ".0f" if whole else "f") for cell in cells]
+        return pa.array(texts, pa.large_string())
+    if pa.types.is_integer(numbers.type):
+        return numbers.cast(pa.large_string())
+    values = numbers.to_numpy(zero_copy_only=False)
+    whole = (values == np.trunc(values)) & (np.abs(values) < np.float64(_LARGEST_WHOLE))
+    integers = pa.array(np.where(whole, values, 0).astype(np.int64), mask=~whole).cast(pa.large_string())
+    return pc.coalesce(integers, pa.array(values, mask=whole | np.isnan(values)).cast(pa.large_string()))
+
+
+def _scalar(text: str) -> Any:
+    return pa.scalar(text, pa.large_string())

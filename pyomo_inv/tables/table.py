@@ -1,0 +1,229 @@
+"""A file's table, without what people put around one: titles, empty rows, totals and footnotes."""
+
+import re
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pyomo_inv.support.arrays import Cells, Indices, Mask
+from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
+from pyomo_inv.support.phrases import first_few, listing, ranges
+from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.grids import Source, read_grid
+from pyomo_inv.tables.headers import Vocabulary, assign, find, meaning, must_find, plain
+from pyomo_inv.tables.reading import Reading
+from pyomo_inv.tables.text_columns import Column, Grid, read_numbers
+
+TOTAL_WORDS = (
+    r"total (général|general|geral)|totale complessivo|totalsumma|totalt|totale|(eind)?totaal|"
+    r"(grand |sub-? ?)?totals?|summe|summa|sum|(gesamt)?ergebnis|gesamt(summe)?"
+)
+TOTAL = rf"(?i)^({TOTAL_WORDS})( ?[:(].*)?$"
+_SUBTOTAL = re.compile(rf"(?i)(?:{TOTAL_WORDS})(?: for)? (?P<after>.+)|(?P<before>.+) (?:{TOTAL_WORDS})")
+
+KEY_SEPARATOR = "/"
+
+
+def trimmings(grid: Grid, filled: Indices) -> dict[str, Mask]:
+    """The rows that are no data, by kind. `filled` is the number of filled cells in each row."""
+    labels = _first_filled_cells(grid, filled)
+    position, usual = np.arange(len(filled)), np.median(filled[filled > 0])
+    is_short, is_lone = filled < usual, (filled == 1) & (usual > 2)
+    last = int(np.flatnonzero((filled > 0) & ~is_lone).max(initial=0))
+
+    totals = _matching(labels, TOTAL) & ((position == last) | is_short)
+    for row in {last, int(np.flatnonzero(filled)[-1])}:
+        totals[row] = totals[row] or _is_a_total_by_its_sums(grid, row, labels[row].as_py())
+    totals[_subtotals(grid, labels, filled, is_short)] = True
+
+    # A lone cell straight below the data may be an item that lacks its figures, so it stays, to be reported.
+    below = position > last
+    set_apart = below & (totals[last] | (np.cumsum(below & (filled == 0)) > 0))
+    reads_as_a_note = below & _matching(labels, r"^\*|^\S+ \S+ \S+")
+    notes = is_lone & ~totals & (set_apart | reads_as_a_note | _matching(labels, "^(#|//)"))
+    return {"the total": totals, "a repeat of the header": _repeats_of_the_header(grid, filled), "the note": notes}
+
+
+def _first_filled_cells(grid: Grid, filled: Indices) -> Any:
+    labels = grid.columns[0].text
+    for column in grid.columns[1:]:
+        lacking = pc.and_(pc.equal(labels, ""), filled > 0)
+        if not pc.any(lacking).as_py():
+            break
+        labels = pc.if_else(lacking, column.text, labels)
+    return labels
+
+
+def _repeats_of_the_header(grid: Grid, filled: Indices) -> Mask:
+    repeats = filled > 0
+    for header, column in zip(grid.headers, grid.columns, strict=True):
+        if repeats.any():
+            repeats &= pc.equal(column.text, header).to_numpy(zero_copy_only=False)
+    return repeats
+
+
+def _subtotals(grid: Grid, labels: Any, filled: Indices, is_short: Mask) -> list[int]:
+    """The rows labelled like "Bolts Total" or "Total for Bolts", where the same column has "Bolts".
+
+    "Colgate Total" may be an item, so the row must also lack cells: more than most do, or the one beside its label.
+    """
+    rows = np.flatnonzero((filled > 1) & (filled < filled.max()))
+    rows = rows[_matching(labels.take(rows), f"(?i){TOTAL_WORDS}")]
+    subtotals = []
+    for column, beside in pairwise(grid.columns):
+        cells = zip(rows, column.text.take(rows).to_pylist(), beside.text.take(rows).to_pylist(), strict=True)
+        matches = {row: _SUBTOTAL.fullmatch(label) for row, label, next_cell in cells if is_short[row] or not next_cell}
+        if groups := {row: found["after"] or found["before"] for row, found in matches.items() if found}:
+            known = set(column.distinct[0])
+            subtotals += [int(row) for row, group in groups.items() if group in known]
+    return subtotals
+
+
+def _is_a_total_by_its_sums(grid: Grid, row: int, label: str) -> bool:
+    """For a row without a plain label, as with "Total of 12 items" or none at all."""
+    first = next(column for column in grid.columns if column.filled.any())
+    words = sum(bool(re.match(r"[^\W\d]", column.text[row].as_py())) for column in grid.columns)
+    is_unlabelled = not first.filled[row] and words <= 1  # with more, it goes on from the row above
+    return bool(is_unlabelled or re.match(f"(?i){TOTAL_WORDS}", label)) and _adds_up(grid, row)
+
+
+def _adds_up(grid: Grid, last: int) -> bool:
+    """Whether some number in this row is the sum of two or more above it."""
+    rows = np.arange(last + 1)
+    for column in (column for column in grid.columns if column.filled[last]):
+        for mark in ".,":
+            values = parse(read_numbers({"": column.take(rows)}, rows, mark, grid.delimiter)[""])[0]
+            above = values[:-1][values[:-1] > 0]
+            if len(above) > 1 and np.isclose(above.sum(), values[-1], rtol=1e-6):
+                return True
+    return False
+
+
+def _matching(labels: Any, pattern: str) -> Mask:
+    return pc.match_substring_regex(labels, pattern).to_numpy(zero_copy_only=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Source
+    reading: Reading
+    headers: list[str]
+    columns: list[Column]
+    row_numbers: Indices
+    delimiter: str | None
+    header_rows: list[list[str]]  # as they stand, from the one above the header
+
+    def take(self, rows: Indices) -> "Table":
+        return replace(self, columns=[column.take(rows) for column in self.columns], row_numbers=self.row_numbers[rows])
+
+    def rows_without(self, faults: Sequence[Fault], labels: Cells) -> Mask:
+        """The rows that have none of these faults, if the user lets the others be skipped. Else they are raised."""
+        if not faults:
+            return np.ones(len(labels), bool)
+        allowed, warnings = self.reading.skip_invalid, self.reading.notes.warnings
+        return ~rows_to_skip(InputError(*faults), str(self.path), labels, self.row_numbers, allowed, warnings)
+
+    def without_stated(self, names: Container[str]) -> "Table":
+        """The same table, where the headers that the user gave for these names are meant for another."""
+        stated = {name: header for name, header in self.reading.columns.items() if name not in names}
+        return replace(self, reading=replace(self.reading, columns=stated))
+
+    def remark(self, text: str) -> None:
+        self.reading.notes.remarks.append(f"{self.path}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.reading.notes.warnings.append(f"{self.path}: {text}")
+
+    def assign(self, vocabulary: Vocabulary, taken: Sequence[int] = ()) -> dict[str, int]:
+        """The position of each name's column. The user is told of each header that was taken for another name."""
+        keys = self._stated_keys()
+        words = {name: others for name, others in vocabulary.items() if name != "item" or not keys}
+        positions = assign(self.headers, words, self.reading.columns, [*keys, *taken])
+        renamed = [f"{self.headers[at]!r} as {name}" for name, at in positions.items() if self.headers[at] != name]
+        if renamed:
+            self.remark(f"took {listing(renamed)}.")
+        return positions
+
+    def key_positions(self, positions: Mapping[str, int]) -> list[int]:
+        """The columns that together name an item."""
+        if keys := self._stated_keys() or ([positions["item"]] if "item" in positions else []):
+            return keys
+        raise InputError(
+            "Column 'item' is missing. Add it, or name the column with --column item=HEADER. "
+            f"The headers are: {first_few(self.headers, 20)}."
+        )
+
+    def names(self, keys: Sequence[int]) -> Column:
+        """The key columns joined. A row with a blank part has no name."""
+        parts = [self.columns[at] for at in keys]
+        if len(parts) == 1:
+            return parts[0]
+        # The separator is doubled within a part, so that two different keys cannot give one name.
+        escaped = [pc.replace_substring(part.text, KEY_SEPARATOR, 2 * KEY_SEPARATOR) for part in parts]
+        joined = pc.binary_join_element_wise(*escaped, pa.scalar(KEY_SEPARATOR, pa.large_string()))
+        return Column(pc.if_else(np.all([part.filled for part in parts], axis=0), joined, ""), parts[0].typed)
+
+    def numbers(self, positions: Iterable[int]) -> dict[int, Cells]:
+        labels = {
+            at: self.headers[at] if self.headers.count(self.headers[at]) == 1 else f"{self.headers[at]} ({at + 1})"
+            for at in positions
+        }
+        columns = {label: self.columns[at] for at, label in labels.items()}
+        parsed = read_numbers(columns, self.row_numbers, self.reading.decimal, self.delimiter)
+        return {at: parsed[label] for at, label in labels.items()}
+
+    def others(self, used: Iterable[int], reserved: Iterable[str]) -> dict[str, int]:
+        """The other columns, each under its header, or under a name near it if that is blank or taken."""
+        skipped, taken, others = set(used), set(reserved), {}
+        for at, header in enumerate(self.headers):
+            if at not in skipped and (header or self.columns[at].filled.any()):
+                name = header or f"column {at + 1}"
+                others[f"{name} (column {at + 1})" if name in taken or name in others else name] = at
+        return others
+
+    def _stated_keys(self) -> list[int]:
+        likely = self.reading.likely_key
+        is_here = "item" not in self.reading.columns and all(
+            find(self.headers, header) is not None for header in likely
+        )
+        return [must_find(self.headers, header) for header in self.reading.key or (likely if is_here else ())]
+
+
+def texts(column: Column) -> Cells:
+    return column.text.to_numpy(zero_copy_only=False)
+
+
+def read_table(
+    path: Source, reading: Reading, vocabulary: Vocabulary, count_others: Callable[[Sequence[str]], int] = lambda row: 0
+) -> Table:
+    """The header is the row with the most words of the vocabulary, and of whatever `count_others` counts."""
+    stated = {plain(header) for header in (*reading.columns.values(), *reading.key, *reading.likely_key)}
+
+    def score(row: Sequence[str]) -> int:
+        words = {cell for cell in row if any(map(str.isalpha, cell)) or plain(cell) in stated}
+        known = [cell for cell in words if plain(cell) in stated or meaning(cell, vocabulary) is not None]
+        return len(known) + count_others(row)
+
+    grid = read_grid(path, reading, score)
+    if grid.header_height > 1:
+        top = grid.first_row - grid.header_height
+        reading.notes.remarks.append(f"{path}: took rows {top}-{grid.first_row - 1} together as the header.")
+    filled = np.sum([column.filled for column in grid.columns], axis=0)
+    keep = filled > 0
+    if keep.any():
+        for what, marked in trimmings(grid, filled).items():
+            if marked.any():
+                rows = np.flatnonzero(marked) + grid.first_row
+                reading.notes.warnings.append(f"{path}: left out {what} in row {ranges(rows)}.")
+                keep &= ~marked
+    rows = np.flatnonzero(keep)
+    if not len(rows):
+        raise InputError("There are no rows below the header. Give at least one.")
+    header_rows = grid.header_rows or [grid.headers]
+    columns = grid.columns if keep.all() else [column.take(rows) for column in grid.columns]
+    return Table(path, reading, grid.headers, columns, rows + grid.first_row, grid.delimiter, header_rows)

@@ -1,0 +1,188 @@
+"""A table's cells as text in columns, and the numbers in them as people type them: 1.234,5 and $12 and (3)."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.errors import InputError
+from pyomo_inv.tables.cells import as_text
+
+_SAMPLED_ROWS = 2000
+
+_BLANK = r"(?i)^(|[-–—]|n/?a|null|none|\\N)$"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|IRR|TRY|kr|zł|Kč|Fr|Rs"
+CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|(?:{_CODES})\.?)"
+_GROUPED = r"[1-9]\d{0,2}(?:MARK\d{2,3})*MARK\d{3}"  # by threes, or by twos as in India
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    text: Any  # an Arrow array of trimmed strings, "" for a blank
+    typed: Mask  # the cells that the file holds as numbers, whose text has a decimal point for certain
+    shown_as_percent: Mask | None = None  # the typed cells that a workbook shows with a % sign
+
+    def take(self, rows: Indices) -> "Column":
+        percent = None if self.shown_as_percent is None else self.shown_as_percent[rows]
+        return Column(self.text.take(rows), self.typed[rows], percent)
+
+    @property
+    def filled(self) -> Mask:
+        return pc.not_equal(self.text, "").to_numpy(zero_copy_only=False)
+
+    @property
+    def percent(self) -> Mask:
+        """The cells that a person sees as a percentage."""
+        written = pc.match_substring_regex(self.text, "[%％]$").to_numpy(zero_copy_only=False)
+        return written if self.shown_as_percent is None else written | self.shown_as_percent
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], Indices]:
+        """The values that occur, and which one each row has."""
+        encoded = self.text.dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+    def has_few_values(self, most: int) -> bool:
+        return all(pc.count_distinct(text).as_py() <= most for text in (self.text[:_SAMPLED_ROWS], self.text))
+
+    def agrees(self, other_row: Indices) -> bool:
+        """Whether each row has the same value as some other row of its own."""
+        return all(
+            pc.all(pc.equal(self.text[: len(rows)], self.text.take(rows))).as_py()
+            for rows in (other_row[:_SAMPLED_ROWS], other_row)
+        )
+
+
+class Grid(NamedTuple):
+    headers: list[str]
+    columns: list[Column]  # of the rows below the header
+    first_row: int  # the number that the file's own program gives the first of those
+    delimiter: str | None = None
+    header_rows: list[list[str]] | None = None  # as they stand, from the one above the header, if there are several
+    header_height: int = 1
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, datetime.timedelta):
+        return f"{as_text(cell / datetime.timedelta(days=1))} days"
+    return cell.isoformat() if isinstance(cell, datetime.date) and cell == cell else as_text(cell)
+
+
+def text_column(cells: Any) -> Column:
+    """From Python's own objects."""
+    text = pa.array([cell_text(cell) for cell in cells], pa.large_string())
+    typed = [isinstance(cell, int | float) and not isinstance(cell, bool) and cell == cell for cell in cells]
+    return Column(trimmed(text), np.array(typed, bool))
+
+
+def trimmed(text: Any) -> Any:
+    """Without outer spaces, and without the guards that keep a spreadsheet from changing a cell: ="007" and '=1."""
+    text = pc.utf8_trim(pc.utf8_trim_whitespace(text), "\u200b\ufeff")
+    if pc.any(pc.or_(pc.starts_with(text, "="), pc.starts_with(text, "'"))).as_py():
+        text = pc.replace_substring_regex(text, r"""^="([^"]*)"$|^'([-=+@])""", r"\1\2")
+    return text
+
+
+def _number_with(decimal: str) -> str:
+    grouped = _GROUPED.replace("MARK", "[,_]" if decimal == "." else "[._]")
+    return rf"^[-+]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?$"
+
+
+class _Figures:
+    """One column's cells, down to their digits and marks."""
+
+    def __init__(self, column: Column) -> None:
+        self.column, text = column, column.text
+        self.blank, self.percent = ~column.filled, np.zeros(len(text), bool)
+        self.plain = _as_floats(text)
+        if self.plain is None:
+            text = pc.utf8_normalize(text, "NFKC")  # full-width digits and signs
+            self.percent = _matches(text, "%$")
+            for pattern, replacement in [
+                (r"[\s\p{Z}]+", " "),
+                (rf"^([-+−(]?) ?{CURRENCY} ?| ?(?:{CURRENCY}|%)(\)?)$", r"\1\2"),
+                (r"^\((.+)\)$|^([^-]+)-$|^[−–] ?(.+)$", r"-\1\2\3"),
+                (r"^'", ""),
+                (r"[ '’]", "_"),
+            ]:
+                text = pc.replace_substring_regex(text, pattern, replacement)
+            self.blank = _matches(text, _BLANK)
+        self.digits = text
+
+    def readings(self) -> dict[str, Mask]:
+        """For each decimal mark, which cells are numbers under it."""
+        return {mark: _matches(self.digits, _number_with(mark)) & ~self.column.typed for mark in ".,"}
+
+    def values(self, decimal: str) -> Floats:
+        """NaN for a cell that is no number."""
+        if self.plain is not None and decimal == ".":
+            return self.plain
+        bare = pc.replace_substring_regex(self.digits, r"^\+|[,_]" if decimal == "." else r"^\+|[._]", "")
+        bare = pc.if_else(_matches(self.digits, _number_with(decimal)), pc.replace_substring(bare, ",", "."), "nan")
+        values = pc.cast(pc.if_else(self.column.typed, self.column.text, bare), pa.float64())
+        return values.to_numpy() / np.where(self.percent, 100.0, 1.0)
+
+
+def read_numbers(
+    columns: Mapping[str, Column], row_numbers: Indices, decimal: str | None, delimiter: str | None
+) -> dict[str, Cells]:
+    """Each column as numbers with the blanks masked, or with the text left in any cell that is no number.
+
+    The decimal mark is the one that the column's own cells demand, or else the one that the other columns do.
+    """
+    figures = {header: _Figures(column) for header, column in columns.items()}
+    # A program that puts commas between its cells writes 1.234 with a point.
+    usual = "." if delimiter in (",", None) else None
+    if decimal or (usual and all(each.plain is not None for each in figures.values())):
+        return {header: _cells(each, decimal or ".") for header, each in figures.items()}
+
+    readings = {header: each.readings() for header, each in figures.items()}
+    demanded = {
+        header: {mark: np.count_nonzero(valid[mark] & ~valid[other]) for mark, other in (".,", ",.")}
+        for header, valid in readings.items()
+    }
+    marks = {mark for counts in demanded.values() for mark, count in counts.items() if count}
+    numbers = {}
+    for header, each in figures.items():
+        own = [mark for mark, count in demanded[header].items() if count]
+        mark = own[0] if len(own) == 1 else next(iter(marks)) if len(marks) == 1 else None
+        if mark is None:
+            valid, unclear = readings[header], "[.,]" if own or not usual else ","
+            doubtful = (valid["."] != valid[","]) if own else valid["."] & valid[","] & _matches(each.digits, unclear)
+            if doubtful.any():
+                row = int(np.argmax(valid[","] & doubtful))
+                cause = "has decimal points and decimal commas" if own else "could have a decimal or a thousands mark"
+                raise InputError(
+                    f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.text[row].as_py()!r}. "
+                    "Say which mark is the decimal one, with --decimal . or --decimal ,"
+                )
+        numbers[header] = _cells(each, mark or ".")
+    return numbers
+
+
+def _cells(figures: _Figures, decimal: str) -> Cells:
+    values = figures.values(decimal)
+    unread = np.flatnonzero(np.isnan(values) & ~figures.blank)
+    if not len(unread):
+        return np.ma.masked_array(values, figures.blank) if figures.blank.any() else values
+    cells = values.astype(object)
+    cells[figures.blank], cells[unread] = None, figures.column.text.take(unread).to_pylist()
+    return cells
+
+
+def _as_floats(text: Any) -> Floats | None:
+    """The quick way, for a column in which every cell is blank or a number as a program writes it."""
+    try:
+        return pc.cast(pc.if_else(pc.equal(text, ""), "nan", text), pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+
+
+def _matches(text: Any, pattern: str) -> Mask:
+    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
