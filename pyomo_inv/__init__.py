@@ -9,7 +9,9 @@ from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.studies.random_instances import generate
+from pyomo_inv.support.diagnostics import Diagnostic, InventoryWarning
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.progress import Stopped
 from pyomo_inv.support.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -49,13 +51,16 @@ _LAZY = {
 }
 
 __all__ = [
+    "Diagnostic",
     "History",
     "InputError",
     "Instance",
     "InventoryBlock",
+    "InventoryWarning",
     "Limit",
     "LinearInventoryBlock",
     "Solution",
+    "Stopped",
     "backtest",
     "build_model",
     "erf",

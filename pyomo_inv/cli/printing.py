@@ -1,8 +1,9 @@
 """Text for a person, and JSON for a program."""
 
 import json
+import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,10 +12,38 @@ import numpy as np
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, roughly, worth
+from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting
 from pyomo_inv.support.phrases import money
-from pyomo_inv.tables.reading import Notes
 
 MOST_ROWS = 20
+
+
+_FLAG_NAMES = {"columns": "column", "values": "set", "unit_sizes": "unit"}
+
+
+def as_flag(setting: Setting) -> str:
+    """A setting as it is typed on the command line."""
+    name, value = _FLAG_NAMES.get(setting.name, setting.name).replace("_", "-"), setting.value
+    if value is None or isinstance(value, bool):
+        return f"--no-{name}" if value is False else f"--{name}"
+    if isinstance(value, Mapping):
+        words = [
+            f"{key}={_quoted(each)}" if _is_plain(key) else _quoted(f"{key}={each}") for key, each in value.items()
+        ]
+    elif isinstance(value, list | tuple):
+        words = [_quoted(",".join(value))] if setting.name == "key" else [_quoted(each) for each in value]
+    else:
+        words = [_quoted(value)]
+    return " ".join(f"--{name} {word}" for word in words)
+
+
+def _is_plain(value: object) -> bool:
+    return bool(re.fullmatch(r"[\w.,:+-]+", str(value)))
+
+
+def _quoted(value: object) -> str:
+    """In double quotes where a shell needs them, since those serve on Windows too."""
+    return str(value) if _is_plain(value) else '"' + str(value).replace('"', '\\"') + '"'
 
 
 def print_json(value: Any) -> None:
@@ -26,16 +55,19 @@ def print_warnings(warnings: Iterable[str]) -> None:
         print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
+def print_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
+    for found in diagnostics:
+        print(f"{found.level}: {printable(found.worded(as_flag))}", file=sys.stderr)
+
+
 @contextmanager
 def told(notes: Notes) -> Iterator[None]:
     """Print the notes that are made inside, ahead of any error, which they may help to explain."""
-    remarks, warnings = len(notes.remarks), len(notes.warnings)
+    printed = len(notes.diagnostics)
     try:
         yield
     finally:
-        for remark in notes.remarks[remarks:]:
-            print(f"note: {printable(remark)}", file=sys.stderr)
-        print_warnings(notes.warnings[warnings:])
+        print_diagnostics(notes.diagnostics[printed:])
 
 
 def or_dash(value: float | None, form: Callable[[float], str]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_inv.data.history import History
 from pyomo_inv.model.columns import SOURCE_COLUMNS, Column, numbers
 from pyomo_inv.support.arrays import Cells, Floats, Mask
+from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
@@ -39,7 +40,7 @@ def item_table(history: History) -> dict[str, Cells]:
         )
     lead_times, faults = checked_lead_times(history)
     if faults:
-        rows_to_skip(InputError(*faults), "The item table", history.items, None, allowed=False, warnings=[])
+        rows_to_skip(InputError(*faults), "The item table", history.items, None, allowed=False, notes=Notes())
     floors = history.attributes.get("min_service", np.ma.masked_all(len(history.items)))
     first = {"item": history.items, "min_service": np.where(parse(floors)[1], DEFAULT_MIN_SERVICE, floors)}
     known = {*first, *lead_times, *SOURCE_COLUMNS}

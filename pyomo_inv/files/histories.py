@@ -252,6 +252,6 @@ def _without_invalid(history: History, reading: Reading) -> History:
     if not (reading.skip_invalid and "lead_time_days" in history.attributes):
         return history
     if faults := checked_lead_times(history)[1]:
-        warnings = reading.notes.warnings
-        return history.select(~rows_to_skip(InputError(*faults), "The item table", history.items, None, True, warnings))
+        skipped = rows_to_skip(InputError(*faults), "The item table", history.items, None, True, reading.notes)
+        return history.select(~skipped)
     return history

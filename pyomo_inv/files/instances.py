@@ -204,9 +204,7 @@ def _checked(
                 raise InputError(*faults)
             return instance
         except InputError as error:
-            skipped = rows_to_skip(
-                error, str(path), table["item"], row_numbers, reading.skip_invalid, reading.notes.warnings
-            )
+            skipped = rows_to_skip(error, str(path), table["item"], row_numbers, reading.skip_invalid, reading.notes)
             table = {name: cells[~skipped] for name, cells in table.items()}
             row_numbers = None if row_numbers is None else row_numbers[~skipped]
 

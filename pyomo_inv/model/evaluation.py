@@ -13,7 +13,7 @@ from pyomo_inv.model.item_checks import ItemWarning, item_warnings
 from pyomo_inv.model.limits import TOLERANCE
 from pyomo_inv.model.measures import Costs, Measures, costs, measures, safety_stock
 from pyomo_inv.model.review_formulas import measures_of_policy
-from pyomo_inv.model.solution import LimitUse, Solution
+from pyomo_inv.model.solution import LimitUse, Solution, with_diagnostics
 from pyomo_inv.support.arrays import Floats, read_only
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.parallel import in_parallel, spans
@@ -104,7 +104,7 @@ def evaluate(instance: Instance, order_quantity: Any, reorder_point: Any) -> Sol
     breaches = _breaches(instance, per_item)
     broken = [*(use.name for use in limits.values() if not use.met), *breaches]
     flagged = [*breaches.values(), *(each for each in item_warnings(instance, measured) if each.marked.any())]
-    return Solution(
+    solution = Solution(
         instance,
         status="infeasible" if broken else "feasible",
         method="evaluate",
@@ -114,10 +114,10 @@ def evaluate(instance: Instance, order_quantity: Any, reorder_point: Any) -> Sol
         shortage_cost=totals.shortage,
         per_item=per_item,
         limits=limits,
-        warnings=tuple(warning.describe(instance.items) for warning in flagged),
         flagged={warning.label: warning.marked for warning in flagged},
         message=f"The policy breaks these limits: {', '.join(broken)}." if broken else "",
     )
+    return with_diagnostics(solution, (warning.diagnostic(instance.items) for warning in flagged))
 
 
 def measure(instance: Instance, quantity: Floats, point: Floats, rows: slice = slice(None)) -> Measures:

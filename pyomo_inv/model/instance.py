@@ -18,7 +18,7 @@ from pyomo_inv.model.item_table import cells_of, checked_table, under_model_name
 from pyomo_inv.model.labels import aligned_table, in_item_order
 from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, format_where, limit_rows, standard_limit
 from pyomo_inv.support.arrays import Cells, Floats, Mask, read_only
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import Notes, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.support.time_units import TimeUnits
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # A limit, or else what is wrong with one, so that it is told together with the table's own faults.
-Stated = Limit | Fault | str
+Stated = Limit | Fault | Words
 
 
 class _Column:

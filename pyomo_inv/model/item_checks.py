@@ -1,5 +1,6 @@
 """Items that have no optimum, and items for which the model or the policy misleads."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from pyomo_inv.model.demand_columns import stated_variance_rate, variance_untold
 from pyomo_inv.model.instance import Instance, model_of, rows_of
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.support.arrays import Cells, Mask
+from pyomo_inv.support.diagnostics import Diagnostic, Setting, Words, warning
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 
@@ -18,16 +20,19 @@ POOR_FIT = 0.5
 _VARIANCE_MISFIT = 1.5
 # An item that runs out in more of its cycles than it does not is all but given up.
 _LEAST_USUAL_SERVICE = 0.5
+_FLOOR_OF_A_HALF = Setting("min_item_service", _LEAST_USUAL_SERVICE)
+_LUMPY_MODEL = Setting("demand_model", "negative-binomial")
 
 
 class ItemWarning(NamedTuple):
     label: str
     marked: Mask
-    explanation: str
+    explanation: Words
 
-    def describe(self, items: Cells) -> str:
+    def diagnostic(self, items: Cells) -> Diagnostic:
         names = first_few(items[np.flatnonzero(self.marked)])
-        return f"{self.label[0].upper()}{self.label[1:]} for {names}: {self.explanation}"
+        code = re.sub(r"[ _]", "-", self.label.removesuffix("'s").lower())
+        return warning(code, f"{self.label[0].upper()}{self.label[1:]} for {names}: " + self.explanation)
 
 
 def item_warnings(instance: Instance, measured: Measures) -> list[ItemWarning]:
@@ -51,7 +56,7 @@ def _often_short(instance: Instance, measured: Measures) -> ItemWarning:
         "often short",
         in_a_target & ~has_floor & ~told_as_negative & (measured.cycle_service < _LEAST_USUAL_SERVICE - 1e-9),
         "it runs out before most deliveries, which a target on all items together allows. "
-        "For a floor on each item, set min_service (--min-item-service 0.5).",
+        "For a floor on each item, fill in the column min_service, or give " + _FLOOR_OF_A_HALF + ".",
     )
 
 
@@ -62,7 +67,7 @@ def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWar
             "negative stock",
             negative,
             "the model counts backorders as free space and money, so the cost is too low. "
-            "Set min_service to 0.5 or more (--min-item-service 0.5).",
+            "Set the column min_service to 0.5 or more, or give " + _FLOOR_OF_A_HALF + ".",
         ),
         ItemWarning(
             "more short than ordered",
@@ -74,10 +79,10 @@ def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWar
             "poor normal fit",
             instance.stocked & (instance.lead_time_demand_sd > POOR_FIT * instance.lead_time_demand),
             "lead_time_demand_sd is over half of lead_time_demand, so the real service may differ. "
-            "Check the plan with `simulate`, or use --demand-model negative-binomial.",
+            "Check the plan with `simulate`, or use " + _LUMPY_MODEL + ".",
         ),
     ]
-    remedy = "the normal model does not use that column. Choose --demand-model poisson, negative-binomial or gamma."
+    remedy = "the normal model does not use that column. Choose another, such as " + _LUMPY_MODEL + "."
     unused = [name for name in ("forecast_error", "min_fill_rate", "max_reorder_point") if name in instance.columns]
     return warnings + [ItemWarning(f"ignored {name}", instance.stocked, remedy) for name in unused]
 
@@ -86,8 +91,9 @@ def _of_the_variance(instance: Instance) -> list[ItemWarning]:
     """Where the distribution's variance is not the one that the table states."""
     stated, poissons = stated_variance_rate(instance.columns), instance.demand
     warnings = []
+    remedy: Words
     if instance.demand_model == "poisson":
-        remedy = "the model ignores their deviation, so it promises too much. Use --demand-model negative-binomial."
+        remedy = "the model ignores their deviation, so it promises too much. Use " + _LUMPY_MODEL + "."
         lumpier = instance.stocked & (stated > _VARIANCE_MISFIT * poissons)
         warnings.append(ItemWarning("demand lumpier than a Poisson's", lumpier, remedy))
     else:
@@ -95,7 +101,9 @@ def _of_the_variance(instance: Instance) -> list[ItemWarning]:
         warnings.append(ItemWarning("unknown variance", instance.stocked & variance_untold(instance.columns), remedy))
     if instance.demand_model != "gamma":
         remedy = (
-            "it is planned as a Poisson's, which errs on the safe side. --demand-model gamma would hold less stock."
+            "it is planned as a Poisson's, which errs on the safe side. "
+            + Setting("demand_model", "gamma")
+            + " would hold less stock."
         )
         warnings.append(ItemWarning("demand steadier than a Poisson's", _VARIANCE_MISFIT * stated < poissons, remedy))
     return warnings
@@ -115,8 +123,10 @@ def in_whole_units(instance: Instance, asked: bool | None) -> bool:
     if not model_of(instance).is_normal:
         if asked is False:
             raise InputError(
-                f"The {instance.demand_model} model plans in whole units only. Leave out --no-whole-units "
-                "(whole_units= in Python). For finer orders, give a smaller pack_size."
+                f"The {instance.demand_model} model plans in whole units only. Leave out "
+                + Setting("whole_units", False)
+                + ". For finer orders, give a smaller pack_size.",
+                code="whole-units-only",
             )
         return True
     return "pack_size" in instance.columns if asked is None else asked

@@ -58,6 +58,11 @@ def measures(demand: Any, order_quantity: Any, safety: Any, shortage: Any, cycle
     return Measures(orders, orders * shortage, order_quantity / 2 + safety, order_quantity + safety, cycle_service)
 
 
+def economic_quantity(demand: Any, order_cost: Any, holding_cost: Any) -> Any:
+    """The EOQ, √(2·A·D/h). A caller that may have a holding cost of 0 says what stands in for it."""
+    return (2 * order_cost * demand / holding_cost) ** 0.5
+
+
 def costs(measured: Measures, order_cost: Any, holding_cost: Any, unit_shortage_cost: Any) -> Costs:
     return Costs(
         order_cost * measured.orders,

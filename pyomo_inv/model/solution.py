@@ -1,7 +1,7 @@
 """A policy with its cost, its use of the limits and what is proved about it."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ from pyomo_inv.model.demand_columns import columns_of
 from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.support.arrays import Cells, Floats, Mask
+from pyomo_inv.support.diagnostics import Diagnostic, warning_messages
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import money
 from pyomo_inv.tables.cells import as_texts
@@ -72,6 +73,7 @@ class Solution:
     seconds: float = 0.0
     interrupted: bool = False  # by Ctrl-C
     history: Mapping[str, Cells] = field(default_factory=dict)
+    diagnostics: tuple[Diagnostic, ...] = ()  # the warnings as data, and the notes on how the input was read
 
     order_quantity = _PerItem()
     reorder_point = _PerItem()
@@ -139,6 +141,12 @@ def _share_used(use: LimitUse) -> float:
     return used / allowed if allowed else 1.0
 
 
+def with_diagnostics(solution: Solution, diagnostics: Iterable[Diagnostic]) -> Solution:
+    """A copy with these in place of its own, as data and as its `warnings`."""
+    found = tuple(diagnostics)
+    return replace(solution, diagnostics=found, warnings=warning_messages(found))
+
+
 def relative_gap(cost: float, lower_bound: float) -> float:
     return max(cost - lower_bound, 0.0) / (abs(cost) or 1.0)
 
@@ -159,6 +167,7 @@ def summary(solution: Solution) -> dict[str, Any]:
         "demand_model": solution.instance.demand_model,
         "review_days": solution.instance.review_days,
         "warnings": list(solution.warnings),
+        "diagnostics": [each.to_dict() for each in solution.diagnostics],
         "limits": [asdict(use) for use in solution.limits.values()],
     }
 

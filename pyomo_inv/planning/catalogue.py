@@ -174,7 +174,7 @@ class Catalogue:
                 _check_solvable(terms, past)
                 return replace(self, terms=terms)
             except InputError as error:
-                unusable |= rows_to_skip(error, "The item table", self.terms.items, None, True, [])
+                unusable |= rows_to_skip(error, "The item table", self.terms.items, None, True, Notes())
 
     def as_sold(self) -> Instance:
         """The items, of which those that sold in the last year have a demand. A policy must stock those."""
@@ -225,7 +225,7 @@ def _checked_terms(
             _check_solvable(terms, history)
             return history, terms
         except InputError as error:
-            skipped = rows_to_skip(error, "The item table", history.items, None, skip_invalid, notes.warnings)
+            skipped = rows_to_skip(error, "The item table", history.items, None, skip_invalid, notes)
             history = history.select(~skipped)
 
 

@@ -1,20 +1,224 @@
-"""What the user is told about how their input was understood."""
+"""What the user is told about their input and their plan, as data that a program can act on.
+
+A message never spells out a flag. It names a `Setting`, which each front end words in its own way:
+
+>>> text = "The unit is not stated. Give " + Setting("lead_time_unit", "week") + "."
+>>> str(text)
+"The unit is not stated. Give lead_time_unit='week'."
+>>> text.worded(lambda setting: f"<{setting.name}>")
+'The unit is not stated. Give <lead_time_unit>.'
+"""
 
 import logging
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Level = Literal["error", "warning", "note"]
+
+
+@dataclass(frozen=True, repr=False)
+class Placeholder:
+    """A setting's value, where the user has to choose it."""
+
+    word: str
+
+    def __repr__(self) -> str:
+        return self.word
+
+
+FILE, HEADER, NAME, NUMBER, VALUE = map(Placeholder, ("FILE", "HEADER", "NAME", "N", "VALUE"))
+
+
+class _Joinable:
+    """Joined to text by `+`. An f-string would fix its wording, so that is refused."""
+
+    def __add__(self, other: "Words") -> "Text":
+        return Text.join("", [self, other])
+
+    def __radd__(self, other: "Words") -> "Text":
+        return Text.join("", [other, self])
+
+    def __format__(self, form: str) -> str:
+        raise TypeError("Join a Setting or a Text to other text with +, so that the setting stays data.")
+
+
+@dataclass(frozen=True)
+class Setting(_Joinable):
+    """A setting that a message advises: its keyword, and perhaps a value as that keyword takes it."""
+
+    name: str
+    value: Any = None
+
+    def __str__(self) -> str:
+        return f"{self.name}=" if self.value is None else f"{self.name}={self.value!r}"
+
+
+Wording = Callable[[Setting], str]
+
+
+@dataclass(frozen=True)
+class Text(_Joinable):
+    """Words with settings among them."""
+
+    parts: tuple[str | Setting, ...] = ()
+
+    @staticmethod
+    def join(separator: str, pieces: Iterable[Any]) -> "Text":
+        parts: list[str | Setting] = []
+        for number, piece in enumerate(pieces):
+            if number and separator:
+                parts.append(separator)
+            parts.extend(piece.parts if isinstance(piece, Text) else [piece])
+        return Text(tuple(part for part in parts if part != ""))
+
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        return tuple(part for part in self.parts if isinstance(part, Setting))
+
+    def worded(self, wording: Wording) -> str:
+        return "".join(wording(part) if isinstance(part, Setting) else part for part in self.parts)
+
+    def __str__(self) -> str:
+        return self.worded(str)
+
+    def __bool__(self) -> bool:
+        return bool(self.parts)
+
+
+Words = str | Setting | Text
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One error, warning or note.
+
+    Attributes:
+        level: An "error" stopped the work, a "warning" says what was left out or assumed, and a "note" says how the
+            input was understood.
+        code: What kind of finding it is, such as "likely-stock-out". A program can rely on this, but not on the words.
+        text: The cause and the fix. `message` is the same as a string, after the source.
+        source: The file or table that it is about, if any.
+        column: The column that it is about, if any.
+        rows: The rows that it is about, numbered as a spreadsheet shows them, where those are known.
+    """
+
+    level: Level
+    code: str
+    text: Text
+    source: str | None = None
+    column: str | None = None
+    rows: tuple[int, ...] = ()
+
+    @property
+    def message(self) -> str:
+        """The finding in words, with any setting as a Python keyword."""
+        return self.worded(str)
+
+    @property
+    def settings(self) -> tuple[Setting, ...]:
+        """The settings that could settle it, each with a `name` and perhaps a `value`."""
+        return self.text.settings
+
+    def worded(self, wording: Wording) -> str:
+        text = self.text.worded(wording)
+        return f"{self.source}: {text}" if self.source else text
+
+    def to_dict(self, wording: Wording = str) -> dict[str, Any]:
+        """An entry of `diagnostics` in the JSON."""
+        return {
+            "level": self.level,
+            "code": self.code,
+            "source": self.source,
+            "column": self.column,
+            "rows": list(self.rows),
+            "settings": list(dict.fromkeys(setting.name for setting in self.settings)),
+            "message": self.worded(wording),
+        }
+
+
+def warning(
+    code: str, text: Words, source: object = None, column: str | None = None, rows: Iterable[int] = ()
+) -> Diagnostic:
+    return diagnostic("warning", code, text, source, column, rows)
+
+
+def diagnostic(
+    level: Level, code: str, text: Words, source: object = None, column: str | None = None, rows: Iterable[int] = ()
+) -> Diagnostic:
+    named = None if source is None else str(source)
+    return Diagnostic(level, code, Text.join("", [text]), named, column, tuple(map(int, rows)))
+
+
+def warning_messages(diagnostics: Iterable[Diagnostic], wording: Wording = str) -> tuple[str, ...]:
+    return tuple(each.worded(wording) for each in diagnostics if each.level == "warning")
+
+
+def as_json(diagnostics: Iterable[Diagnostic], wording: Wording = str) -> dict[str, Any]:
+    """The two keys that every JSON object has."""
+    found = list(diagnostics)
+    return {
+        "warnings": list(warning_messages(found, wording)),
+        "diagnostics": [each.to_dict(wording) for each in found],
+    }
+
+
+class InventoryWarning(UserWarning):
+    """The class of every warning that this package gives, so that they can be filtered or made errors.
+
+    Attributes:
+        diagnostic: The warning as data.
+    """
+
+    def __init__(self, found: Diagnostic) -> None:
+        super().__init__(found)
+        self.diagnostic = found
+
+    def __str__(self) -> str:
+        return self.diagnostic.message
+
+
+class _Bare:
+    def __init__(self, notes: "Notes", level: Level) -> None:
+        self._notes, self._level = notes, level
+
+    def append(self, text: str) -> None:
+        self._notes.diagnostics.append(diagnostic(self._level, "uncoded", text))
+
+    def extend(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.append(text)
+
+    def __iadd__(self, texts: Iterable[str]) -> "_Bare":
+        self.extend(texts)
+        return self
+
+    def __iter__(self) -> Any:
+        return iter([each.message for each in self._notes.diagnostics if each.level == self._level])
 
 
 @dataclass
 class Notes:
-    """`remarks` say how a file was understood. `warnings` say what was left out or assumed."""
+    """The warnings and notes of one run, in the order in which they were found."""
 
-    remarks: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.warnings, self.remarks = _Bare(self, "warning"), _Bare(self, "note")
+
+    def warn(
+        self, code: str, text: Words, source: object = None, column: str | None = None, rows: Iterable[int] = ()
+    ) -> None:
+        self.diagnostics.append(warning(code, text, source, column, rows))
+
+    def note(self, code: str, text: Words, source: object = None, column: str | None = None) -> None:
+        self.diagnostics.append(diagnostic("note", code, text, source, column))
 
     def emit(self) -> None:
-        """Tell the program that called a public function: the remarks in the log, and the warnings as Python's."""
-        for remark in self.remarks:
-            logging.getLogger("pyomo_inv").info(remark)
-        for warning in self.warnings:
-            warnings.warn(warning, stacklevel=3)
+        """Tell the program that called a public function: the notes in the log, and the warnings as Python's."""
+        for found in self.diagnostics:
+            if found.level == "note":
+                logging.getLogger("pyomo_inv").info(found.message)
+            else:
+                warnings.warn(InventoryWarning(found), stacklevel=3)

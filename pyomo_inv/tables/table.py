@@ -125,8 +125,8 @@ class Table:
         """The rows that have none of these faults, if the user lets the others be skipped. Else they are raised."""
         if not faults:
             return np.ones(len(labels), bool)
-        allowed, warnings = self.reading.skip_invalid, self.reading.notes.warnings
-        return ~rows_to_skip(InputError(*faults), str(self.path), labels, self.row_numbers, allowed, warnings)
+        allowed, notes = self.reading.skip_invalid, self.reading.notes
+        return ~rows_to_skip(InputError(*faults), str(self.path), labels, self.row_numbers, allowed, notes)
 
     def without_stated(self, names: Container[str]) -> "Table":
         """The same table, where the headers that the user gave for these names are meant for another."""

@@ -89,7 +89,7 @@ def test_an_item_that_a_shared_target_gives_up_is_named():
     solution = inv.solve(inv.Instance.from_table(table | costs, fill_rate=0.98))
     assert solution.reorder_point[0] == 0
     assert "SLOW" in solution.warnings[0]
-    assert "--min-item-service" in solution.warnings[0]
+    assert "min_item_service=0.5" in solution.warnings[0]
 
 
 @pytest.mark.parametrize("method", ["ipopt", "annealing", "annealing-paper"])

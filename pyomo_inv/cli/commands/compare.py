@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.json:
         entries = [{"file": path, "items": size, **asdict(row)} for path, size, row in results]
-        print_json({"warnings": notes.warnings, "results": entries})
+        print_json({"warnings": list(notes.warnings), "results": entries})
     else:
         header = ["file", "items", "method", "cost", "gap", "worst gap", "feasible", "seconds"]
         print(table(header, [[path, f"{size:,}", *_cells(row)] for path, size, row in results], left=(0, 2)))

@@ -6,7 +6,7 @@ from pyomo_inv.cli.arguments.instance import add_instance_arguments, load_instan
 from pyomo_inv.cli.arguments.method import add_solve_arguments, solve_options
 from pyomo_inv.cli.arguments.output import add_json_argument
 from pyomo_inv.cli.arguments.policy import add_policy_arguments, evaluate_policy
-from pyomo_inv.cli.printing import cost_parts, limits_text, print_json, print_warnings
+from pyomo_inv.cli.printing import cost_parts, limits_text, print_diagnostics, print_json
 from pyomo_inv.files.policies import POLICY
 from pyomo_inv.model.solution import Solution, summary
 from pyomo_inv.solvers.solve import solve
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes = Notes()
     instance = load_instance(arguments.file, arguments, notes, foreign=POLICY)
     today, _ = evaluate_policy(instance, arguments, notes)
-    print_warnings(today.warnings)
+    print_diagnostics(today.diagnostics)
     best = solve(instance, **solve_options(arguments))
     saving = None if best.cost is None or today.cost is None else today.cost - best.cost
     if arguments.json:

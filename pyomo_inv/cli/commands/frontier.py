@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         plot_frontier(limit, points, present, arguments.plot)
     if arguments.json:
-        print_json({"limit": name, "warnings": notes.warnings, "points": [asdict(point) for point in points]})
+        print_json({"limit": name, "warnings": list(notes.warnings), "points": [asdict(point) for point in points]})
     else:
         rows = [
             [

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     notes = Notes()
     catalogue = load_catalogue(without_stock_columns(arguments), notes)
     stock = load_stock(arguments, catalogue, notes)
-    printed = len(notes.warnings)
+    printed = len(list(notes.warnings))
     result = make_plan(
         catalogue, notes, stock, max_spend=arguments.max_spend, gap=arguments.gap, time_limit=arguments.time_limit
     )

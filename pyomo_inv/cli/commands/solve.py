@@ -13,7 +13,7 @@ from pyomo_inv.cli.arguments.plan_output import (
     text_stream,
     write_plan_output,
 )
-from pyomo_inv.cli.printing import print_json, print_warnings, solution_text
+from pyomo_inv.cli.printing import print_diagnostics, print_json, solution_text
 from pyomo_inv.files.writing import write_text
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.diagnostics import Notes
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     with Progress("Solving") as progress:
         progress.show()
         solution = solve(instance, **solve_options(arguments))
-    print_warnings(solution.warnings)
+    print_diagnostics(solution.diagnostics)
     solution = replace(solution, warnings=(*notes.warnings, *solution.warnings))
 
     solution = write_plan_output(solution, arguments)

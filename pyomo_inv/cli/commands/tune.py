@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         plot_effects(study.effects, arguments.plot)
     if arguments.json:
-        print_json({"warnings": notes.warnings, **asdict(study)})
+        print_json({"warnings": list(notes.warnings), **asdict(study)})
     else:
         print(_text(study))
     return 0 if study.chosen else 1
