@@ -21,23 +21,20 @@ if TYPE_CHECKING:
     from pyomo_inv.blocks.linear.block import LinearInventoryBlock
     from pyomo_inv.blocks.linear.solve_host import solve_host
     from pyomo_inv.data.history import History
-    from pyomo_inv.files.histories import read_history
-    from pyomo_inv.files.instances import read, write
-    from pyomo_inv.planning.backtest import backtest
-    from pyomo_inv.planning.estimate import estimate
-    from pyomo_inv.planning.plan import plan
+    from pyomo_inv.project.planning import backtest, estimate, plan, read_history
+    from pyomo_inv.project.sources import read, write
     from pyomo_inv.simulation.simulate import simulate
     from pyomo_inv.studies.frontier import frontier
 
 # Imported on first use, so that `import pyomo_inv` loads neither Pyomo, CasADi, pandas nor matplotlib.
 _LAZY = {
-    "plan": "planning.plan",
-    "backtest": "planning.backtest",
+    "plan": "project.planning",
+    "backtest": "project.planning",
     "History": "data.history",
-    "read_history": "files.histories",
-    "estimate": "planning.estimate",
-    "read": "files.instances",
-    "write": "files.instances",
+    "read_history": "project.planning",
+    "estimate": "project.planning",
+    "read": "project.sources",
+    "write": "project.sources",
     "simulate": "simulation.simulate",
     "frontier": "studies.frontier",
     "InventoryBlock": "blocks.inventory_block",

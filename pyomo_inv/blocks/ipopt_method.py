@@ -22,7 +22,7 @@ from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution, relative_gap
 from pyomo_inv.solvers.continuous.branching import Candidate, Relaxation, Search
 from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.continuous.recovery import Torn
+from pyomo_inv.solvers.continuous.recovery import Fractional
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.lagrangian import obvious_outcome, outcome_of, start_prices
 from pyomo_inv.solvers.options import Options, Outcome
@@ -158,9 +158,11 @@ class _SearchWithIpopt(Search):
         return (self.best is not None or self.nodes < _MOST_FAILURES) and super()._may_go_on()
 
     def _candidates(self, relaxation: Relaxation) -> Iterator[Candidate]:
-        ranges, point, torn = relaxation.items.ranges, relaxation.ascent.point, Torn.of(relaxation.ascent)
+        ranges, point, fractional = relaxation.items.ranges, relaxation.ascent.point, Fractional.of(relaxation.ascent)
         start = point.reorder_point.copy()
-        start[torn.items] = np.where(self.items.columns.deviation[torn.items] > 0, torn.blend, torn.upper)
+        start[fractional.items] = np.where(
+            self.items.columns.deviation[fractional.items] > 0, fractional.blend, fractional.upper
+        )
         self._local.restrict(*map(self.problem.scatter, (ranges.low, ranges.high, point.order_quantity, start)))
         if candidate := self.local_optimum():
             yield candidate

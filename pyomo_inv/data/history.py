@@ -87,7 +87,7 @@ class History:
         The frame is understood and checked as a file is, and `options` are those of `read_history`. Given a
         History, it adds the item sheet and the values that the options name.
         """
-        from pyomo_inv.files.histories import read_history  # deferred, since the readers build on this module
+        from pyomo_inv.project.planning import read_history  # deferred, since the readers build on this module
 
         return read_history(frame, **options)
 

@@ -1,9 +1,7 @@
 """A sales history with all that the user adds to it: item sheets, a record of stock-outs, and values."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +18,7 @@ from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import composed
-from pyomo_inv.tables.grids import Source, source_of
+from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import ITEM_TABLE, find
 from pyomo_inv.tables.reading import Reading, blaming
 from pyomo_inv.tables.table import Table, read_table
@@ -72,86 +70,6 @@ class Sources:
     items_sheet: str | None = None
     receipts: Source | None = None
     in_stock: Source | None = None
-
-
-def read_history(
-    sales: Any,
-    *,
-    items: Any = None,
-    receipts: Any = None,
-    in_stock: Any = None,
-    key: str | Sequence[str] = (),
-    columns: Mapping[str, str] | None = None,
-    values: Mapping[str, Any] | None = None,
-    holding_rate: float | None = None,
-    lead_time: float | None = None,
-    lead_time_unit: str | None = None,
-    period: str | None = None,
-    since: Any = None,
-    until: Any = None,
-    where: str | Sequence[str] = (),
-    sales_sign: str | None = None,
-    returns: str = "net",
-    unit_sizes: Mapping[str, float | str] | None = None,
-    all_rows: bool = False,
-    keep_zeros: bool = False,
-    date_order: str | None = None,
-    sheet: str | None = None,
-    items_sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    skip_invalid: bool = False,
-) -> History:
-    """Read sales from a file or a DataFrame, with a row a sale, a column a period, or a column an item.
-
-    The keywords are the flags that docs/histories.md describes. What is left out or assumed is told as a warning,
-    and which headers were taken for what is logged.
-
-    Args:
-        sales: A path or a DataFrame. It may also be a History, to which only `items`, `in_stock` and the like are
-            added.
-        items, receipts, in_stock: Each a path or a DataFrame: an item sheet, deliveries with their lead times, and when
-            items were in stock.
-        key, columns: The headers that together name an item, and the header to take for each name, as in `{"quantity":
-            "Boxes"}`.
-        values, holding_rate, lead_time, lead_time_unit: What all items share, as in `values={"order_cost": 15}`.
-        period, since, until: What to add the sales up by, and the first and the last date that count.
-        where, sales_sign, returns, unit_sizes, all_rows: Which rows are demand, as in `where="Status!=Void"`,
-            `sales_sign="negative"` and `unit_sizes={"case": 24}`.
-        keep_zeros: Count every zero as no demand, and infer no late start or stock-out.
-        date_order, sheet, items_sheet, encoding, decimal, skip_invalid: What settles a file that could be read in two
-            ways, or that has rows at fault.
-
-    >>> import pandas as pd
-    >>> sales = pd.DataFrame({"Date": ["2024-01-01", "2024-01-15", "2024-01-22"], "SKU": "bolt", "Qty": [4, 2, 6]})
-    >>> history = read_history(sales)
-    >>> history, history.demand.tolist()
-    (<History: 1 item over 4 weeks from 2024-01-01>, [[4.0, 0.0, 2.0, 6.0]])
-    """
-    tables = {"items": items, "receipts": receipts, "in_stock": in_stock}
-    sources = Sources(
-        sales if isinstance(sales, History) else source_of(sales, "The sales"),
-        items_sheet=items_sheet,
-        **{name: source_of(table, f"The table {name}") for name, table in tables.items() if table is not None},
-    )
-    options = SalesOptions(
-        period=period,
-        date_order=date_order,
-        returns=returns,
-        sales_sign=sales_sign,
-        since=None if since is None else str(since),
-        until=None if until is None else str(until),
-        where=(where,) if isinstance(where, str) else tuple(where),
-        unit_sizes=unit_sizes or {},
-        all_rows=all_rows,
-        keep_zeros=keep_zeros,
-    )
-    key = [header.strip() for header in key.split(",")] if isinstance(key, str) else list(key)
-    reading = Reading(columns or {}, key, sheet, encoding, decimal, skip_invalid)
-    shared = {**(values or {}), **({} if lead_time is None else {"lead_time": lead_time})}
-    history = load(sources, reading, options, Additions(shared, holding_rate, units={"lead_time": lead_time_unit}))
-    reading.notes.emit()
-    return history
 
 
 def load(sources: Sources, reading: Reading, options: SalesOptions, additions: Additions) -> History:

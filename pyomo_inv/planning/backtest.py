@@ -1,6 +1,6 @@
 """`backtest`: planning again and again through the past, to see what the plans would have delivered."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from itertools import pairwise
@@ -9,14 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_inv.data.history import History
-from pyomo_inv.model.columns import item_names, pack_range
-from pyomo_inv.model.evaluation import checked_policy, evaluate
-from pyomo_inv.model.item_table import cells_of
-from pyomo_inv.model.limits import Limit
+from pyomo_inv.model.columns import pack_range
+from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.keywords import catalogue_from_keywords
 from pyomo_inv.planning.ordering import ByPosition, Ordering
 from pyomo_inv.planning.past_plans import ordering_of
 from pyomo_inv.planning.replay import Replay, Score, Scorer
@@ -24,10 +20,9 @@ from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.solvers.discrete.solve import quick_policy
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.diagnostics import Notes
-from pyomo_inv.support.errors import InputError, item_faults
+from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.progress import Progress
-from pyomo_inv.tables.cells import rows_named
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -176,38 +171,6 @@ class Backtest:
         return f"<Backtest: {len(self.stretches)} plan{'s' * (len(self.stretches) != 1)}{delivered}>"
 
 
-def backtest(
-    history: "History | pd.DataFrame",
-    *,
-    limits: Iterable[Limit] = (),
-    replan_days: float | None = None,
-    review_days: float | None = None,
-    demand_model: str | None = None,
-    holdout: int | None = None,
-    policy: "pd.DataFrame | None" = None,
-    **options: Any,
-) -> Backtest:
-    """Plan at past dates from what was known then, and replay the sales with the stock carried forward.
-
-    Args:
-        history, limits, replan_days, review_days, demand_model, **options: As for `plan`.
-        holdout: How many of the last periods are scored: by default 40% of them, and at most three years.
-        policy: Today's settings, to replay beside the plans: columns `item`, `order_quantity` and `reorder_point`.
-
-    >>> import pandas as pd
-    >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))
-    >>> costs = dict(values={"order_cost": 15}, holding_rate=0.25)
-    >>> result = backtest(sales, items=items, **costs, fill_rate=0.95, replan_days=84)
-    >>> result.to_frame()["start"].tolist()
-    ['2024-11-25', '2025-02-17', '2025-05-12']
-    """
-    notes = Notes()
-    catalogue = catalogue_from_keywords(history, limits, options, notes, replan_days, review_days, demand_model)
-    result = run_backtest(catalogue, notes, holdout, None if policy is None else _rule_of(policy, catalogue))
-    notes.emit()
-    return result
-
-
 def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today: OrderRule | None) -> Backtest:
     dates, scored_from = backtest_dates(catalogue, holdout)
     plans, statements = plans_at(catalogue, dates, notes)
@@ -295,16 +258,3 @@ def _stretches(scorer: Scorer, record: Replay, statements: Mapping[int, Evidence
         stated = evidence.fill_rate.expected, evidence.fill_rate.low, evidence.fill_rate.high
         score = scorer.score(record, start, stop)
         yield Stretch(scorer.catalogue.label(start), stop - start, evidence.forecaster, *stated, score)
-
-
-def _rule_of(policy: "pd.DataFrame", catalogue: Catalogue) -> OrderRule:
-    names = ("item", "order_quantity", "reorder_point")
-    table = cells_of(policy)
-    if missing := [name for name in names if name not in table]:
-        raise InputError(f"The policy lacks {', '.join(missing)}. Give it the columns {', '.join(names)}.")
-    listed, faults = item_names(table["item"])
-    items = catalogue.terms.items
-    rows = rows_named(items, listed)
-    if faults := faults + item_faults(rows < 0, items, "The policy lacks an item", "Add a row for it."):
-        raise InputError(*faults)
-    return OrderRule.fixed(*checked_policy(catalogue.as_sold(), *(table[name][rows] for name in names[1:])))

@@ -15,7 +15,7 @@ from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.time_units import DAYS
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
 FEWEST_SELLING_PERIODS = 4
 # Leaving out an item's idle periods must not multiply its demand by more than this without a word of its own.
@@ -87,34 +87,6 @@ def _multiples(history: History) -> Floats:
 
 def _may_hide_seasons(history: History) -> bool:
     return history.periods < _YEARS_TO_SHOW_A_SEASON * math.floor(history.periods_a_year)
-
-
-def estimate(
-    history: "History | pd.DataFrame", *, holdout: int = 0, undershoot: bool = True, **options: Any
-) -> "pd.DataFrame":
-    """The item table that a sales history implies, which `Instance.from_table` takes.
-
-    Each item's demand is the mean of its observed periods. The column `history` flags the doubtful items.
-
-    Args:
-        history: A History, or a DataFrame of sales.
-        holdout: How many of the last periods to leave out.
-        undershoot: Whether the demand in a lead time includes how far the stock is below r when a review sends the
-            order.
-        **options: Those of `read_history`, such as `items`, `lead_time`, `lead_time_unit`, `values` and `holding_rate`.
-
-    >>> history = History(["bolt"], [[70, 63, 77, 70]], "week")
-    >>> table = estimate(history, lead_time=2, lead_time_unit="week", undershoot=False)
-    >>> table[["item", "demand", "lead_time_demand"]]
-       item  demand  lead_time_demand
-    0  bolt  3650.0             140.0
-    """
-    import pandas as pd
-
-    notes = Notes()
-    columns = estimated_columns(History.from_frame(history, **options), notes, holdout, undershoot)
-    notes.emit()
-    return pd.DataFrame(columns).infer_objects()
 
 
 def estimated_columns(history: History, notes: Notes, holdout: int = 0, undershoot: bool = True) -> dict[str, Cells]:

@@ -1,6 +1,6 @@
 """`plan`: from a sales history to reorder points whose promise has been tested on the past."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +10,10 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.items import DEFAULT_MIN_SERVICE
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
-from pyomo_inv.planning.keywords import catalogue_from_keywords
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.past_plans import ordering_of
 from pyomo_inv.planning.purchases import as_frame
@@ -163,55 +161,6 @@ class Plan:
         expected = f", fill rate {self.evidence.fill_rate.expected:.1%} expected" if self.evidence else ""
         items = len(self.history.items)
         return f"<Plan: {items:,} item{'s' * (items != 1)}, {self.solution.status}{expected}>"
-
-
-def plan(
-    history: "History | pd.DataFrame",
-    *,
-    limits: Iterable[Limit] = (),
-    stock: Any = None,
-    open_orders: Any = None,
-    missing_stock: str = "error",
-    max_spend: float | None = None,
-    replan_days: float | None = None,
-    review_days: float | None = None,
-    demand_model: str | None = None,
-    gap: float = DEFAULT_GAP,
-    time_limit: float | None = None,
-    **options: Any,
-) -> Plan:
-    """Forecast each item's demand, find out from the past what to aim for, and solve for whole r and Q.
-
-    Args:
-        history: A History, or a DataFrame of sales.
-        limits: Named limits, beside those in `options`.
-        stock, open_orders: Each a DataFrame or a path, keyed like the sales: `on_hand` and perhaps `on_order`, and
-            each open order's `quantity` and `due`. Without them, those columns of the item sheet are used.
-        missing_stock: "zero" takes an item whose stock is not given to have none. By default that is an error.
-        max_spend: The most that today's orders may cost. The packs that are worth least are dropped.
-        replan_days: How long the plan stays in force: four weeks by default, and at least a period.
-        review_days: The days between reviews of the stock: one period by default.
-        demand_model: "negative-binomial", "gamma" or "poisson". By default the sales decide between the first two.
-        gap, time_limit: Those of `solve`, for today's plan.
-        **options: Any of the limits `fill_rate`, `service`, `space`, `budget` and `max_orders`, and the keywords
-            of `read_history`, such as `items`, `lead_time`, `values` and `holding_rate`.
-
-    >>> import pandas as pd
-    >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))
-    >>> result = plan(sales, items=items, values={"order_cost": 15}, holding_rate=0.25, fill_rate=0.98)
-    >>> result.evidence.tested, len(result.to_frame())
-    (True, 12)
-    """
-    from pyomo_inv.files.stock import read_stock, stock_keywords  # deferred: the readers build on this package
-
-    notes = Notes()
-    stock_options, reading = stock_keywords(stock, open_orders, missing_stock, options, notes)
-    options["columns"] = reading.mapped(reading.columns.keys() - stock_options.own_columns)
-    catalogue = catalogue_from_keywords(history, limits, options, notes, replan_days, review_days, demand_model)
-    todays_stock = read_stock(catalogue, stock_options, reading)
-    result = make_plan(catalogue, notes, todays_stock, max_spend=max_spend, gap=gap, time_limit=time_limit)
-    notes.emit()
-    return result
 
 
 def make_plan(

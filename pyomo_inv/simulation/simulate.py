@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from pyomo_inv.data.history import History
 from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.simulation.random_demand import random_scenario
+from pyomo_inv.simulation.replay import replay_scenario
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.simulation.scenario import Batch, Scenario, Simulator
 from pyomo_inv.simulation.shelves import Tally
@@ -158,6 +160,18 @@ def simulate(
         raise InputError("simulate takes a Solution that has a policy, from solve or evaluate.")
     scenario = random_scenario(solution.instance, rule_of(solution), years, review_days, Options(seed=seed).seed)
     return run(solution, scenario)
+
+
+def simulate_random(
+    solution: Solution, rule: OrderRule, years: float, review_days: float | None, seed: int
+) -> Simulation:
+    return run(solution, random_scenario(solution.instance, rule, years, review_days, seed))
+
+
+def simulate_history(
+    solution: Solution, rule: OrderRule, history: History, holdout: int, review_days: float | None, seed: int
+) -> Simulation:
+    return run(solution, replay_scenario(solution.instance, rule, history, holdout, review_days, seed))
 
 
 def rule_of(solution: Solution) -> OrderRule:

@@ -9,7 +9,7 @@ from pyomo_inv.model.instance import Instance
 from pyomo_inv.solvers.continuous.branching import Search
 from pyomo_inv.solvers.continuous.item_problem import NormalItems
 from pyomo_inv.solvers.discrete.boxes import prove_minima
-from pyomo_inv.solvers.discrete.candidates import Menus
+from pyomo_inv.solvers.discrete.candidates import Candidates
 from pyomo_inv.solvers.discrete.pairs import all_weights
 from pyomo_inv.solvers.discrete.search import quick_search
 from pyomo_inv.solvers.discrete.solve import priced_pairs
@@ -41,8 +41,11 @@ def least_priced_costs(
         least, error = np.concatenate([minimum.best.value for minimum in minima]), items.error
     else:
         weights = all_weights(priced, prices)
-        menus = Menus(model, weights, _STRIDE)
-        least, error = prove_minima(model, weights, menus.best, gap * menus.item_scales(weights)).bound, model.error
+        candidates = Candidates(model, weights, _STRIDE)
+        least, error = (
+            prove_minima(model, weights, candidates.best, gap * candidates.item_scales(weights)).bound,
+            model.error,
+        )
     return problem.scatter(least - error * np.abs(least))
 
 

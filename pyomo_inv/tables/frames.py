@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.reading import MOST_CELLS, MOST_ROWS, refuse_beyond
-from pyomo_inv.tables.text_columns import Column, Grid, cell_text, text_column, trimmed
+from pyomo_inv.tables.text_columns import Grid, TextColumn, cell_text, text_column, trimmed
 
 _LARGEST_WHOLE = 2.0**63
 
@@ -65,7 +65,7 @@ def _as_dates(labels: Any) -> Any:
     return [getattr(label, "start_time", label) for label in labels]
 
 
-def _series_column(series: Any) -> Column:
+def _series_column(series: Any) -> TextColumn:
     if str(series.dtype).startswith("period"):
         series = series.dt.start_time
     try:
@@ -75,17 +75,17 @@ def _series_column(series: Any) -> Column:
     return _column(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
 
 
-def _column(array: Any) -> Column:
+def _column(array: Any) -> TextColumn:
     array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
     if any(is_kind(array.type) for is_kind in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
         text = _digits(array).fill_null("")
-        return Column(text, pc.not_equal(text, "").to_numpy(zero_copy_only=False))
+        return TextColumn(text, pc.not_equal(text, "").to_numpy(zero_copy_only=False))
     if pa.types.is_duration(array.type):
         days = pa.array(array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"), from_pandas=True)
         text = pc.binary_join_element_wise(_digits(days), _scalar("days"), _scalar(" "))
-        return Column(text.fill_null(""), np.zeros(len(array), bool))
+        return TextColumn(text.fill_null(""), np.zeros(len(array), bool))
     try:
-        return Column(trimmed(array.cast(pa.large_string()).fill_null("")), np.zeros(len(array), bool))
+        return TextColumn(trimmed(array.cast(pa.large_string()).fill_null("")), np.zeros(len(array), bool))
     except pa.ArrowException:  # lists, structs and bytes
         return text_column(array.to_pylist())
 

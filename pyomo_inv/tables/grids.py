@@ -20,7 +20,7 @@ from pyomo_inv.support.phrases import first_few, listing, suggestion
 from pyomo_inv.tables.frames import Frame, frame_grid, parquet_grid
 from pyomo_inv.tables.header_rows import HEADER_WITHIN, Header, Score, best_row, stacked_header
 from pyomo_inv.tables.reading import MOST_BYTES, MOST_CELLS, MOST_ROWS, Reading, decode, read_bytes, refuse_beyond
-from pyomo_inv.tables.text_columns import Column, Grid, cell_text, text_column, trimmed
+from pyomo_inv.tables.text_columns import Grid, TextColumn, cell_text, text_column, trimmed
 
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 _BOOK_AND_LINKS = ("workbook.xml", "_rels/workbook.xml.rels")
@@ -79,7 +79,7 @@ def _check_unpacked_size(data: bytes) -> None:
                 refuse_beyond(_column_number(corner[1]) * int(corner[2]), MOST_CELLS, "cells in a sheet's used range")
 
 
-def _with_percent_formats(columns: list[Column], data: bytes, sheet: str, first_row: int) -> list[Column]:
+def _with_percent_formats(columns: list[TextColumn], data: bytes, sheet: str, first_row: int) -> list[TextColumn]:
     """A cell that shows 25% holds 0.25, and only its format says that this is no amount of money."""
     shown = np.zeros((len(columns), len(columns[0].typed)), bool)
     for letters, number in _percent_cells(data, sheet):
@@ -214,7 +214,7 @@ def _split(data: bytes, delimiter: str, width: int, block: int = _BLOCK_BYTES) -
     return table.columns, ragged
 
 
-def _columns(chunks: list[Any], ragged: dict[int, str], delimiter: str, first_row: int) -> list[Column]:
+def _columns(chunks: list[Any], ragged: dict[int, str], delimiter: str, first_row: int) -> list[TextColumn]:
     """With the ragged rows padded and put back in their places. It empties `chunks`, to free them one by one."""
     width, size = len(chunks), len(chunks[0]) + len(ragged) - 1
     if size in ragged or chunks[-1][-1].as_py() != "end":
@@ -235,5 +235,5 @@ def _columns(chunks: list[Any], ragged: dict[int, str], delimiter: str, first_ro
     for number in range(width):
         padded = pa.array([cells[number] if number < len(cells) else "" for cells in rows.values()], pa.large_string())
         text = pa.concat_arrays([*chunks.pop(0)[:-1].chunks, padded])
-        columns.append(Column(trimmed(text if order is None else text.take(order)), np.zeros(size, bool)))
+        columns.append(TextColumn(trimmed(text if order is None else text.take(order)), np.zeros(size, bool)))
     return columns

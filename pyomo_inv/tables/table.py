@@ -17,7 +17,7 @@ from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.grids import Source, read_grid
 from pyomo_inv.tables.headers import Vocabulary, assign, find, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading
-from pyomo_inv.tables.text_columns import Column, Grid, read_numbers
+from pyomo_inv.tables.text_columns import Grid, TextColumn, read_numbers
 
 TOTAL_WORDS = (
     r"total (général|general|geral)|totale complessivo|totalsumma|totalt|totale|(eind)?totaal|"
@@ -113,7 +113,7 @@ class Table:
     path: Source
     reading: Reading
     headers: list[str]
-    columns: list[Column]
+    columns: list[TextColumn]
     row_numbers: Indices
     delimiter: str | None
     header_rows: list[list[str]]  # as they stand, from the one above the header
@@ -158,7 +158,7 @@ class Table:
             f"The headers are: {first_few(self.headers, 20)}."
         )
 
-    def names(self, keys: Sequence[int]) -> Column:
+    def names(self, keys: Sequence[int]) -> TextColumn:
         """The key columns joined. A row with a blank part has no name."""
         parts = [self.columns[at] for at in keys]
         if len(parts) == 1:
@@ -166,7 +166,7 @@ class Table:
         # The separator is doubled within a part, so that two different keys cannot give one name.
         escaped = [pc.replace_substring(part.text, KEY_SEPARATOR, 2 * KEY_SEPARATOR) for part in parts]
         joined = pc.binary_join_element_wise(*escaped, pa.scalar(KEY_SEPARATOR, pa.large_string()))
-        return Column(pc.if_else(np.all([part.filled for part in parts], axis=0), joined, ""), parts[0].typed)
+        return TextColumn(pc.if_else(np.all([part.filled for part in parts], axis=0), joined, ""), parts[0].typed)
 
     def numbers(self, positions: Iterable[int]) -> dict[int, Cells]:
         labels = {
@@ -194,7 +194,7 @@ class Table:
         return [must_find(self.headers, header) for header in self.reading.key or (likely if is_here else ())]
 
 
-def texts(column: Column) -> Cells:
+def texts(column: TextColumn) -> Cells:
     return column.text.to_numpy(zero_copy_only=False)
 
 

@@ -23,14 +23,14 @@ _GROUPED = r"[1-9]\d{0,2}(?:MARK\d{2,3})*MARK\d{3}"  # by threes, or by twos as 
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class TextColumn:
     text: Any  # an Arrow array of trimmed strings, "" for a blank
     typed: Mask  # the cells that the file holds as numbers, whose text has a decimal point for certain
     shown_as_percent: Mask | None = None  # the typed cells that a workbook shows with a % sign
 
-    def take(self, rows: Indices) -> "Column":
+    def take(self, rows: Indices) -> "TextColumn":
         percent = None if self.shown_as_percent is None else self.shown_as_percent[rows]
-        return Column(self.text.take(rows), self.typed[rows], percent)
+        return TextColumn(self.text.take(rows), self.typed[rows], percent)
 
     @property
     def filled(self) -> Mask:
@@ -61,7 +61,7 @@ class Column:
 
 class Grid(NamedTuple):
     headers: list[str]
-    columns: list[Column]  # of the rows below the header
+    columns: list[TextColumn]  # of the rows below the header
     first_row: int  # the number that the file's own program gives the first of those
     delimiter: str | None = None
     header_rows: list[list[str]] | None = None  # as they stand, from the one above the header, if there are several
@@ -74,11 +74,11 @@ def cell_text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) and cell == cell else as_text(cell)
 
 
-def text_column(cells: Any) -> Column:
+def text_column(cells: Any) -> TextColumn:
     """From Python's own objects."""
     text = pa.array([cell_text(cell) for cell in cells], pa.large_string())
     typed = [isinstance(cell, int | float) and not isinstance(cell, bool) and cell == cell for cell in cells]
-    return Column(trimmed(text), np.array(typed, bool))
+    return TextColumn(trimmed(text), np.array(typed, bool))
 
 
 def trimmed(text: Any) -> Any:
@@ -97,7 +97,7 @@ def _number_with(decimal: str) -> str:
 class _Figures:
     """One column's cells, down to their digits and marks."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: TextColumn) -> None:
         self.column, text = column, column.text
         self.blank, self.percent = ~column.filled, np.zeros(len(text), bool)
         self.plain = _as_floats(text)
@@ -130,7 +130,7 @@ class _Figures:
 
 
 def read_numbers(
-    columns: Mapping[str, Column], row_numbers: Indices, decimal: str | None, delimiter: str | None
+    columns: Mapping[str, TextColumn], row_numbers: Indices, decimal: str | None, delimiter: str | None
 ) -> dict[str, Cells]:
     """Each column as numbers with the blanks masked, or with the text left in any cell that is no number.
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.planning.estimate import estimate as estimate_frame
+from pyomo_inv.project.planning import estimate as estimate_frame
 
 # A sells 4, 0, 2 and 6 in four weeks: E[d] = 3, E[d²] = 14, E[d³] = 72, and the sample variance is 20/3.
 LONG = "date,sku,qty\n2024-01-22,A,6\n2024-01-01,A,1\n2024-01-01,A,3\n2024-01-15,A,2\n2024-01-08,007,5\n"

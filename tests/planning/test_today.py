@@ -10,7 +10,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from pyomo_inv import History, InputError
-from pyomo_inv.planning.plan import plan
+from pyomo_inv.project.planning import plan
 
 TERMS = {"lead_time_days": 14, "order_cost": 10, "holding_cost": 2, "unit_cost": 4, "pack_size": 12}
 # The forecast is then 10 a day for certain, whatever the forecaster makes of the sales.

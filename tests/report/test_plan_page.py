@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from pyomo_inv import History, Limit
-from pyomo_inv.planning.plan import plan
+from pyomo_inv.project.planning import plan
 from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.plan_page import plan_html
 from tests.conftest import INSTANCES

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pyomo_inv.cli.arguments.output import check_outputs
 from pyomo_inv.files.dat import MOST_DAT_BYTES, dat_pieces
-from pyomo_inv.files.instances import write
 from pyomo_inv.files.writing import TABLE_SUFFIXES
+from pyomo_inv.project.sources import write
 from pyomo_inv.studies.random_instances import FAMILIES, MOST_ITEMS, generate
 from pyomo_inv.support.errors import InputError
 

@@ -15,10 +15,7 @@ from pyomo_inv.files.sales.layouts import SALES
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_table
 from pyomo_inv.model.solution import summary
 from pyomo_inv.report.wording import rate, roughly
-from pyomo_inv.simulation import simulate as simulation
-from pyomo_inv.simulation.random_demand import random_scenario
-from pyomo_inv.simulation.replay import replay_scenario
-from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of
+from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of, simulate_history, simulate_random
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.diagnostics import Notes
@@ -83,11 +80,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     if arguments.history:
         history = load_sales(arguments, notes)
-        scenario = replay_scenario(instance, rule, history, arguments.holdout, arguments.review_days, seed)
+        result = simulate_history(plan, rule, history, arguments.holdout, arguments.review_days, seed)
     else:
         years = DEFAULT_YEARS if arguments.years is None else arguments.years
-        scenario = random_scenario(instance, rule, years, arguments.review_days, seed)
-    result = simulation.run(plan, scenario)
+        result = simulate_random(plan, rule, years, arguments.review_days, seed)
     print_warnings(result.warnings)
     if arguments.output:
         write_table(arguments.output, result.per_item, "simulation")

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.tables.text_columns import Column
+from pyomo_inv.tables.text_columns import TextColumn
 
 _ZONE = r"Z|[A-Z]{1,3}T|(UTC|GMT)?([-+]\d\d?:?(\d\d)?)?|Uhr"
 TIME_OF_DAY = rf"(?i)([T ,]+\d{{1,2}}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.? ?m\.?)? ?({_ZONE}))$"
@@ -146,7 +146,7 @@ def _count_past_december(labels: Sequence[str]) -> bool:
     return any((year, number + 1) in high for year, number in high)
 
 
-def distinct_days(column: Column) -> tuple[list[str], Indices]:
+def distinct_days(column: TextColumn) -> tuple[list[str], Indices]:
     """A column's labels without their times of day, and which one each row has.
 
     Millions of rows have only some thousands of days, so each need be read only once.

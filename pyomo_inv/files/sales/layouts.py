@@ -19,7 +19,7 @@ from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.durations import unit_named
 from pyomo_inv.tables.headers import meaning, plain, time_unit, words_of
 from pyomo_inv.tables.table import Table
-from pyomo_inv.tables.text_columns import Column
+from pyomo_inv.tables.text_columns import TextColumn
 
 CHOICES = {
     "period": tuple(DAYS),
@@ -100,7 +100,7 @@ def read_dates(table: Table, position: int, date_order: str | None) -> tuple[lis
     return found, which
 
 
-def _with_years(found: list[Moment | None], which: Indices, columns: dict[str, Column]) -> Column:
+def _with_years(found: list[Moment | None], which: Indices, columns: dict[str, TextColumn]) -> TextColumn:
     """Labels such as "2024 week 7", where the year has a column of its own. So may the month, above a day."""
     years = columns[min(YEAR_HEADERS & columns.keys())]
     if "month" in columns and "day" in columns:

@@ -20,7 +20,7 @@ from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import parse, yes_or_no
 from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, meaning, words_of
 from pyomo_inv.tables.table import Table
-from pyomo_inv.tables.text_columns import Column
+from pyomo_inv.tables.text_columns import TextColumn
 
 _MOST_LABELS = 6
 _SAMPLED_ROWS = 50_000
@@ -234,7 +234,7 @@ def _candidates(layout: Layout, quantities: Floats, stated: list[Condition]) -> 
             )
 
 
-def _is_a_mark(header: str, column: Column) -> bool:
+def _is_a_mark(header: str, column: TextColumn) -> bool:
     if row_words.RETURN_MARK_HEADER.search(header):
         return not np.any(parse(np.array(column.distinct[0], object))[0] > 1)
     return bool(row_words.MARK_HEADER.search(header))

@@ -20,7 +20,7 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.headers import ITEM, Vocabulary, assign, meaning, plain, words_of
 from pyomo_inv.tables.table import TOTAL, TOTAL_WORDS, Table
-from pyomo_inv.tables.text_columns import Column
+from pyomo_inv.tables.text_columns import TextColumn
 
 QUANTITY_WORDS = (
     r"qty|quantit(y|ies|é|à)|units|pcs|pieces|boxes|cases|cartons|volume|"
@@ -241,10 +241,10 @@ def _year_column(layout: Layout) -> int | None:
     return None
 
 
-def _cells_at(column: Column, rows: Indices) -> Column:
+def _cells_at(column: TextColumn, rows: Indices) -> TextColumn:
     """Blank where the row is −1."""
     taken = column.take(np.maximum(rows, 0))
-    return Column(pc.if_else(rows >= 0, taken.text, ""), taken.typed & (rows >= 0))
+    return TextColumn(pc.if_else(rows >= 0, taken.text, ""), taken.typed & (rows >= 0))
 
 
 def header_marks(row: Sequence[str]) -> int:

@@ -12,7 +12,7 @@ from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import parse, rows_named
 from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, meaning, must_find, plain, words_of
 from pyomo_inv.tables.table import Table, texts
-from pyomo_inv.tables.text_columns import Column
+from pyomo_inv.tables.text_columns import TextColumn
 
 _UNIT_HEADER = re.compile(
     r"(\w+ )?(uom|u o m|u m|um|units? of measure(ment)?)( code| name)?|(sales|selling|order|qty|quantity|entry) unit|"
@@ -63,7 +63,7 @@ def unit_column(layout: Layout) -> int | None:
     return max([*plain_ones, *loose_ones, *unnamed], key=lambda at: len(table.columns[at].distinct[0]), default=None)
 
 
-def _has_singles_and_packs(column: Column) -> bool:
+def _has_singles_and_packs(column: TextColumn) -> bool:
     """Under whatever header, a column of nothing but the likes of "Each" and "Case" is one of units."""
     if not column.has_few_values(_MOST_UNITS):
         return False

@@ -13,7 +13,7 @@ import numpy as np
 from pyomo_inv.model.solution import relative_gap
 from pyomo_inv.solvers.continuous.item_problem import NormalItems
 from pyomo_inv.solvers.continuous.priced import Ranges
-from pyomo_inv.solvers.continuous.recovery import Torn, recover
+from pyomo_inv.solvers.continuous.recovery import Fractional, recover
 from pyomo_inv.solvers.dual.ascent import Ascent, End, ascend, sampled_prices
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint
 from pyomo_inv.solvers.dual.problem import Problem
@@ -23,7 +23,7 @@ from pyomo_inv.support.progress import Progress
 if TYPE_CHECKING:
     from pyomo_inv.solvers.options import Options
 
-# So that among items that are hardly torn at all, the stake still decides.
+# So that among items that are hardly fractional at all, the stake still decides.
 _LEAST_DOUBT = 1e-9
 
 # Branching can take exponential time, so it has a cap when the user sets none.
@@ -57,21 +57,22 @@ def restricted(items: NormalItems, cuts: tuple[Cut, ...]) -> NormalItems:
     return items.narrowed(touched, low, np.maximum(high, low))
 
 
-def cuts_for(torn: Torn, problem: Problem, root: NormalItems, ranges: Ranges) -> tuple[Cut, ...]:
-    """A cut for each child of the node with these `ranges`, between the points of the torn item that matters most."""
-    if not len(torn.items):
+def cuts_for(fractional: Fractional, problem: Problem, root: NormalItems, ranges: Ranges) -> tuple[Cut, ...]:
+    """A cut for each child of the node with these `ranges`, between the points of the fractional item that matters
+    most."""
+    if not len(fractional.items):
         return ()
-    doubt = torn.upper_share * (1 - torn.upper_share) + _LEAST_DOUBT
-    which = int(np.argmax(torn.stake * doubt))
-    item, lower, upper = torn.items[which], torn.lower[which], torn.upper[which]
-    below = above = torn.split[which]
+    doubt = fractional.upper_share * (1 - fractional.upper_share) + _LEAST_DOUBT
+    which = int(np.argmax(fractional.stake * doubt))
+    item, lower, upper = fractional.items[which], fractional.lower[which], fractional.upper[which]
+    below = above = fractional.split[which]
     if root.columns.deviation[item] == 0 and upper == root.columns.mean[item]:
         below, above = np.nextafter(upper, 0), upper  # the service jumps there
 
     # Identical items can be taken in order of r, which spares trying each of them in turn.
     twins = _twins(problem, root, item)
     spanning = twins[(ranges.low[twins] <= lower) & (ranges.high[twins] >= upper)]
-    at_lower = int((1 - torn.upper_share[which]) * len(spanning))
+    at_lower = int((1 - fractional.upper_share[which]) * len(spanning))
     pivot = spanning[min(at_lower, len(spanning) - 1)]
     return Cut(twins[twins <= pivot], 0.0, below), Cut(twins[twins >= pivot], above, math.inf)
 
@@ -191,7 +192,7 @@ class Search:
 
         cuts: tuple[Cut, ...] = ()
         if bound < self._cutoff:
-            cuts = cuts_for(Torn.of(ascent), self.problem, self.items, relaxation.items.ranges)
+            cuts = cuts_for(Fractional.of(ascent), self.problem, self.items, relaxation.items.ranges)
         for cut in cuts:
             heapq.heappush(self._open, _Node(bound, next(self._numbers), (*node.cuts, cut), ascent.point.prices))
         if not cuts:

@@ -1,4 +1,4 @@
-"""From the highest bound, where a few items are torn between two points, to a feasible policy.
+"""From the highest bound, where a few items are fractional between two points, to a feasible policy.
 
 It solves the conditions for a local optimum by Newton's method, in the prices and the held items' r together:
 every limit with a price is used up, and each held item's priced cost is level in r, or r is at an end of its range.
@@ -29,16 +29,16 @@ _LEVEL = 1e3
 _WILD_STEP = 100.0
 
 _MOST_ROUNDINGS = 4
-# Among this many items, rounding the few torn ones loses next to nothing.
+# Among this many items, rounding the few fractional ones loses next to nothing.
 _MANY_ITEMS = 20_000
-# About one item is torn for each limit. Far more are twins, which rounding serves better.
+# About one item is fractional for each limit. Far more are twins, which rounding serves better.
 _MOST_HELD_A_LIMIT = 2
 _SAME_SHARE_DIGITS = 6
 # An item that is kept in its valley may still move down by this many deviations.
 _LEEWAY = 0.25
 
 
-class Torn(NamedTuple):
+class Fractional(NamedTuple):
     items: Indices
     lower: Floats
     upper: Floats
@@ -46,7 +46,7 @@ class Torn(NamedTuple):
     stake: Floats  # how much of the limits' priced use depends on the choice
 
     @classmethod
-    def of(cls, ascent: Ascent) -> "Torn":
+    def of(cls, ascent: Ascent) -> "Fractional":
         point, kinks, shares = ascent.point, ascent.point.kinks, ascent.shares
         rows = np.argsort(-shares)[: np.count_nonzero(shares)]
         items, first = np.unique(kinks.items[rows], return_index=True)  # of two rivals, the one with the greater share
@@ -154,12 +154,14 @@ def recover(
 
 
 def _rounded(problem: Problem, items: NormalItems, ascent: Ascent, precision: float, cutoff: float) -> DualPoint | None:
-    """Send each torn item to one of its points, and let all the others make room. Best among many items."""
+    """Send each fractional item to one of its points, and let all the others make room. Best among many items."""
     for _ in range(_MOST_ROUNDINGS):
-        torn = Torn.of(ascent)
-        goes_up = _goes_up(torn.upper_share)
+        fractional = Fractional.of(ascent)
+        goes_up = _goes_up(fractional.upper_share)
         point = ascent.point.reorder_point.copy()
-        point[torn.items] = np.where(goes_up | _all_or_nothing(problem, items, torn), torn.upper, torn.lower)
+        point[fractional.items] = np.where(
+            goes_up | _all_or_nothing(problem, items, fractional), fractional.upper, fractional.lower
+        )
         items = _without_jumps(items, point)
         ascent = ascend(DualFunction(problem, items), ascent.point.prices, precision, cutoff=cutoff)
         if ascent.end is not End.UNDECIDED:
@@ -177,22 +179,22 @@ def _goes_up(shares: Floats) -> Mask:
 
 
 def _balanced(problem: Problem, items: NormalItems, ascent: Ascent, precision: float) -> DualPoint | None:
-    """Hold the torn items between their points, where the best policy can be though no priced minimum is."""
-    torn, prices = Torn.of(ascent), ascent.point.prices
-    if len(torn.items) > _MOST_HELD_A_LIMIT * len(prices):
+    """Hold the fractional items between their points, where the best policy can be though no priced minimum is."""
+    fractional, prices = Fractional.of(ascent), ascent.point.prices
+    if len(fractional.items) > _MOST_HELD_A_LIMIT * len(prices):
         return None
-    held = np.where(_all_or_nothing(problem, items, torn), torn.upper, torn.blend)
-    ranges = take(items.ranges, torn.items)
-    balance = Balance(problem, _without_jumps(items, ascent.point.reorder_point), torn.items, ranges)
+    held = np.where(_all_or_nothing(problem, items, fractional), fractional.upper, fractional.blend)
+    ranges = take(items.ranges, fractional.items)
+    balance = Balance(problem, _without_jumps(items, ascent.point.reorder_point), fractional.items, ranges)
     return balance.solve(prices, held, precision)
 
 
-def _all_or_nothing(problem: Problem, items: NormalItems, torn: Torn) -> Mask:
-    """Which torn items have a certain demand, and count towards a service target only at their upper point."""
+def _all_or_nothing(problem: Problem, items: NormalItems, fractional: Fractional) -> Mask:
+    """Which fractional items have a certain demand, and count towards a service target only at their upper point."""
     if all(row.measure != "cycle_service" for row in problem.rows):
-        return np.zeros(len(torn.items), bool)
-    columns = take(items.columns, torn.items)
-    return (columns.deviation == 0) & (torn.upper >= columns.mean)
+        return np.zeros(len(fractional.items), bool)
+    columns = take(items.columns, fractional.items)
+    return (columns.deviation == 0) & (fractional.upper >= columns.mean)
 
 
 def _without_jumps(items: NormalItems, reorder_point: Floats) -> NormalItems:

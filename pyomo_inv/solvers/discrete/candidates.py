@@ -93,7 +93,7 @@ def _raised_to_floors(model: PairModel, rows: Indices, failing: Pairs) -> Measur
     return result
 
 
-class Menus:
+class Candidates:
     """`pairs` has a column an item. Its rows are the best pair with its neighbours, earlier bests, and guesses."""
 
     def __init__(self, model: PairModel, weights: Measures, stride: float) -> None:
@@ -157,7 +157,7 @@ class Menus:
         return item_scales(self._model.lattice, self.best, weights)
 
 
-class Torn(NamedTuple):
+class FractionalPairs(NamedTuple):
     """For each item, the two entries of its menu that it is divided between."""
 
     likelier: Indices
@@ -196,14 +196,14 @@ class SoftChoice:
         draws = np.arange(1, len(self.temperature) + 1) * _GOLDEN_RATIO % 1
         return (np.cumsum(shares[:-1], axis=0) < draws).sum(axis=0)
 
-    def torn(self, weights: Measures, cost: Measures) -> Torn:
+    def fractional(self, weights: Measures, cost: Measures) -> FractionalPairs:
         _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
         likelier = shares.argmax(axis=0)
         chosen, priced_use = picked(self.pairs, likelier), np.zeros(shares.shape)
         for weight, own, values, value in zip(weights, cost, self.pairs.measures, chosen.measures, strict=True):
             priced_use += (weight - own) * np.abs(values - value)
         stakes = shares * priced_use
-        return Torn(likelier, stakes.argmax(axis=0), stakes.sum(axis=0))
+        return FractionalPairs(likelier, stakes.argmax(axis=0), stakes.sum(axis=0))
 
 
 def _soft_minimum(values: Floats, temperature: Floats) -> tuple[Floats, Floats]:

@@ -33,18 +33,18 @@ class Effort:
     sample_a_limit: int = 60  # or of this many for each limit
 
     # The first plan
-    mending_switches: int = 1000  # that free some of a limit, shared among the limits
-    mending_switches_a_limit: int = 60  # but at least this many for each
-    worth_diving: float = 2e-5  # a plan this far above the prices' own bound is improved by holding torn items,
-    dives: int = 2  # and then those that are torn among the rest
+    repair_switches: int = 1000  # that free some of a limit, shared among the limits
+    repair_switches_a_limit: int = 60  # but at least this many for each
+    worth_diving: float = 2e-5  # a plan this far above the prices' own bound is improved by holding fractional items,
+    dives: int = 2  # and then those that are fractional among the rest
     limits_minimised: int = 3  # one at a time, if that gives no plan
 
     # The proof
     proof_share_an_item: float = 1e-9  # it may stop this share short of the minima, times the number of items
-    most_proofs: int = 6  # each after one that found better pairs than the menus had
+    most_proofs: int = 6  # each after one that found better pairs than the candidates had
 
     # Closing the gap
-    nearest_switches: int = 400  # from the menus, among which a better plan is sought first
+    nearest_switches: int = 400  # from the candidates, among which a better plan is sought first
     listed_pairs: int = 1200  # beyond these, a gap is left open unless there is a time limit
     most_listed_pairs: int = 400_000
     growth: int = 4  # of the pairs and the combinations, while time is left
@@ -62,8 +62,8 @@ class Effort:
     def sample_size(self, limits: int) -> int:
         return max(self.sample, self.sample_a_limit * limits)
 
-    def switches_to_mend(self, limits: int) -> int:
-        return max(self.mending_switches // max(limits, 1), self.mending_switches_a_limit)
+    def switches_to_repair(self, limits: int) -> int:
+        return max(self.repair_switches // max(limits, 1), self.repair_switches_a_limit)
 
     def nodes(self, switches: int) -> int:
         return min(self.node_work // max(switches, 1) + 1, self.most_nodes)
@@ -78,14 +78,14 @@ QUICK = Effort(
     first_reach=0.4,
     near_reach=0.08,
     last_reach=0.08,
-    mending_switches=300,
+    repair_switches=300,
     nearest_switches=150,
     combinations=2000,
     worth_diving=0.01,
 )
 
 
-class Standing:
+class Incumbent:
     """`plan` and `bound` are valid at every moment, so that the search can stop at any."""
 
     def __init__(self, problem: Problem, model: PairModel, options: Options, effort: Effort = USUAL) -> None:

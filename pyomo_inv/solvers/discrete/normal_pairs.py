@@ -68,14 +68,14 @@ class NormalPairs:
     def roundings(self, weights: Measures) -> tuple[Measured, Floats]:
         """The pairs next to each continuous minimum, and a bound that allows for whole packs or a whole r."""
         size = len(self.lattice.pack)
-        menus, bound = Measured(*np.empty((len(Measured._fields), _ROUNDINGS, size))), np.empty(size)
+        candidates, bound = Measured(*np.empty((len(Measured._fields), _ROUNDINGS, size))), np.empty(size)
 
         def round_span(span: slice) -> None:
             pairs, bound[span] = self._rounded(span, take(weights, span))
-            put(menus, np.s_[:, span], self.measure(np.arange(span.start, span.stop), pairs))
+            put(candidates, np.s_[:, span], self.measure(np.arange(span.start, span.stop), pairs))
 
         in_parallel(round_span, spans(size, _ITEMS_AT_A_TIME))
-        return menus, bound
+        return candidates, bound
 
     def _rounded(self, span: slice, weights: Measures) -> tuple[Pairs, Floats]:
         """Beyond the two whole values beside the minimum, the priced cost falls only towards a rival minimum."""

@@ -1,7 +1,8 @@
 """The prices of the limits for whole pairs, by column generation, and the proof that no plan meets the limits.
 
 Each round gives every item a menu around its best pair at the present prices, and then finds the best prices for
-those menus. The menus' stride, the temperature and the box all shrink together as the prices settle. See Marsten,
+those candidates. The candidates' stride, the temperature and the box all shrink together as the prices settle. See
+Marsten,
 Hogan and Blankenship, "The boxstep method for large-scale optimization" (1975).
 """
 
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_inv.solvers.discrete.boxes import prove_minima
-from pyomo_inv.solvers.discrete.candidates import Menus, SoftChoice
+from pyomo_inv.solvers.discrete.candidates import Candidates, SoftChoice
 from pyomo_inv.solvers.discrete.pairs import PairModel, all_weights
 from pyomo_inv.solvers.dual.ascent import End, PriceBox, Tuning, ascend, sampled_prices
 from pyomo_inv.solvers.dual.function import DualFunction
@@ -36,7 +37,7 @@ class RoundTuning:
     stride: float = 0.5  # of a menu, as a multiple of the reach: Q moves by about half the share that a price does
     widest_stride: float = 0.5
     temperature: float = 0.15  # as a share of an item's priced cost, over the stride squared
-    dwarfing: float = 4.0  # once the priced cost is this many times the cost, the menus get finer as it grows
+    dwarfing: float = 4.0  # once the priced cost is this many times the cost, the candidates get finer as it grows
     finest: float = 1e-3  # but by no smaller factor than this
     guessing_reach: float = 0.1  # with a shorter reach, no new valley is looked for
     precision: float = 1e-3  # of a round's bound, as a share of the temperature
@@ -49,22 +50,24 @@ _ROUGH_PRECISION = 1e-3
 
 
 class PriceRounds:
-    """The prices, and the menus that go with them."""
+    """The prices, and the candidates that go with them."""
 
     def __init__(self, problem: Problem, model: PairModel, prices: Floats, reach: float) -> None:
         self.problem, self.reach = problem, reach
         self.excess = np.zeros(len(prices))  # of the limits, under the last round's soft choice
-        self.estimate = -math.inf  # the bound at the last round's start, if the menus had every item's true minimum
+        self.estimate = (
+            -math.inf
+        )  # the bound at the last round's start, if the candidates had every item's true minimum
         self._fineness, self._warmth, self._tried = 1.0, math.inf, list[Floats]()
         self._set_prices(np.where(problem.essential & (prices == 0), _TUNING.least_size * problem.cost_scale, prices))
-        self.menus = Menus(model, self.weights, self._stride)
-        self._read_menus()
+        self.candidates = Candidates(model, self.weights, self._stride)
+        self._read_candidates()
 
     def run_round(self, last_reach: float) -> bool:
         """Whether the prices have settled, at a reach no wider than `last_reach`."""
         if self._tried:
-            self.menus.refresh(self.weights, self._stride, guess_again=self.reach >= _TUNING.guessing_reach)
-            self._read_menus()
+            self.candidates.refresh(self.weights, self._stride, guess_again=self.reach >= _TUNING.guessing_reach)
+            self._read_candidates()
         self._tried.append(self.prices)
         has_risen = self._update_estimate()
 
@@ -86,10 +89,10 @@ class PriceRounds:
         return has_settled
 
     def return_to_best(self) -> None:
-        """For rounds that did not settle: go back to the prices that the menus now show to be the best tried."""
+        """For rounds that did not settle: go back to the prices that the candidates now show to be the best tried."""
 
         def bound_at(prices: Floats) -> float:
-            least = self.menus.pairs.value(all_weights(self.problem, prices)).min(axis=0)
+            least = self.candidates.pairs.value(all_weights(self.problem, prices)).min(axis=0)
             return float(least.sum() - prices @ self.problem.bounds)
 
         self._set_prices(max([self.prices, *self._tried], key=bound_at))
@@ -101,20 +104,20 @@ class PriceRounds:
     def _set_prices(self, prices: Floats) -> None:
         self.prices, self.weights = prices, all_weights(self.problem, prices)
 
-    def _read_menus(self) -> None:
-        problem, scales = self.problem, self.menus.item_scales(self.weights)
+    def _read_candidates(self) -> None:
+        problem, scales = self.problem, self.candidates.item_scales(self.weights)
         # Under limits that leave next to no room, a choice that is soft against the prices could never meet them.
-        cost = self.menus.item_scales(problem.cost).sum()
+        cost = self.candidates.item_scales(problem.cost).sum()
         self._fineness = float(np.clip(math.sqrt(_TUNING.dwarfing * cost / scales.sum()), _TUNING.finest, 1.0))
         # The temperature moves the best prices, so they would never settle if it rose again with the reach.
         self._warmth = min(self._warmth, _TUNING.temperature * self._stride**2)
-        self.choice = SoftChoice(self.menus.pairs, self._warmth * scales)
+        self.choice = SoftChoice(self.candidates.pairs, self._warmth * scales)
         self.least_sizes = least_price_sizes(problem, scales)
 
     def _update_estimate(self) -> bool:
         """Whether it has not fallen."""
         before = self.estimate
-        self.estimate = float(self.menus.best.value(self.weights).sum() - self.prices @ self.problem.bounds)
+        self.estimate = float(self.candidates.best.value(self.weights).sum() - self.prices @ self.problem.bounds)
         return self.estimate >= before - _TUNING.precision * self._stride**2 * abs(before)
 
     def _shrink_reach(self, move: float, last_reach: float) -> None:
@@ -137,22 +140,22 @@ def continuous_prices(problem: Problem, model: PairModel) -> Floats:
     return ascent.point.prices if ascent.end in (End.SOLVED, End.UNDECIDED) else prices
 
 
-def proves_infeasible(problem: Problem, model: PairModel, prices: Floats, menus: Menus | None = None) -> bool:
+def proves_infeasible(problem: Problem, model: PairModel, prices: Floats, candidates: Candidates | None = None) -> bool:
     """Whether even the least priced use of the limits exceeds their priced bounds, tolerances included.
 
-    The search starts from `menus`, if there are any, and they gain whatever better pairs it finds.
+    The search starts from `candidates`, if there are any, and they gain whatever better pairs it finds.
     """
     if not prices.any():
         return False
     ray = prices / prices.sum()
     allowed = float(ray @ problem.allowed)
     weights = all_weights(problem.costless, ray)
-    menus = menus or Menus(model, weights, _STRIDE)
-    start = menus.cheapest(weights)
+    candidates = candidates or Candidates(model, weights, _STRIDE)
+    start = candidates.cheapest(weights)
     surplus = float(start.value(weights).sum()) - allowed
     if surplus <= 0:
         return False
-    scales = menus.item_scales(weights)
+    scales = candidates.item_scales(weights)
     minima = prove_minima(model, weights, start, _SPARED * surplus * scales / scales.sum())
-    menus.offer(minima.best, weights)
+    candidates.offer(minima.best, weights)
     return bool(minima.bound.sum() > allowed)

@@ -9,14 +9,14 @@ from pyomo_inv.solvers.discrete.closing import (
     LEAST_RAY_PRICE,
     aim_inside,
     close_gap,
-    combine_on_menus,
+    combine_on_candidates,
     dive,
-    highs_on_menus,
+    highs_on_candidates,
     needs_a_dive,
     seek_any_plan,
 )
 from pyomo_inv.solvers.discrete.first_plan import find_first_plan, prove_bound
-from pyomo_inv.solvers.discrete.incumbent import QUICK, USUAL, Standing
+from pyomo_inv.solvers.discrete.incumbent import QUICK, USUAL, Incumbent
 from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
 from pyomo_inv.solvers.discrete.pairs import PairModel
 from pyomo_inv.solvers.discrete.prices import PriceRounds, continuous_prices
@@ -31,30 +31,30 @@ _LEAST_USE_GAP = 1e-5
 _NEAR_THE_LEAST = 1e-3
 
 
-def search(problem: Problem, model: PairModel, options: Options, prices: Floats | None = None) -> Standing:
+def search(problem: Problem, model: PairModel, options: Options, prices: Floats | None = None) -> Incumbent:
     """Search until the gap closes, the effort or the time is spent, or Ctrl-C comes.
 
     The first plan and the first bound are completed whatever the time limit.
     """
-    standing = Standing(problem, model, options)
+    incumbent = Incumbent(problem, model, options)
     try:
-        with standing.progress:
-            _take_the_steps(standing, continuous_prices(problem, model) if prices is None else prices)
+        with incumbent.progress:
+            _take_the_steps(incumbent, continuous_prices(problem, model) if prices is None else prices)
     except KeyboardInterrupt:
-        standing.interrupted = True
-    return standing
+        incumbent.interrupted = True
+    return incumbent
 
 
-def quick_search(problem: Problem, model: PairModel) -> Standing:
+def quick_search(problem: Problem, model: PairModel) -> Incumbent:
     """A good plan with no bound, or else perhaps a ray that proves that there is none."""
-    standing = Standing(problem, model, Options(gap=1e-3), QUICK)
-    rounds = find_first_plan(standing, continuous_prices(problem, model))
-    if rounds and problem.rows and needs_a_dive(standing, rounds):
-        _improve_first_plan(standing, rounds)
-    return standing
+    incumbent = Incumbent(problem, model, Options(gap=1e-3), QUICK)
+    rounds = find_first_plan(incumbent, continuous_prices(problem, model))
+    if rounds and problem.rows and needs_a_dive(incumbent, rounds):
+        _improve_first_plan(incumbent, rounds)
+    return incumbent
 
 
-def least_use(problem: Problem, model: PairModel, seconds: float | None = None) -> Standing:
+def least_use(problem: Problem, model: PairModel, seconds: float | None = None) -> Incumbent:
     """Search a problem whose cost is one limit's use, and whose limits are the others."""
     effort = replace(
         USUAL,
@@ -64,62 +64,64 @@ def least_use(problem: Problem, model: PairModel, seconds: float | None = None) 
         worth_highs=_NEAR_THE_LEAST,
         worth_diving=_NEAR_THE_LEAST / 10,
     )
-    standing = Standing(problem, model, Options(_LEAST_USE_GAP), effort)
-    _take_the_steps(standing, continuous_prices(problem, model))
-    if standing.interrupted:
+    incumbent = Incumbent(problem, model, Options(_LEAST_USE_GAP), effort)
+    _take_the_steps(incumbent, continuous_prices(problem, model))
+    if incumbent.interrupted:
         raise KeyboardInterrupt
-    return standing
+    return incumbent
 
 
-def _take_the_steps(standing: Standing, prices: Floats) -> None:
-    if _shortcut_will_do(standing, prices):
+def _take_the_steps(incumbent: Incumbent, prices: Floats) -> None:
+    if _shortcut_will_do(incumbent, prices):
         return
-    rounds = find_first_plan(standing, prices)
+    rounds = find_first_plan(incumbent, prices)
     if rounds is None:
         return
-    minima = prove_bound(standing, rounds)
-    standing.offer(WholePlan(standing.problem, minima.best))
-    if not standing.problem.rows:
+    minima = prove_bound(incumbent, rounds)
+    incumbent.offer(WholePlan(incumbent.problem, minima.best))
+    if not incumbent.problem.rows:
         return
-    if standing.may_go_on:
-        _improve_first_plan(standing, rounds)
-    if standing.may_go_on and standing.plan is None:
-        _minimise_the_tightest(standing)
-    if standing.may_go_on and standing.plan is None:
-        seek_any_plan(standing, rounds)
-    if standing.may_go_on:
-        close_gap(standing, rounds, minima)
+    if incumbent.may_go_on:
+        _improve_first_plan(incumbent, rounds)
+    if incumbent.may_go_on and incumbent.plan is None:
+        _minimise_the_tightest(incumbent)
+    if incumbent.may_go_on and incumbent.plan is None:
+        seek_any_plan(incumbent, rounds)
+    if incumbent.may_go_on:
+        close_gap(incumbent, rounds, minima)
 
 
-def _improve_first_plan(standing: Standing, rounds: PriceRounds) -> None:
-    combine_on_menus(standing, rounds)
-    dive(standing, rounds, standing.effort.dives)
-    aim_inside(standing)
-    if standing.plan is None:
-        highs_on_menus(standing, rounds)
+def _improve_first_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
+    combine_on_candidates(incumbent, rounds)
+    dive(incumbent, rounds, incumbent.effort.dives)
+    aim_inside(incumbent)
+    if incumbent.plan is None:
+        highs_on_candidates(incumbent, rounds)
 
 
-def _shortcut_will_do(standing: Standing, prices: Floats) -> bool:
-    if not isinstance(standing.model, NormalPairs) or len(standing.problem) < standing.effort.sampled_from:
+def _shortcut_will_do(incumbent: Incumbent, prices: Floats) -> bool:
+    if not isinstance(incumbent.model, NormalPairs) or len(incumbent.problem) < incumbent.effort.sampled_from:
         return False
-    take_shortcut(standing, standing.model, prices)
-    if standing.plan is None:
+    take_shortcut(incumbent, incumbent.model, prices)
+    if incumbent.plan is None:
         return False
-    return not standing.may_go_on or (standing.gap <= GOOD_GAP and not standing.should_persist)
+    return not incumbent.may_go_on or (incumbent.gap <= GOOD_GAP and not incumbent.should_persist)
 
 
-def _minimise_the_tightest(standing: Standing) -> None:
+def _minimise_the_tightest(incumbent: Incumbent) -> None:
     """Where the limits leave next to no room, seek the plan that uses least of one, under the others.
 
     The advice on how far a limit must move comes from the same search, so it is enough when it is followed.
     """
-    problem = standing.problem
-    for number in np.argsort(-standing.prices)[: standing.effort.limits_minimised]:
+    problem = incumbent.problem
+    for number in np.argsort(-incumbent.prices)[: incumbent.effort.limits_minimised]:
         row, others = problem.rows[number], problem.rows[:number] + problem.rows[number + 1 :]
-        found = least_use(replace(problem.with_objective(row), rows=others), standing.model, standing.seconds_left / 3)
-        standing.offer(WholePlan(problem, found.plan.pairs) if found.plan else None)
+        found = least_use(
+            replace(problem.with_objective(row), rows=others), incumbent.model, incumbent.seconds_left / 3
+        )
+        incumbent.offer(WholePlan(problem, found.plan.pairs) if found.plan else None)
         if found.bound > problem.allowed[number]:
-            standing.bound = math.inf
-            standing.prices = np.insert(found.prices, number, 1.0) + LEAST_RAY_PRICE
-        if standing.plan or not standing.may_go_on:
+            incumbent.bound = math.inf
+            incumbent.prices = np.insert(found.prices, number, 1.0) + LEAST_RAY_PRICE
+        if incumbent.plan or not incumbent.may_go_on:
             return

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.instance import Instance, model_of, tightened
 from pyomo_inv.model.measures import Policy
-from pyomo_inv.solvers.discrete.incumbent import Standing
+from pyomo_inv.solvers.discrete.incumbent import Incumbent
 from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
 from pyomo_inv.solvers.discrete.pairs import PairModel
 from pyomo_inv.solvers.discrete.prices import proves_infeasible
@@ -39,17 +39,17 @@ def solve(
     prices = start_prices(instance, problem, options)
     if start.policy and start.policy.shadow_prices is not None:
         prices = np.maximum(start.policy.shadow_prices, 0.0) * problem.scales
-    standing = search(problem, model, options, prices)
+    incumbent = search(problem, model, options, prices)
     if start.lower_bound is not None and start.lower_bound < math.inf:  # whole plans are among the continuous ones
-        standing.raise_bound(start.lower_bound)
+        incumbent.raise_bound(start.lower_bound)
 
     return Outcome(
-        _policy(standing),
-        standing.bound,
-        _message(instance, standing),
+        _policy(incumbent),
+        incumbent.bound,
+        _message(instance, incumbent),
         start.solver,
-        start.history or history_columns(standing.history),
-        interrupted=standing.interrupted or start.interrupted,
+        start.history or history_columns(incumbent.history),
+        interrupted=incumbent.interrupted or start.interrupted,
     )
 
 
@@ -74,34 +74,34 @@ def _within_whole_bounds(instance: Instance) -> Instance:
     return tightened(instance, fewest * pack, most * pack, np.ceil(instance.min_reorder_point * (1 - _ROUNDING)))
 
 
-def _policy(standing: Standing) -> Policy | None:
-    if standing.plan is None:
+def _policy(incumbent: Incumbent) -> Policy | None:
+    if incumbent.plan is None:
         return None
-    packs, point = standing.plan.pairs.pairs
-    binds = (standing.prices > _NO_PRICE * abs(standing.cost)) & (standing.plan.excess > -_WIDE_ROOM)
-    return standing.problem.policy(packs * standing.model.lattice.pack, point, standing.prices * binds)
+    packs, point = incumbent.plan.pairs.pairs
+    binds = (incumbent.prices > _NO_PRICE * abs(incumbent.cost)) & (incumbent.plan.excess > -_WIDE_ROOM)
+    return incumbent.problem.policy(packs * incumbent.model.lattice.pack, point, incumbent.prices * binds)
 
 
-def _message(instance: Instance, standing: Standing) -> str:
-    if standing.bound == math.inf:
-        return f"There is no plan in whole units. {_conflict(instance, standing)}"
-    goal = "the gap was closed" if standing.plan else "a plan in whole units was found"
-    if standing.interrupted:
+def _message(instance: Instance, incumbent: Incumbent) -> str:
+    if incumbent.bound == math.inf:
+        return f"There is no plan in whole units. {_conflict(instance, incumbent)}"
+    goal = "the gap was closed" if incumbent.plan else "a plan in whole units was found"
+    if incumbent.interrupted:
         return f"The search was interrupted before {goal}."
-    stop = f"The time ran out before {goal}." if standing.seconds_left <= 0 and not standing.is_closed else ""
-    if standing.plan or standing.nearest is None:
+    stop = f"The time ran out before {goal}." if incumbent.seconds_left <= 0 and not incumbent.is_closed else ""
+    if incumbent.plan or incumbent.nearest is None:
         return stop
-    broken = named(instance, np.flatnonzero(standing.nearest.excess > standing.problem.tolerances))
+    broken = named(instance, np.flatnonzero(incumbent.nearest.excess > incumbent.problem.tolerances))
     stop = stop or "No plan in whole units was found."
     return f"{stop} The nearest one breaks the {broken}. Relax a limit, or use smaller packs."
 
 
-def _conflict(instance: Instance, standing: Standing) -> str:
+def _conflict(instance: Instance, incumbent: Incumbent) -> str:
     def is_ray(prices: Floats) -> bool:
-        return proves_infeasible(standing.problem, standing.model, prices)
+        return proves_infeasible(incumbent.problem, incumbent.model, prices)
 
     def minimise(problem: Problem) -> LeastUse:
-        found = least_use(problem, standing.model)
+        found = least_use(problem, incumbent.model)
         return LeastUse(found.bound, found.plan.cost if found.plan else None)
 
-    return explain(instance, standing.problem, [standing.prices], is_ray, minimise)
+    return explain(instance, incumbent.problem, [incumbent.prices], is_ray, minimise)

@@ -116,29 +116,29 @@ def _uses(problem: Problem, rows: Indices, change: Measures) -> tuple[Indices, F
     return limits, uses
 
 
-def nearest_ties(plan: WholePlan, menus: Measured, weights: Measures, count: int) -> Switches:
+def nearest_ties(plan: WholePlan, candidates: Measured, weights: Measures, count: int) -> Switches:
     """About `count` switches that lose least."""
-    loss = menus.value(weights) - plan.pairs.value(weights)
-    differs = (menus.packs != plan.pairs.packs) | (menus.point != plan.pairs.point)
+    loss = candidates.value(weights) - plan.pairs.value(weights)
+    differs = (candidates.packs != plan.pairs.packs) | (candidates.point != plan.pairs.point)
     entries, rows = np.nonzero(differs)
     chosen = _least(loss[differs], count)
-    return Switches.of(plan, rows[chosen], take(menus, (entries[chosen], rows[chosen])))
+    return Switches.of(plan, rows[chosen], take(candidates, (entries[chosen], rows[chosen])))
 
 
-def cheapest_for_each_limit(plan: WholePlan, menus: Measured, weights: Measures, count: int) -> Switches:
+def cheapest_for_each_limit(plan: WholePlan, candidates: Measured, weights: Measures, count: int) -> Switches:
     """For each limit, `count` switches that free some of it and as many that take some, at the least loss a unit."""
-    loss = menus.value(weights) - plan.pairs.value(weights)
+    loss = candidates.value(weights) - plan.pairs.value(weights)
     entries, rows = [np.empty(0, np.intp)], [np.empty(0, np.intp)]
     for row, excess in zip(plan.problem.rows, plan.excess, strict=True):
         members = slice(None) if len(row.members) == len(plan.problem) else row.members
-        change = getattr(menus, row.measure)[:, members] - getattr(plan.pairs, row.measure)[members]
+        change = getattr(candidates, row.measure)[:, members] - getattr(plan.pairs, row.measure)[members]
         use, own_loss = (row.coefficients * change).ravel(), loss[:, members].ravel()
         for sign, needed in ((-1, excess), (1, 0.0)):
             entry, member = np.divmod(_cheapest(own_loss, sign * use, count, needed), len(row.members) or 1)
             entries.append(entry)
             rows.append(row.members[member])
     chosen = np.concatenate(entries), np.concatenate(rows)
-    return Switches.of(plan, chosen[1], take(menus, chosen))
+    return Switches.of(plan, chosen[1], take(candidates, chosen))
 
 
 def _cheapest(loss: Floats, gain: Floats, count: int, needed: float) -> Indices:
@@ -153,9 +153,9 @@ def _least(values: Floats, count: int) -> Indices:
     return np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
 
 
-def mended(plan: WholePlan, switches: Switches, prices: Floats, least_prices: Floats) -> WholePlan:
+def repaired(plan: WholePlan, switches: Switches, prices: Floats, least_prices: Floats) -> WholePlan:
     """A feasible plan if these switches lead to one. An excess is charged for at `least_prices` or more."""
-    state, charges = _Mending(plan, switches, prices), np.maximum(prices, least_prices)
+    state, charges = _Repair(plan, switches, prices), np.maximum(prices, least_prices)
     margins = np.zeros(len(prices))
     for _ in range(_MOST_ATTEMPTS):
         for share in _APPROACH:
@@ -170,7 +170,7 @@ def mended(plan: WholePlan, switches: Switches, prices: Floats, least_prices: Fl
     return state.plan()
 
 
-class _Mending:
+class _Repair:
     """`excess` is counted from a little beyond each bound, where half of its tolerance is spent."""
 
     def __init__(self, plan: WholePlan, switches: Switches, prices: Floats) -> None:

@@ -73,7 +73,7 @@ DEFAULT_TUNING = Tuning()
 
 class End(Enum):
     SOLVED = auto()  # the items' minima are a feasible policy that costs what the bound says
-    UNDECIDED = auto()  # the highest bound found has some items torn between two policies
+    UNDECIDED = auto()  # the highest bound found has some items fractional between two policies
     BEST_IN_BOX = auto()  # no prices within the box give a higher bound
     CUT_OFF = auto()  # the bound passed the cutoff
     INFEASIBLE = auto()  # the prices are a ray that proves it

@@ -199,7 +199,7 @@ class Problem:
         return np.array([row.measure in free and free[row.measure][row.members].any() for row in self.rows], bool)
 
     def subset(self, chosen: Indices, copies: Any = 1.0) -> "Problem":
-        """These items, in ascending order, each standing for `copies` of itself under the same bounds."""
+        """These items, in ascending order, each incumbent for `copies` of itself under the same bounds."""
         copies = np.broadcast_to(copies, len(chosen))
         rows = []
         for row in self.rows:

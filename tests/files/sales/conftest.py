@@ -3,7 +3,7 @@ import warnings
 
 import pytest
 
-from pyomo_inv.files.histories import read_history
+from pyomo_inv.project.planning import read_history
 
 
 def mondays(count, first="2024-01-01"):

@@ -24,14 +24,15 @@ def knapsack(request):
     limits = [inv.Limit("room", "peak_stock", 1.7, where={"zone": 1})]
     problem = Problem.of(inv.Instance.from_table(table, max_orders=2.2, limits=limits))
     packs = np.arange(1.0, ENTRIES + 1)[:, None].repeat(ITEMS, axis=1)
-    menus = Measured(packs, packs, *random.random((5, ENTRIES, ITEMS)))
+    candidates = Measured(packs, packs, *random.random((5, ENTRIES, ITEMS)))
     plans = (
-        WholePlan(problem, picked(menus, np.array(each))) for each in itertools.product(range(ENTRIES), repeat=ITEMS)
+        WholePlan(problem, picked(candidates, np.array(each)))
+        for each in itertools.product(range(ENTRIES), repeat=ITEMS)
     )
     best = min(plan.cost for plan in plans if plan.is_feasible)
     prices = random.uniform(0, 8, 2)
-    base = WholePlan(problem, picked(menus, menus.value(all_weights(problem, prices)).argmin(axis=0)))
-    switches = Switches.of(base, np.tile(np.arange(ITEMS), ENTRIES), Measured(*(field.ravel() for field in menus)))
+    base = WholePlan(problem, picked(candidates, candidates.value(all_weights(problem, prices)).argmin(axis=0)))
+    switches = Switches.of(base, np.tile(np.arange(ITEMS), ENTRIES), Measured(*(field.ravel() for field in candidates)))
     return base, switches, prices, best
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import brentq, linprog
 from pyomo_inv.solvers.dual.ascent import End, PriceBox, Tuning, ascend, sampled_prices
 from pyomo_inv.solvers.dual.function import DualFunction
 from pyomo_inv.solvers.dual.problem import Problem
-from tests.solvers.dual.toy_items import EconomicLots, LotsFromAMenu, toy_instance
+from tests.solvers.dual.toy_items import EconomicLots, LotsFromAList, toy_instance
 
 
 def economic_dual(instance):
@@ -45,7 +45,7 @@ def test_a_kind_with_only_rivals_reaches_the_bound_of_the_linear_program(seed):
     uses = [np.outer(instance.columns["unit_space"], menu).ravel(), orders.ravel()]
     mixed = linprog(costs.ravel(), uses, bounds, np.kron(np.eye(12), np.ones(4)), np.ones(12))
 
-    ascent = ascend(DualFunction(Problem.of(instance), LotsFromAMenu(instance.demand, menu)), np.zeros(2), 1e-10)
+    ascent = ascend(DualFunction(Problem.of(instance), LotsFromAList(instance.demand, menu)), np.zeros(2), 1e-10)
     assert ascent.end is End.UNDECIDED
     assert ascent.bound == pytest.approx(mixed.fun, rel=1e-9)
     kinks = ascent.point.kinks

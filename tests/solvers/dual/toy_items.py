@@ -40,7 +40,7 @@ class EconomicLots:
 
 
 @dataclass
-class LotsFromAMenu:
+class LotsFromAList:
     """One of a few Q, the same for every item: all kinks, and no curvature."""
 
     demand: np.ndarray
