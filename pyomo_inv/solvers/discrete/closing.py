@@ -3,9 +3,8 @@
 An item's loss is what its pair costs above its minimum, at the limits' prices. A plan costs at least the bound plus
 its items' losses, so a pair that loses more than the gap is in no better plan.
 
-The best prices leave about one item a limit fractional between two pairs. Where such an item is large, no small switches
-of
-the others make up for either choice, and they need prices of their own.
+The best prices leave about one item a limit divided between two pairs. Where such a fractional item is large, no small
+switches of the others make up for either choice, so a dive holds it to one pair and prices the others anew.
 """
 
 import math

@@ -1,9 +1,4 @@
-"""The prices of the limits, a first plan that meets them, and the bound that those prices prove.
-
-The best prices leave about one item a limit fractional between two pairs. Where such an item is large, no small switches
-of
-the others make up for either choice, and they need prices of their own.
-"""
+"""The prices of the limits, a first plan that meets them, and the bound that those prices prove."""
 
 import math
 
