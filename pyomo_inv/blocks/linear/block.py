@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
 from pyomo_inv.blocks.arguments import for_block, pick
-from pyomo_inv.blocks.linear.cuts import Cut
-from pyomo_inv.blocks.linear.inventory import Stock, active_for, variables_in
+from pyomo_inv.blocks.linear.cuts import PriceCut
+from pyomo_inv.blocks.linear.inventory import BlockInventory, active_for, variables_in
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Floats
 
@@ -60,7 +60,7 @@ class LinearInventoryBlockData(BlockData):
         >>> round(host.stock.solution().limits["space"].used)
         900
         """
-        return self._stock.plan(self._stock.setting())
+        return self._inventory.plan(self._inventory.choice())
 
     def add_cuts(self) -> int:
         """One round for a loop of your own: solve at the host's present values, and add the cuts that this gives.
@@ -74,9 +74,9 @@ class LinearInventoryBlockData(BlockData):
         >>> host.stock.add_cuts() > 0, host.stock.add_cuts()
         (True, 0)
         """
-        stock = self._stock
-        setting = stock.setting()
-        return state_cuts(self, stock.cut_maker.cuts_at(setting, stock.plan(setting), FINEST_PRECISION))
+        inventory = self._inventory
+        choice = inventory.choice()
+        return state_cuts(self, inventory.cut_maker.cuts_at(choice, inventory.plan(choice), FINEST_PRECISION))
 
     def _build(
         self, *index: Any, instance: Any = None, bounds: Any = None, active: Any = None, whole_units: Any = None
@@ -86,20 +86,22 @@ class LinearInventoryBlockData(BlockData):
             for_block(self, index, given) for given in (instance, bounds, active, whole_units)
         )
         bounds = {} if bounds is None else {name: pick(bound, index) for name, bound in bounds.items()}
-        stock = self._stock = Stock(pick(instance, index), bounds, active_for(self, index, active), whole_units)
+        inventory = self._inventory = BlockInventory(
+            pick(instance, index), bounds, active_for(self, index, active), whole_units
+        )
         # A power of 2, so that a cost comes back from these units exactly.
-        self._cost_unit = 2.0 ** round(math.log2(stock.cut_maker.typical_cost / _TYPICAL_VALUE))
-        self._allowance_units = stock.cut_maker.typical_uses / _TYPICAL_VALUE
+        self._cost_unit = 2.0 ** round(math.log2(inventory.cut_maker.typical_cost / _TYPICAL_VALUE))
+        self._allowance_units = inventory.cut_maker.typical_uses / _TYPICAL_VALUE
 
         # The two margins are 0, except while `solve_host` looks for values that are safely feasible.
         self.cost_margin = pyo.Param(initialize=0.0, mutable=True)
         self.limit_margin = pyo.Param(initialize=0.0, mutable=True)
         self.scaled_cost = pyo.Var()
         self.cost = pyo.Expression(expr=self._cost_unit * self.scaled_cost + self.cost_margin)
-        _declare_allowances(self, stock)
-        _declare_parts(self, stock)
+        _declare_allowances(self, inventory)
+        _declare_parts(self, inventory)
         self.cuts = pyo.ConstraintList()
-        state_cuts(self, stock.cut_maker.first_cuts())
+        state_cuts(self, inventory.cut_maker.first_cuts())
         self._own_names = set(self.component_map())
 
 
@@ -112,8 +114,8 @@ def is_blocks_own(component: Any) -> bool:
     return isinstance(block, LinearInventoryBlockData) and component.parent_component().local_name in block._own_names
 
 
-def stock_of(block: Any) -> Stock:
-    return block._stock
+def inventory_of(block: Any) -> BlockInventory:
+    return block._inventory
 
 
 def set_cost(block: Any, cost: float) -> None:
@@ -122,22 +124,22 @@ def set_cost(block: Any, cost: float) -> None:
 
 def reserve(block: Any, plan: Solution | None) -> None:
     """Have the host leave room for what this plan uses, and no more than it leaves now. None lifts that."""
-    stock = stock_of(block)
-    needed = np.zeros(len(stock.limits))
+    inventory = inventory_of(block)
+    needed = np.zeros(len(inventory.limits))
     if plan is not None:
-        setting, used = stock.setting(), np.array([max(use.used, 0.0) for use in plan.limits.values()])
-        with_margin = (1 + _ROOM) * stock.cut_maker.allowances(setting._replace(bounds=used))
-        needed = np.minimum(with_margin, stock.cut_maker.allowances(setting)) * stock.movable
+        choice, used = inventory.choice(), np.array([max(use.used, 0.0) for use in plan.limits.values()])
+        with_margin = (1 + _ROOM) * inventory.cut_maker.allowances(choice._replace(bounds=used))
+        needed = np.minimum(with_margin, inventory.cut_maker.allowances(choice)) * inventory.movable
     for at, amount in enumerate((needed / block._allowance_units).tolist()):
         block.allowance[at].setlb(amount)
 
 
-def state_cuts(block: Any, cuts: list[Cut]) -> int:
+def state_cuts(block: Any, cuts: list[PriceCut]) -> int:
     """Add these cuts to the block, and say how many they are."""
-    stock, unit = stock_of(block), block._cost_unit
-    for part, in_limit in enumerate(stock.parts.in_limit):
-        own = np.flatnonzero(stock.switches.parts == part)
-        switches = [stock.switches.entries[at] for at in own]
+    inventory, unit = inventory_of(block), block._cost_unit
+    for part, in_limit in enumerate(inventory.parts.in_limit):
+        own = np.flatnonzero(inventory.switches.parts == part)
+        switches = [inventory.switches.entries[at] for at in own]
         for cut in cuts:
             least = _weighted_sum(cut.by_switch[own] / unit, switches)
             priced = np.flatnonzero(cut.prices * in_limit)
@@ -145,6 +147,7 @@ def state_cuts(block: Any, cuts: list[Cut]) -> int:
             relief = _weighted_sum((cut.prices * block._allowance_units)[priced] / unit, uses)
             if uses or not cut.is_ray:
                 block.cuts.add(least <= relief + (0.0 if cut.is_ray else block.part_cost[part]))
+    inventory.cut_maker.record(cuts)
     return len(cuts)
 
 
@@ -152,9 +155,9 @@ def _weighted_sum(weights: Floats, terms: list[Any]) -> Any:
     return pyo.quicksum(weight * term for weight, term in zip(weights.tolist(), terms, strict=True))
 
 
-def _declare_parts(block: Any, stock: Stock) -> None:
+def _declare_parts(block: Any, inventory: BlockInventory) -> None:
     """Each part's cost and use of the limits. Under the normal model either can be negative."""
-    in_limit = stock.parts.in_limit
+    in_limit = inventory.parts.in_limit
     block.part_cost = pyo.Var(range(len(in_limit)))
     block.part_use = pyo.Var([tuple(pair) for pair in np.argwhere(in_limit).tolist()])
     block.cost_of_parts = pyo.Constraint(expr=pyo.quicksum(block.part_cost.values()) <= block.scaled_cost)
@@ -163,21 +166,21 @@ def _declare_parts(block: Any, stock: Stock) -> None:
         block.allowed.add(pyo.quicksum(uses) <= allowance)
 
 
-def _declare_allowances(block: Any, stock: Stock) -> None:
+def _declare_allowances(block: Any, inventory: BlockInventory) -> None:
     """A variable for what each limit allows. It is not negative, which keeps the host's bounds within their range."""
-    block.allowance = pyo.Var(range(len(stock.limits)), domain=pyo.NonNegativeReals)
+    block.allowance = pyo.Var(range(len(inventory.limits)), domain=pyo.NonNegativeReals)
     block.allowed = pyo.ConstraintList()
     block.missed = pyo.VarList(domain=pyo.NonNegativeReals)
-    switches = stock.switches.entries
-    for at, (limit, bound) in enumerate(zip(stock.limits, stock.bounds, strict=True)):
+    switches = inventory.switches.entries
+    for at, (limit, bound) in enumerate(zip(inventory.limits, inventory.bounds, strict=True)):
         if limit.is_target:
-            shares = zip(stock.cut_maker.shares[at].tolist(), switches, strict=True)
+            shares = zip(inventory.cut_maker.shares[at].tolist(), switches, strict=True)
             allowed = pyo.quicksum(share * _product(block, 1 - bound, switch) for share, switch in shares if share)
-        elif not (stock.switches.are_by_item or stock.movable[at]):
+        elif not (inventory.switches.are_by_item or inventory.movable[at]):
             allowed = bound * switches[0]  # the same for a binary, and tighter in the host's relaxation
         else:
             allowed = bound
-        if stock.movable[at] or stock.switches.are_by_item:
+        if inventory.movable[at] or inventory.switches.are_by_item:
             allowed = (1 - block.limit_margin) * allowed
         block.allowed.add(block.allowance[at] <= allowed / float(block._allowance_units[at]))
 

@@ -6,6 +6,9 @@ For any prices ≥ 0 of the limits, and whether or not the program is convex,
 
 The allowance of a limit on an amount is its bound. That of a target is the share that may be missed, times the
 share of the target's weight that is switched on. Without the cost, the same sum is at most 0 wherever a plan exists.
+
+With `min_service` at 0.5 or more and continuous Q and r, the cuts become exact. Otherwise they stay below the cost by
+the duality gap, which can be several percent for a handful of items, and shrinks as they grow in number.
 """
 
 import math
@@ -15,7 +18,7 @@ import numpy as np
 
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
-from pyomo_inv.model.measures import Measures
+from pyomo_inv.model.measures import Measures, economic_quantity
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.solvers.continuous.item_problem import NormalItems
 from pyomo_inv.solvers.discrete.search import quick_search
@@ -33,7 +36,7 @@ _PRICE_STEP = 8.0  # along a ray
 _NEIGHBOURS = 2
 
 
-class Setting(NamedTuple):
+class HostChoice(NamedTuple):
     """What the host has chosen."""
 
     on: Mask  # each switch
@@ -44,7 +47,7 @@ class Setting(NamedTuple):
         return self.on.tobytes() + self.bounds.tobytes()
 
 
-class Cut(NamedTuple):
+class PriceCut(NamedTuple):
     """cost ≥ by_switch·on − prices·allowances, or for a ray, 0 ≥ the same."""
 
     by_switch: Floats
@@ -63,109 +66,110 @@ class CutMaker:
         self._typical_prices = self.typical_cost / self.typical_uses
         # For each target, by its position, the share of its weight that each switch has.
         self.shares = {at: self._shares(row) for at, row in enumerate(rows_of(instance)) if row.limit.is_target}
-        self._made: list[Cut] = []
+        self._made: list[PriceCut] = []
 
-    def first_cuts(self) -> list[Cut]:
+    def first_cuts(self) -> list[PriceCut]:
         """The first has no prices, and bounds the cost from below whatever the host does."""
         multiples = (0.0, *_FIRST_PRICES) if self._movable.any() else (0.0,)
-        self._made = [self._cut(multiple * self._movable * self._typical_prices) for multiple in multiples]
-        return list(self._made)
+        return [self._cut(multiple * self._movable * self._typical_prices) for multiple in multiples]
+
+    def record(self, cuts: list[PriceCut]) -> None:
+        """A cut counts only once the block has it, so that an interrupt cannot set the two apart."""
+        self._made += cuts
 
     @property
     def least_cost(self) -> float:
-        """In any setting at all."""
+        """In any choice at all."""
         return float(np.minimum(self._made[0].by_switch, 0.0).sum())
 
-    def estimate(self, setting: Setting) -> float:
-        """The cost of a setting by the cuts so far."""
-        return self._value(self._highest(setting)[0], setting)
+    def estimate(self, choice: HostChoice) -> float:
+        """The cost of a choice by the cuts so far."""
+        return self._value(self._highest(choice)[0], choice)
 
-    def cuts_at(self, setting: Setting, solution: Solution, precision: float) -> list[Cut]:
-        """New cuts, from the exact solve of a setting, if they raise its bound by the share `precision`."""
+    def cuts_at(self, choice: HostChoice, solution: Solution, precision: float) -> list[PriceCut]:
+        """New cuts, from the exact solve of a choice, if they raise its bound by the share `precision`."""
         if solution.cost is not None:
-            cuts = self._cuts_from_plan(setting, solution, solution.cost, precision * abs(solution.cost))
-        elif (ray := self._ray(setting, solution)) is not None:
-            cuts = self._cuts_from_ray(setting, ray, precision * self.typical_cost)
-        else:  # a mixture of policies would meet the limits, and its cost is still a bound
-            cut = self._cut_for_items_on(_best_prices(solution.instance, self._whole_units), setting)
-            cuts = self._if_higher(cut, setting, precision * self.typical_cost)
-        self._made += cuts
-        return cuts
+            return self._cuts_from_plan(choice, solution, solution.cost, precision * abs(solution.cost))
+        if (ray := self._ray(choice, solution)) is not None:
+            return self._cuts_from_ray(choice, ray, precision * self.typical_cost)
+        # A mixture of policies would meet the limits, and its cost is still a bound.
+        cut = self._cut_for_items_on(_best_prices(solution.instance, self._whole_units), choice)
+        return self._if_higher(cut, choice, precision * self.typical_cost)
 
-    def _cuts_from_plan(self, setting: Setting, solution: Solution, cost: float, tolerance: float) -> list[Cut]:
-        nearest = self._highest(setting)[:_NEIGHBOURS]
-        if cost <= self._value(nearest[0], setting) + tolerance:
+    def _cuts_from_plan(self, choice: HostChoice, solution: Solution, cost: float, tolerance: float) -> list[PriceCut]:
+        nearest = self._highest(choice)[:_NEIGHBOURS]
+        if cost <= self._value(nearest[0], choice) + tolerance:
             return []
-        cut = self._cut_for_items_on(np.array([use.shadow_price or 0.0 for use in solution.limits.values()]), setting)
-        if not self._whole_units and self._value(cut, setting) < cost - tolerance:
+        cut = self._cut_for_items_on(np.array([use.shadow_price or 0.0 for use in solution.limits.values()]), choice)
+        if not self._whole_units and self._value(cut, choice) < cost - tolerance:
             # After branching, a plan's prices are those of its branch, and others give a higher bound.
-            cut = self._cut_for_items_on(_best_prices(solution.instance, whole_units=False), setting)
-        cuts = self._if_higher(cut, setting, tolerance)
+            cut = self._cut_for_items_on(_best_prices(solution.instance, whole_units=False), choice)
+        cuts = self._if_higher(cut, choice, tolerance)
         if cuts and self._movable.any():
             # The host stands where the nearest cuts meet, and would go next to where they meet the new one.
             cuts += [self._cut((cut.prices + other.prices) / 2) for other in nearest]
         return cuts
 
-    def _ray(self, setting: Setting, solution: Solution) -> Floats | None:
+    def _ray(self, choice: HostChoice, solution: Solution) -> Floats | None:
         """The direction in which prices can rise for ever, scaled to be typical."""
-        direction = self._typical_prices * self._allows_nothing(setting, solution)
+        direction = self._typical_prices * self._allows_nothing(choice, solution)
         if ray := infeasibility_ray(solution.instance, self._whole_units):
-            direction = self._for_all_items(np.array(list(ray.values())), setting)
+            direction = self._for_all_items(np.array(list(ray.values())), choice)
         return direction * self.typical_cost / (direction @ self.typical_uses) if direction.any() else None
 
-    def _allows_nothing(self, setting: Setting, solution: Solution) -> Mask:
+    def _allows_nothing(self, choice: HostChoice, solution: Solution) -> Mask:
         """Such a limit can be out of reach with no ray to prove it, where any small amount would do."""
         counts = [solution.instance.stocked[row.members].any() for row in rows_of(solution.instance)]
-        return (self.allowances(setting) <= 0) & np.array(counts, bool)
+        return (self.allowances(choice) <= 0) & np.array(counts, bool)
 
-    def _cuts_from_ray(self, setting: Setting, ray: Floats, tolerance: float) -> list[Cut]:
-        """The ray rules the setting out. A steep cut keeps the host off the ray's edge, where costs are vast."""
+    def _cuts_from_ray(self, choice: HostChoice, ray: Floats, tolerance: float) -> list[PriceCut]:
+        """The ray rules the choice out. A steep cut keeps the host off the ray's edge, where costs are vast."""
         cut = self._cut(ray, is_ray=True)
-        known = max([0.0, *(self._value(made, setting) for made in self._made if made.is_ray)])
-        ruling_out = [cut] if self._value(cut, setting) > known + tolerance else []
-        return ruling_out + self._if_higher(self._steep_cut(ray, setting), setting, tolerance)
+        known = max([0.0, *(self._value(made, choice) for made in self._made if made.is_ray)])
+        ruling_out = [cut] if self._value(cut, choice) > known + tolerance else []
+        return ruling_out + self._if_higher(self._steep_cut(ray, choice), choice, tolerance)
 
-    def _if_higher(self, cut: Cut, setting: Setting, tolerance: float) -> list[Cut]:
-        return [cut] if self._value(cut, setting) > self.estimate(setting) + tolerance else []
+    def _if_higher(self, cut: PriceCut, choice: HostChoice, tolerance: float) -> list[PriceCut]:
+        return [cut] if self._value(cut, choice) > self.estimate(choice) + tolerance else []
 
-    def _cut_for_items_on(self, shadow_prices: Floats, setting: Setting) -> Cut:
-        return self._cut(self._for_all_items(shadow_prices, setting))
+    def _cut_for_items_on(self, shadow_prices: Floats, choice: HostChoice) -> PriceCut:
+        return self._cut(self._for_all_items(shadow_prices, choice))
 
-    def _steep_cut(self, direction: Floats, setting: Setting) -> Cut:
-        """Raise the prices in this direction until the setting looks twice as dear."""
-        start = self._highest(setting)[0]
-        estimate = self._value(start, setting)
+    def _steep_cut(self, direction: Floats, choice: HostChoice) -> PriceCut:
+        """Raise the prices in this direction until the choice looks twice as dear."""
+        start = self._highest(choice)[0]
+        estimate = self._value(start, choice)
         for step in range(math.ceil(math.log(_HIGHEST_PRICE, _PRICE_STEP))):
             cut = self._cut(start.prices + _PRICE_STEP**step * direction)
-            if self._value(cut, setting) > estimate + abs(estimate):
+            if self._value(cut, choice) > estimate + abs(estimate):
                 break
         return cut
 
-    def _cut(self, prices: Floats, is_ray: bool = False) -> Cut:
+    def _cut(self, prices: Floats, is_ray: bool = False) -> PriceCut:
         multiples = prices / self._typical_prices
         prices = prices * (multiples >= _LOWEST_PRICE) / max(multiples.max(initial=0.0) / _HIGHEST_PRICE, 1.0)
         by_name = dict(zip(self._instance.limits, prices.tolist(), strict=True))
         least = least_priced_costs(self._instance, by_name, self._whole_units, with_cost=not is_ray)
-        return Cut(self._by_switch(least), prices, is_ray)
+        return PriceCut(self._by_switch(least), prices, is_ray)
 
-    def _highest(self, setting: Setting) -> list[Cut]:
-        """The cuts on the cost, from the highest in this setting down."""
-        return sorted((cut for cut in self._made if not cut.is_ray), key=lambda cut: -self._value(cut, setting))
+    def _highest(self, choice: HostChoice) -> list[PriceCut]:
+        """The cuts on the cost, from the highest in this choice down."""
+        return sorted((cut for cut in self._made if not cut.is_ray), key=lambda cut: -self._value(cut, choice))
 
-    def _value(self, cut: Cut, setting: Setting) -> float:
-        return float(cut.by_switch @ setting.on - cut.prices @ self.allowances(setting))
+    def _value(self, cut: PriceCut, choice: HostChoice) -> float:
+        return float(cut.by_switch @ choice.on - cut.prices @ self.allowances(choice))
 
-    def allowances(self, setting: Setting) -> Floats:
-        allowances = setting.bounds.copy()
+    def allowances(self, choice: HostChoice) -> Floats:
+        allowances = choice.bounds.copy()
         for at, shares in self.shares.items():
-            allowances[at] = (1 - setting.bounds[at]) * (shares @ setting.on)
+            allowances[at] = (1 - choice.bounds[at]) * (shares @ choice.on)
         return allowances
 
-    def _for_all_items(self, prices: Floats, setting: Setting) -> Floats:
+    def _for_all_items(self, prices: Floats, choice: HostChoice) -> Floats:
         """A target's price is for a mean over the items that are on, and a cut's for a mean over all."""
         prices = prices.copy()
         for at, shares in self.shares.items():
-            share_on = shares @ setting.on
+            share_on = shares @ choice.on
             prices[at] = prices[at] / share_on if share_on else 0.0
         return prices
 
@@ -193,8 +197,8 @@ def _best_prices(instance: Instance, whole_units: bool) -> Floats:
 def _typical_measures(instance: Instance) -> Measures:
     """Rough sizes, which only set scales: those of the economic order quantity, and of a poor service."""
     is_defined = (instance.order_cost > 0) & (instance.holding_cost > 0)
-    ratio = np.divide(instance.order_cost, instance.holding_cost, np.zeros(len(instance)), where=is_defined)
-    quantity = np.where(is_defined, np.sqrt(2 * instance.demand * ratio), instance.demand / 12)
+    economic = economic_quantity(instance.demand, instance.order_cost, np.where(is_defined, instance.holding_cost, 1.0))
+    quantity = np.where(is_defined, economic, instance.demand / 12)
     orders = np.divide(instance.demand, quantity, np.zeros(len(instance)), where=instance.stocked)
     safety = instance.lead_time_demand_sd * instance.stocked
     return Measures(orders, instance.demand / 4, quantity / 2 + safety, quantity + safety, np.full(len(instance), 0.5))

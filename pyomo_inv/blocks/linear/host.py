@@ -1,8 +1,4 @@
-"""A host as `solve_host` sees it, and its relaxation by cuts, which is what the solver is handed.
-
-These are the integer cuts of Laporte and Louveaux (1993). They hold only while the host's Params and fixed
-variables stay as they are, so they do not outlive a run of `solve_host`.
-"""
+"""A host as `solve_host` sees it, and the master problem: the host with its cuts, which the solver is handed."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,7 +12,8 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp.disjunct import Disjunct, DisjunctData
 from pyomo.repn import generate_standard_repn
 
-from pyomo_inv.blocks.linear.block import LinearInventoryBlockData, is_blocks_own, reserve, stock_of
+from pyomo_inv.blocks.linear.block import LinearInventoryBlockData, inventory_of, is_blocks_own, reserve
+from pyomo_inv.blocks.linear.interrupts import Interrupts
 from pyomo_inv.blocks.linear.milp import Condition, Milp, MilpAnswer
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.solvers.options import Options
@@ -29,6 +26,7 @@ _KNOWN_KINDS = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.SOSCon
 
 _SHARE_OF_THE_GAP = 0.4
 _SHARE_OF_THE_TIME = 0.8  # that is left, since the blocks must still be solved afterwards
+_SECONDS_TO_FINISH = 1.0  # after an interrupt, for the variables that follow the blocks' costs
 _TOLERANCE = 1e-9  # of the host's constraints on a cost, relative
 
 
@@ -37,6 +35,11 @@ def is_countable(point: Point) -> bool:
 
 
 class PointCuts:
+    """The integer cuts of Laporte and Louveaux (1993).
+
+    They hold only while the host's Params and fixed variables stay as they are, so they do not outlive a run.
+    """
+
     def __init__(self, block: Any) -> None:
         self._moved = block.moved = pyo.VarList(domain=pyo.Binary)
         self._cuts = block.cuts = pyo.ConstraintList()
@@ -76,6 +79,8 @@ class _Row(NamedTuple):
 
 
 class Host:
+    """A model that has been checked: it is linear, and never gains from a higher cost of a block."""
+
     def __init__(self, model: Any) -> None:
         if not isinstance(model, BlockData) or not model.is_constructed():
             raise InputError(f"solve_host takes a ConcreteModel, or an AbstractModel's instance, not {model!r}.")
@@ -121,7 +126,7 @@ class Host:
                     "Activate the block, and switch it with `active`."
                 )
             return
-        stock_of(block).check_fixed_bounds()
+        inventory_of(block).check_fixed_bounds()
         if (culprit := self._minds_a_move(block.scaled_cost, -1.0, ())) is not None:
             raise InputError(
                 f"{culprit.name} rewards or demands a higher cost of {block.name}. The cuts hold that cost up from "
@@ -197,9 +202,12 @@ def _only_objective(model: Any) -> Any:
     return objectives[0]
 
 
-class Relaxation:
-    def __init__(self, host: Host, milp: Milp, options: Options) -> None:
-        self._host, self._milp, self._options = host, milp, options
+class MasterProblem:
+    """Its solves change the values of the host's variables, and leave all else as it was."""
+
+    def __init__(self, host: Host, solver: Any, options: Options, interrupts: Interrupts) -> None:
+        self._host, self._options, self._interrupts = host, options, interrupts
+        self._milp = Milp(solver, interrupts)
         self._variables = list(host.model.component_data_objects(pyo.Var))
         self._own = pyo.Block(concrete=True)
         # Always a minimum, since solvers differ on the sign of a maximum's bound.
@@ -282,8 +290,10 @@ class Relaxation:
             yield
 
     def _run_solver(self) -> MilpAnswer:
-        gap, seconds = _SHARE_OF_THE_GAP * self._options.gap, _SHARE_OF_THE_TIME * self._options.seconds_left
-        return self._milp.solve(self._host.model, gap, seconds)
+        seconds = (
+            _SECONDS_TO_FINISH if self._interrupts.is_finishing else _SHARE_OF_THE_TIME * self._options.seconds_left
+        )
+        return self._milp.solve(self._host.model, _SHARE_OF_THE_GAP * self._options.gap, seconds)
 
     def _infeasible_or_unbounded(self) -> Any:
         """Without an objective, it cannot be unbounded."""

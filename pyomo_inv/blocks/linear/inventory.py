@@ -1,8 +1,4 @@
-"""The inventory behind a linear block: its instance as the host sets it, and the exact plans.
-
-One cut on all items holds at one set of prices. Cut by part, the host can combine one zone's price from one round
-with another zone's from another, so the rounds hardly grow in number with the zones.
-"""
+"""The inventory behind a linear block: its instance as the host sets it, and the exact plans."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +10,7 @@ from pyomo.core.expr.numvalue import polynomial_degree, value
 from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_inv.blocks.arguments import entries_by_row, is_keyed, is_number, is_scalar, keys_of, pick
-from pyomo_inv.blocks.linear.cuts import CutMaker, Setting
+from pyomo_inv.blocks.linear.cuts import CutMaker, HostChoice
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
 from pyomo_inv.model.solution import Solution
@@ -32,11 +28,17 @@ _INTEGRALITY = 1e-4
 _ANY_BOUND = 0.5
 # A solver may leave a bound this far outside its range.
 _OVERSHOOT = 1e-5
-# A host returns to the same setting often. Its plans are kept until they have this many items between them.
+# A host returns to the same choice often. Its plans are kept until they have this many items between them.
 _REMEMBERED_ITEMS = 1_000_000
 
 
 class Parts(NamedTuple):
+    """The sets of items that get cuts of their own.
+
+    One cut on all items holds at one set of prices. Cut by part, the host can combine one zone's price from one round
+    with another zone's from another, so the rounds hardly grow in number with the zones.
+    """
+
     of_item: Indices
     in_limit: Mask  # a row a part, a column a limit
 
@@ -57,7 +59,7 @@ class Parts(NamedTuple):
         return cls(of_item, in_limit)
 
 
-class Switches(NamedTuple):
+class ItemSwitches(NamedTuple):
     """The items of a part that share a variable share a switch, so that a cut has one term for them all."""
 
     entries: list[Any]  # each a number, a Param, a Var or a linear expression
@@ -66,7 +68,7 @@ class Switches(NamedTuple):
     are_by_item: bool
 
     @classmethod
-    def of(cls, instance: Instance, active: Any, part_of_item: Indices) -> "Switches":
+    def of(cls, instance: Instance, active: Any, part_of_item: Indices) -> "ItemSwitches":
         entries, entry_of_item = _distinct_entries(instance, active)
         pairs, of_item = np.unique(part_of_item * len(entries) + entry_of_item, return_inverse=True)
         parts, places = np.divmod(pairs, len(entries))
@@ -144,7 +146,7 @@ def _checked(entry: Any) -> Any:
     return entry
 
 
-class Stock:
+class BlockInventory:
     """`bounds` are the host's entries in the order of `limits`. Those that have a variable are `movable`."""
 
     def __init__(self, instance: Instance, bounds: Mapping[str, Any], active: Any, whole_units: bool | None) -> None:
@@ -159,14 +161,14 @@ class Stock:
         self.limits = list(self.instance.limits.values())
         self.bounds = [bounds.get(limit.name, limit.bound) for limit in self.limits]
         self.parts = Parts.of(self.instance)
-        self.switches = Switches.of(instance, active, self.parts.of_item)
+        self.switches = ItemSwitches.of(instance, active, self.parts.of_item)
         self.movable = np.array([bool(variables_in(bound)) for bound in self.bounds], bool)
         self.cut_maker = CutMaker(self.instance, self.switches.of_item, self.movable, self.whole_units)
         self._plans: dict[bytes, Solution] = {}
         self._last_plan: Solution | None = None
 
     def free_variables(self) -> list[Any]:
-        """The host's variables on which the setting depends."""
+        """The host's variables on which the choice depends."""
         entries = (*self.switches.entries, *self.bounds)
         return list(ComponentSet(each for entry in entries for each in variables_in(entry) if not each.fixed))
 
@@ -176,7 +178,7 @@ class Stock:
             if not is_number(bound) and bound.is_fixed():
                 replace(limit, bound=present_value(bound))
 
-    def setting(self) -> Setting:
+    def choice(self) -> HostChoice:
         """At the host's present values."""
         bounds = []
         for limit, entry in zip(self.limits, self.bounds, strict=True):
@@ -185,25 +187,31 @@ class Stock:
                 bounds.append(1.0 if 1 < bound < 1 + _OVERSHOOT else max(bound, 0.0))
             else:
                 bounds.append(0.0 if -_OVERSHOOT < bound < 0 else bound)
-        return Setting(self.switches.now(), np.array(bounds, float))
+        return HostChoice(self.switches.now(), np.array(bounds, float))
 
-    def plan(self, setting: Setting, gap: float = DEFAULT_GAP, time_limit: float | None = None) -> Solution:
-        """The exact solve. An item that is switched off has no demand, and so no stock and no part in any limit."""
-        if setting.key not in self._plans:
-            instance = self.instance.with_bounds(dict(zip(self.instance.limits, setting.bounds.tolist(), strict=True)))
-            if not setting.on.all():
-                instance = instance.with_columns(demand=instance.demand * setting.on[self.switches.of_item])
-            plan = solve(instance, gap=gap, time_limit=time_limit, whole_units=self.whole_units, start=self._last_plan)
-            if plan.interrupted:
-                raise KeyboardInterrupt
-            self.remember(setting, plan)
-        return self._plans[setting.key]
+    def plan(self, choice: HostChoice) -> Solution:
+        """The plan that `solve_host` left for this choice, or else an exact one."""
+        if choice.key not in self._plans and self.solve(choice).interrupted:
+            raise KeyboardInterrupt
+        return self._plans[choice.key]
 
-    def remember(self, setting: Setting, plan: Solution) -> None:
+    def solve(self, choice: HostChoice, gap: float = DEFAULT_GAP, time_limit: float | None = None) -> Solution:
+        """An item that is switched off has no demand, and so no stock and no part in any limit."""
+        if choice.key in self._plans:
+            return self._plans[choice.key]
+        instance = self.instance.with_bounds(dict(zip(self.instance.limits, choice.bounds.tolist(), strict=True)))
+        if not choice.on.all():
+            instance = instance.with_columns(demand=instance.demand * choice.on[self.switches.of_item])
+        plan = solve(instance, gap=gap, time_limit=time_limit, whole_units=self.whole_units, start=self._last_plan)
+        if not plan.interrupted:
+            self.remember(choice, plan)
+        return plan
+
+    def remember(self, choice: HostChoice, plan: Solution) -> None:
         if len(self._plans) * len(self.instance) >= _REMEMBERED_ITEMS:
             self._plans.clear()
-        self._plans[setting.key] = plan
-        if plan.cost is not None and setting.on.any():
+        self._plans[choice.key] = plan
+        if plan.cost is not None and choice.on.any():
             self._last_plan = plan
 
     def forget(self) -> None:

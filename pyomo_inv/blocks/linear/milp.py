@@ -2,21 +2,24 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import legacy_termination_condition_map
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
+from pyomo_inv.blocks.linear.interrupts import Interrupts
 from pyomo_inv.support.errors import InputError
 
 Condition = pyo.TerminationCondition
 
+# SCIP, CBC and GLPK have been tried besides HiGHS.
 # The option for the relative gap, by a part of the solver's name. CBC and GLPK get none: when they stop at a gap,
 # Pyomo reads no bound from them, or only their first.
 _GAP_OPTIONS = {
@@ -38,7 +41,8 @@ class MilpAnswer(NamedTuple):
 class Milp:
     """`solver` is a solver, its name, or None for HiGHS. One that has a gap of its own keeps that."""
 
-    def __init__(self, solver: Any) -> None:
+    def __init__(self, solver: Any, interrupts: Interrupts) -> None:
+        self._interrupts = interrupts
         self._solver = None if solver in (None, "highs") else _named(solver) if isinstance(solver, str) else solver
         if self._solver is not None and not hasattr(self._solver, "solve"):
             raise InputError(f"The solver must be a Pyomo solver or its name, such as 'highs', not {solver!r}.")
@@ -48,17 +52,85 @@ class Milp:
         if "ipopt" in names:
             raise InputError("IPOPT proves no bound on a mixed-integer host. Leave the solver out, to use HiGHS.")
         self._gap_option = next((option for name, option in _GAP_OPTIONS.items() if name in names), None)
+        self._is_highs = self._solver is None or ("highs" in names and hasattr(self._solver, "set_instance"))
 
     def solve(self, model: Any, gap: float, seconds: float) -> MilpAnswer:
-        # A new HiGHS each time, since it counts its time limit from its first run.
-        solver = Highs() if self._solver is None else self._solver
+        """After an interrupt, the answer has the solver's incumbent if the solver gives that up."""
+        solver = _new_highs() if self._solver is None else self._solver
+        try:
+            if self._is_highs:
+                return self._by_highs(solver, model, gap, seconds)
+            return self._by_any(solver, model, gap, seconds)
+        except ApplicationError:
+            if self._interrupts.is_asked():  # Ctrl-C reaches an executable too, and some die of it
+                raise KeyboardInterrupt from None
+            raise
+
+    def _by_highs(self, solver: Any, model: Any, gap: float, seconds: float) -> MilpAnswer:
+        """Pyomo runs HiGHS in this thread, so its scheduler needs no reset."""
+        with self._interrupts.breakable():
+            solver.set_instance(model)  # anew each time, since HiGHS counts its time limit from its first run
+        # Pyomo has no public way to HiGHS's callbacks. Without this one, a stop would wait for the end of the run.
+        with _Poll(getattr(solver, "_solver_model", None), self._interrupts.should_stop) as poll:
+            answer = self._by_any(solver, model, gap, seconds)
+        return answer._replace(condition=Condition.userInterrupt) if poll.has_stopped else answer
+
+    def _by_any(self, solver: Any, model: Any, gap: float, seconds: float) -> MilpAnswer:
         time_limit = None if seconds == math.inf else max(seconds, 1e-6)
         if isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper):
             gaps = {"rel_gap": gap} if "rel_gap" in solver.config and solver.config.rel_gap is None else {}
-            return _by_new_interface(solver, model, time_limit=time_limit, **gaps)
-        timed = {} if time_limit is None else {"timelimit": math.ceil(time_limit)}
-        with _default_option(solver, self._gap_option, gap):
-            return _by_legacy_interface(solver, model, **timed)
+            with self._interrupts.breakable():
+                answer = _by_new_interface(solver, model, time_limit=time_limit, **gaps)
+        else:
+            timed = {} if time_limit is None else {"timelimit": math.ceil(time_limit)}
+            with _default_option(solver, self._gap_option, gap), self._interrupts.breakable():
+                answer = _by_legacy_interface(solver, model, **timed)
+        if answer.condition == Condition.userInterrupt:  # the solver took Ctrl-C itself
+            self._interrupts.ask()
+        return answer
+
+
+class _Poll:
+    """Within this context, HiGHS asks `should_stop` as it goes, and on a yes ends with its incumbent and its bound."""
+
+    def __init__(self, highs: Any, should_stop: Callable[[], bool]) -> None:
+        self.has_stopped = False
+        self._should_stop = should_stop
+        self._error: Exception | None = None
+        self._events = [highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt] if highs else []
+
+    def __enter__(self) -> "_Poll":
+        logging.getLogger(Highs.__module__).addFilter(self._is_news)
+        for event in self._events:
+            event.subscribe(self._ask)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.getLogger(Highs.__module__).removeFilter(self._is_news)
+        for event in self._events:
+            event.unsubscribe(self._ask)
+        if self._error:
+            raise self._error
+
+    def _ask(self, event: Any) -> None:
+        try:
+            self.has_stopped = self.has_stopped or self._should_stop()
+        except Exception as error:  # a fault in the caller's `stop`, which HiGHS would swallow
+            self.has_stopped, self._error = True, error
+        if self.has_stopped:
+            event.interrupt()
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        """Pyomo warns that it does not know the status of a run that was stopped."""
+        return not self.has_stopped
+
+
+def _new_highs() -> Any:
+    """It is handed the model afresh for each run, and so need not look for changes."""
+    solver = Highs()
+    for check in solver.config.auto_updates:
+        solver.config.auto_updates[check] = False
+    return solver
 
 
 @contextmanager
@@ -84,7 +156,7 @@ def _named(name: str) -> Any:
 def _by_new_interface(solver: Any, model: Any, **settings: Any) -> MilpAnswer:
     results = solver.solve(model, load_solutions=False, raise_exception_on_nonoptimal_result=False, **settings)
     condition = legacy_termination_condition_map[results.termination_condition]
-    # Pyomo has no condition for a HiGHS run that Ctrl-C ended, but the log tells of it.
+    # Pyomo has no condition for a HiGHS run that a KeyboardInterrupt ended, but the log tells of it.
     if condition == Condition.error and "interrupt" in (results.solver_log or "").lower():
         raise KeyboardInterrupt
     has_point = results.incumbent_objective is not None and condition not in _WITHOUT_POINT
@@ -98,8 +170,6 @@ def _by_legacy_interface(solver: Any, model: Any, **settings: Any) -> MilpAnswer
         solver.set_instance(model)
     results = solver.solve(model, load_solutions=False, **settings)
     condition = results.solver.termination_condition
-    if condition == Condition.userInterrupt:
-        raise KeyboardInterrupt
     has_point = len(results.solution) > 0 and condition not in (*_WITHOUT_POINT, Condition.intermediateNonInteger)
     if has_point:
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo warns of a point that a time limit left, or refuses it

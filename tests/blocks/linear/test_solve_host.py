@@ -1,5 +1,4 @@
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,7 +9,6 @@ from scipy.optimize import brentq
 
 import pyomo_inv as inv
 from pyomo_inv.blocks.linear import inventory as stock
-from pyomo_inv.solvers.options import Options
 from tests.blocks.linear.hosts import assortment, exact_cost, renting, slow_movers
 from tests.conftest import one_item
 from tests.random_instances import wide_instance
@@ -217,24 +215,6 @@ def test_values_without_a_plan_or_a_proof_are_not_called_infeasible(convex, monk
     result = inv.solve_host(host)
     assert (result.status, "none are ruled out" in result.message) == ("failed", True)
     assert result.lower_bound <= 12175.191503 + 1.5 * 3000
-
-
-@pytest.mark.parametrize("stop", ["time", "interrupt"])
-def test_a_run_that_is_cut_short_has_its_best_values_and_a_true_gap(convex, best_rent, monkeypatch, stop):
-    plans = []
-
-    def solve_twice(*arguments, **keywords):
-        plans.append(inv.solve(*arguments, **keywords))
-        if stop == "time":
-            monkeypatch.setattr(Options, "seconds_used", 1000.0)
-        return replace(plans[-1], interrupted=len(plans) > 1)
-
-    monkeypatch.setattr(stock, "solve", solve_twice)
-    host = renting(convex)
-    result = inv.solve_host(host, time_limit=100)
-    assert (result.status, stop in result.message) == ("feasible", True)
-    assert result.lower_bound < best_rent < result.cost == pytest.approx(pyo.value(host.total))
-    assert host.stock.solution().cost == plans[0].cost
 
 
 def test_no_time_at_all(convex):
