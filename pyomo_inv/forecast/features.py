@@ -31,7 +31,7 @@ _USUAL_IMPROBABILITY = 6.0  # minus the log of the chance of a silence that is s
 _USUAL_SWING = 2.5  # in standard errors
 _LOW_SEASON = 0.7
 _LEAN = 0.2  # in periods
-_LEAST_DOUBT = 0.1**2
+_LEAST_LEVEL_VARIANCE = 0.1**2
 _TINY = 1e-12
 
 
@@ -53,7 +53,7 @@ class Features(NamedTuple):
     means: Floats  # with a last axis of MEANS
     traits: Floats  # with a last axis for TRAITS
     dispersion: Floats  # the variance of a period's demand, over its mean
-    doubt: Floats  # the squared relative error to expect of the level, before anything is learned
+    level_variance: Floats  # relative to the level's square, as it is expected before anything is learned
     has_sold: Mask
     in_gap: Mask
 
@@ -104,7 +104,7 @@ def features_at(sales: Sales, dates: Indices, periods_a_year: float) -> Features
         means=np.stack(means, axis=-1),
         traits=np.stack([traits[name] for name in TRAITS], axis=-1),
         dispersion=dispersion,
-        doubt=_LEAST_DOUBT + sampling_error + (traits["rise"] / 2) ** 2,
+        level_variance=_LEAST_LEVEL_VARIANCE + sampling_error + (traits["rise"] / 2) ** 2,
         has_sold=sales_made > 0,
         in_gap=memory.in_gap,
     )

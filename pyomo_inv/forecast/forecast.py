@@ -1,24 +1,96 @@
-"""Each item's demand in the periods after a history."""
+"""What a forecaster is, what it is given, and the forecast that it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.data.history import History
+from pyomo_inv.forecast.features import Sales
+from pyomo_inv.forecast.season import seasonal_indices
+from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.time_units import DAYS
 
 GREATEST_ERROR = 3.0
 
+_MOST_PERIODS_AHEAD = 1500
+_MOST_REVIEWS = 29  # that a plan's rate is averaged over
+
+
+class Forecaster(Protocol):
+    """A way to forecast. It is fitted afresh at each date, so it keeps nothing from one fit to the next."""
+
+    @property
+    def name(self) -> str:
+        """What a plan calls it. No two of a catalogue's forecasters have the same."""
+
+    def fit(self, task: "ForecastTask") -> "FittedForecaster":
+        """Learn what the items have in common, from all of them or from a sample."""
+
+
+class FittedForecaster(Protocol):
+    """What was learned. It is small and can be pickled, so that it can be sent to where the other items are."""
+
+    def predict(self, task: "ForecastTask") -> "Forecast":
+        """For any items, whether or not it was fitted on them."""
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastTask:
+    """Some items' history up to a date, and how far ahead a plan needs their demand. Times are in periods.
+
+    The properties are worked out once, for all the forecasters that ask. The season is that of these items alone.
+    """
+
+    history: History
+    cover: Floats  # each item's lead time and review interval
+    in_force: int  # the life of the plan
+    groupings: Sequence[Indices] = ()  # for each way to group the items, each item's group
+
+    @cached_property
+    def span(self) -> Indices:
+        """The cover in whole periods."""
+        return np.clip(np.round(self.cover), 1, _MOST_PERIODS_AHEAD).astype(np.intp)
+
+    @property
+    def ahead(self) -> int:
+        """The periods to forecast: to the end of what the plan's last order covers."""
+        return min(int(self.span.max()) + self.in_force + 1, _MOST_PERIODS_AHEAD)
+
+    @cached_property
+    def sales(self) -> Sales:
+        """The sales that tell of the demand, with their seasonal indices."""
+        demand, observed, gaps = self._usable
+        return Sales(demand, observed, self._season[:, : self.history.periods], gaps)
+
+    @cached_property
+    def coming_season(self) -> Floats:
+        """The seasonal indices of the periods `ahead`."""
+        return self._season[:, self.history.periods :].copy()  # a view would keep the past's in memory
+
+    @cached_property
+    def _usable(self) -> tuple[Floats, Mask, Mask]:
+        return _usable_sales(self.history)
+
+    @cached_property
+    def _season(self) -> Floats:
+        demand, observed, _ = self._usable
+        return seasonal_indices(demand, observed, self.history.period_days, self.ahead, self.groupings)
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Over periods whose seasonal indices add up to s, demand has the mean μ = level·s and the variance
+    """Each item's demand in the periods after a history.
+
+    Over periods whose seasonal indices add up to s, demand has the mean μ = level·s and the variance
 
         dispersion·μ + (error·μ)².
 
-    `season` has a row an item, and a column for each period from the one just after the history.
+    `season` has a row an item, and a column for each period from the one just after the history. A forecaster
+    that has a mean for each period may give those as the season, with a level of 1.
     """
 
     level: Floats
@@ -51,7 +123,7 @@ class Forecast:
         season makes of the difference between those counts as error.
         """
         rows, cover = np.arange(len(cover)), np.maximum(cover, 1.0)
-        reviews = np.unique(np.linspace(0, in_force - 1, min(in_force, 29)).round())
+        reviews = np.unique(np.linspace(0, in_force - 1, min(in_force, _MOST_REVIEWS)).round())
         rates = np.array([self.mean_until(rows, start + cover) - self.mean_until(rows, start) for start in reviews])
         rate = rates.mean(axis=0) / cover
         swing = rates.std(axis=0) / np.where(rate > 0, rate * cover, 1.0)
@@ -65,3 +137,15 @@ class Forecast:
     @cached_property
     def _season_before(self) -> Floats:
         return np.cumsum(self.season, axis=1) - self.season
+
+
+def _usable_sales(history: History) -> tuple[Floats, Mask, Mask]:
+    """The demand, which of it counts, and the likely stock-outs. An item's life begins with its first sale."""
+    demand = history.sales.toarray()
+    stated = history.observed | history.seldom_observed[:, None]
+    if not history.keep_zeros:
+        in_stock = True if history.in_stock is None else history.in_stock | history.seldom_observed[:, None]
+        stated = np.maximum.accumulate(demand > 0, axis=1) & in_stock
+    gaps = history.zero_runs.stock_outs.cells(demand.shape) & stated
+    observed = stated & ~gaps
+    return demand * observed, observed, gaps

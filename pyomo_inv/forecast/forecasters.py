@@ -1,22 +1,20 @@
-"""The ways to forecast from a history. The replay chooses between them."""
+"""Our forecasters. To add one, write a class that is a `Forecaster`, and give it a row in `FORECASTERS`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_inv.data.history import History
 from pyomo_inv.forecast.features import EVER, SLOW, TRAITS, Features, Sales, features_at
-from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast
+from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.learning import Cases, Model, learn
-from pyomo_inv.forecast.season import seasonal_indices
-from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.arrays import Floats, Indices
 from pyomo_inv.support.parallel import spans
-from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.support.progress import check_stop
 
 LEARNED, LONG_RUN = "learned", "long-run mean"
 
-_MOST_PERIODS_AHEAD = 1500
-_MOST_TEACHERS = 5000  # items that the model is learned from
+_MOST_TRAINING_SERIES = 5000
 _PAST_DATES = 36
 _PERIODS_TO_LEARN_FROM = 24
 _MOST_CASES = 6000
@@ -27,48 +25,88 @@ _STOPPED = 0.02  # the share of its old demand below which an overdue item gets 
 _CELLS_AT_ONCE = 1_000_000
 
 
-def forecasts(history: History, cover: Floats, in_force: int, groupings: Sequence[Indices] = ()) -> dict[str, Forecast]:
-    """Each forecaster's view of the time after the history, by its name.
+class Learned:
+    """A mix of each item's fast and slow means, and a spread, that are learned from all the items' past errors."""
 
-    `cover` is each item's lead time and review interval, and `in_force` the life of the plan, both in periods.
-    """
-    periods, periods_a_year = history.periods, DAYS["year"] / history.period_days
-    span = np.clip(np.round(cover), 1, _MOST_PERIODS_AHEAD).astype(np.intp)
-    ahead = min(int(span.max()) + in_force + 1, _MOST_PERIODS_AHEAD)
-    demand, observed, gaps = _usable_sales(history)
-    season = seasonal_indices(demand, observed, history.period_days, ahead, groupings)
-    sales, coming = Sales(demand, observed, season[:, :periods], gaps), season[:, periods:].copy()
+    name = LEARNED
 
-    model = _learned_model(sales, span, in_force, periods_a_year)
-    counts = history.observed | history.seldom_observed[:, None]
-    pieces = []
-    for rows in spans(len(span), max(_CELLS_AT_ONCE // periods, 1)):
-        part = sales.of_items(rows)
-        now = features_at(part, np.array([periods]), periods_a_year)
-        pieces.append([_learned(model, now, span[rows]), _long_run(part, counts[rows])])
-    return {
-        name: Forecast(level, dispersion, error, coming)
-        for name, (level, dispersion, error) in zip((LEARNED, LONG_RUN), np.concatenate(pieces, axis=-1), strict=True)
-    }
+    def fit(self, task: ForecastTask) -> "FittedLearned":
+        return FittedLearned(_trained_model(task))
 
 
-def _usable_sales(history: History) -> tuple[Floats, Mask, Mask]:
-    """The demand, which of it counts, and the likely stock-outs. An item's life begins with its first sale."""
-    demand = history.sales.toarray()
-    stated = history.observed | history.seldom_observed[:, None]
-    if not history.keep_zeros:
-        in_stock = True if history.in_stock is None else history.in_stock | history.seldom_observed[:, None]
-        stated = np.maximum.accumulate(demand > 0, axis=1) & in_stock
-    gaps = history.zero_runs.stock_outs.cells(demand.shape) & stated
-    observed = stated & ~gaps
-    return demand * observed, observed, gaps
+@dataclass(frozen=True, eq=False)
+class FittedLearned:
+    """About 80 numbers, however many items they were learned from."""
+
+    model: Model
+
+    def predict(self, task: ForecastTask) -> Forecast:
+        return _in_parts(task, self._figures)
+
+    def _figures(self, task: ForecastTask, rows: slice) -> Floats:
+        history, span = task.history, task.span[rows]
+        now = features_at(task.sales.of_items(rows), np.array([history.periods]), history.periods_a_year)
+        lifetime_mean = now.means[:, 0, EVER]
+        sold = np.flatnonzero(now.has_sold[:, 0] & (lifetime_mean > 0))
+        mean, noise, level_variance = self.model.moments(_cases(now, sold, 0, span[sold], np.ones(len(sold))))
+
+        level, dispersion, error = figures = np.outer([0.0, 1.0, 0.0], np.ones(len(span)))
+        level[sold] = mean
+        dispersion[sold] = noise / mean
+        error[sold] = np.minimum(np.sqrt(level_variance) / mean, GREATEST_ERROR)
+        is_overdue = now.traits[:, 0, TRAITS.index("overdue")] > 0
+        level[is_overdue & (level < _STOPPED * lifetime_mean)] = 0.0
+        return figures
 
 
-def _learned_model(sales: Sales, span: Indices, in_force: int, periods_a_year: float) -> Model:
+class LongRunMean:
+    """The plain mean and variance of each item's whole life. It never chases a lump, and has nothing to fit."""
+
+    name = LONG_RUN
+
+    def fit(self, task: ForecastTask) -> "LongRunMean":
+        return self
+
+    def predict(self, task: ForecastTask) -> Forecast:
+        return _in_parts(task, self._figures)
+
+    def _figures(self, task: ForecastTask, rows: slice) -> Floats:
+        sales = task.sales.of_items(rows)
+        counts = task.history.observed[rows] | task.history.seldom_observed[rows, None]
+        exposure = sales.season * counts
+        total = sales.demand.sum(axis=1)
+        has_sold = total > 0
+        total, periods = np.where(has_sold, total, 1.0), counts.sum(axis=1)
+        level = has_sold * total / np.where(has_sold, exposure.sum(axis=1), 1.0)
+        squares = ((sales.demand - level[:, None] * exposure) ** 2).sum(axis=1)
+        # A few periods cannot show how much an item varies, so it starts with one error as large as its level.
+        dispersion = np.where(has_sold, (squares + level**2 / np.maximum(periods, 1)) / total, 1.0)
+        return np.array([level, dispersion, has_sold * np.minimum(np.sqrt(dispersion / total), GREATEST_ERROR)])
+
+
+# The first is the default. Each of the others replaces it in a plan if the replay shows that to be cheaper.
+FORECASTERS: tuple[Forecaster, ...] = (
+    Learned(),
+    LongRunMean(),
+)
+
+
+def _in_parts(task: ForecastTask, figures: Callable[[ForecastTask, slice], Floats]) -> Forecast:
+    """To save memory. `figures` gives a row each of some items' level, dispersion and error."""
+    parts = []
+    for rows in spans(len(task.span), max(_CELLS_AT_ONCE // task.history.periods, 1)):
+        check_stop()
+        parts.append(figures(task, rows))
+    level, dispersion, error = np.concatenate(parts, axis=1)
+    return Forecast(level, dispersion, error, task.coming_season)
+
+
+def _trained_model(task: ForecastTask) -> Model:
     """Learn from past dates, at which each item's features are set against the demand that followed."""
-    random = np.random.default_rng(0)
-    teachers, stands_for = _teachers(sales, random)
-    sales, span, periods = sales.of_items(teachers), span[teachers], sales.demand.shape[1]
+    random = np.random.default_rng(0)  # the same input must give the same plan
+    series, stands_for = _training_series(task.sales, random)
+    sales, span = task.sales.of_items(series), task.span[series]
+    periods, periods_a_year = task.history.periods, task.history.periods_a_year
     earliest = max(periods - max(3 * periods_a_year, 60), periods // 6, 1)
     dates = np.unique(np.linspace(earliest, max(periods - 1, 1), _PAST_DATES).astype(np.intp))
     features = features_at(sales, dates, periods_a_year)
@@ -79,7 +117,7 @@ def _learned_model(sales: Sales, span: Indices, in_force: int, periods_a_year: f
     item, date, weights = _drawn_cases(importance * features.has_sold, random)
 
     # The order that a case stands for goes out at any of the plan's reviews, when the forecast has aged.
-    start = np.minimum(dates[date] + random.integers(in_force, size=len(item)), periods - 1)
+    start = np.minimum(dates[date] + random.integers(task.in_force, size=len(item)), periods - 1)
     stop = np.minimum(start + span[item], periods)
     weights *= (stop - start) / span[item]
     # Cases whose spans overlap are not independent, and a few periods show a passing mood and no rule.
@@ -97,14 +135,14 @@ def _learned_model(sales: Sales, span: Indices, in_force: int, periods_a_year: f
     return learn(cases, over_span(sales.demand)[seen], weights[seen])
 
 
-def _teachers(sales: Sales, random: np.random.Generator) -> tuple[Indices, Floats]:
+def _training_series(sales: Sales, random: np.random.Generator) -> tuple[Indices, Floats]:
     """The items to learn from, and how many each stands for. Of a large catalogue, mostly the larger items."""
     size = sales.demand.sum(axis=1) ** _WEIGHT_POWER
     chance = (size > 0).astype(float)
-    if chance.sum() > _MOST_TEACHERS:
-        chance = np.minimum(size * _MOST_TEACHERS / size.sum(), 1.0)
-    teachers = np.flatnonzero(random.random(len(size)) < chance)
-    return teachers, 1 / chance[teachers]
+    if chance.sum() > _MOST_TRAINING_SERIES:
+        chance = np.minimum(size * _MOST_TRAINING_SERIES / size.sum(), 1.0)
+    series = np.flatnonzero(random.random(len(size)) < chance)
+    return series, 1 / chance[series]
 
 
 def _drawn_cases(importance: Floats, random: np.random.Generator) -> tuple[Indices, Indices, Floats]:
@@ -116,30 +154,6 @@ def _drawn_cases(importance: Floats, random: np.random.Generator) -> tuple[Indic
 
 
 def _cases(features: Features, item: Indices, date: Indices | int, span: Indices, exposure: Floats) -> Cases:
-    known = (features.means, features.traits, features.dispersion, features.doubt)
-    means, traits, dispersion, doubt = (values[item, date] for values in known)
-    return Cases(means, traits, dispersion, doubt, span.astype(float), exposure)
-
-
-def _learned(model: Model, now: Features, span: Indices) -> Floats:
-    """A row each of the level, the dispersion and the error."""
-    sold = np.flatnonzero(now.has_sold[:, 0] & (now.means[:, 0, EVER] > 0))
-    mean, noise, level_variance = model.moments(_cases(now, sold, 0, span[sold], np.ones(len(sold))))
-    rows = np.outer([0.0, 1.0, 0.0], np.ones(len(span)))
-    rows[:, sold] = mean, noise / mean, np.minimum(np.sqrt(level_variance) / mean, GREATEST_ERROR)
-    has_stopped = (now.traits[:, 0, TRAITS.index("overdue")] > 0) & (rows[0] < _STOPPED * now.means[:, 0, EVER])
-    rows[0, has_stopped] = 0.0
-    return rows
-
-
-def _long_run(sales: Sales, counts: Mask) -> Floats:
-    """The same rows from the plain mean and variance of each item's whole life. It never chases a lump."""
-    exposure = sales.season * counts
-    total = sales.demand.sum(axis=1)
-    has_sold = total > 0
-    total, periods = np.where(has_sold, total, 1.0), counts.sum(axis=1)
-    level = has_sold * total / np.where(has_sold, exposure.sum(axis=1), 1.0)
-    squares = ((sales.demand - level[:, None] * exposure) ** 2).sum(axis=1)
-    # A few periods cannot show how much an item varies, so it starts with one error as large as its level.
-    dispersion = np.where(has_sold, (squares + level**2 / np.maximum(periods, 1)) / total, 1.0)
-    return np.array([level, dispersion, has_sold * np.minimum(np.sqrt(dispersion / total), GREATEST_ERROR)])
+    known = (features.means, features.traits, features.dispersion, features.level_variance)
+    means, traits, dispersion, level_variance = (values[item, date] for values in known)
+    return Cases(means, traits, dispersion, level_variance, span.astype(float), exposure)

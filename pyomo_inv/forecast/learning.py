@@ -3,11 +3,14 @@
 For an item with the traits x and the means mₖ, the demand over a span whose seasonal indices add up to s has
 
     mean      μ = s · Σ softmax(x·A)ₖ·mₖ · exp(x·b)
-    variance  μ·dispersion·exp(x·c) + μ²·doubt·exp(x·d)
+    variance  μ·dispersion·exp(x·c) + μ²·level_variance·exp(x·d)
+
+The dispersion and the level variance there are the item's own, as features.py measures them.
 
 A, b, c and d minimise the pinball loss of some upper quantiles of the gamma distribution with those moments. That
 loss is a newsvendor's cost, so the fit is best where stock is decided. Unlike a likelihood, it gives one huge order
 no more than a bounded pull. A ridge holds the parameters near defaults, which are all that a short history gets.
+Since the fit aims at the upper tail, the mean of a very lumpy item can be 15 to 20% high.
 """
 
 from functools import cache
@@ -42,7 +45,7 @@ class Cases(NamedTuple):
     means: Floats
     traits: Floats
     dispersion: Floats
-    doubt: Floats
+    level_variance: Floats
     span: Floats  # in periods
     exposure: Floats  # the sum of the span's seasonal indices
 
@@ -57,12 +60,12 @@ class _Parameters(NamedTuple):
     mix: Floats  # A
     drift: Floats  # b
     noise: Floats  # c
-    doubt: Floats  # d
+    level_variance: Floats  # d
 
     @classmethod
     def of(cls, vector: Floats) -> "_Parameters":
-        mix, drift, noise, doubt = np.split(vector, np.cumsum(_SIZES)[:-1])
-        return cls(mix.reshape(-1, MEANS), drift, noise, doubt)
+        mix, drift, noise, level_variance = np.split(vector, np.cumsum(_SIZES)[:-1])
+        return cls(mix.reshape(-1, MEANS), drift, noise, level_variance)
 
 
 _SIZES = (len(_MIX_INPUTS) * MEANS, len(_DRIFT_INPUTS), len(_INPUTS), len(_INPUTS))
@@ -70,13 +73,13 @@ _SIZES = (len(_MIX_INPUTS) * MEANS, len(_DRIFT_INPUTS), len(_INPUTS), len(_INPUT
 
 def _defaults() -> Floats:
     vector = np.zeros(sum(_SIZES))
-    mix, drift, _, doubt = _Parameters.of(vector)
+    mix, drift, _, level_variance = _Parameters.of(vector)
     mix[_MIX_INPUTS.index("constant")] = -1.0, 0.0, 0.3, 0.3, 0.0, -1.5
     mix[_MIX_INPUTS.index("break"), [FASTEST, FAST]] = 3.0
     mix[_MIX_INPUTS.index("frequency"), -1] = -3.0  # an item that sells often was not on offer before it first did
     # An item that is overdue has probably stopped, but may come back in full.
     drift[_DRIFT_INPUTS.index("overdue")] = -1.0
-    doubt[_INPUTS.index("overdue")] = 1.5
+    level_variance[_INPUTS.index("overdue")] = 1.5
     return vector
 
 
@@ -115,14 +118,14 @@ def learn(cases: Cases, outcomes: Floats, weights: Floats) -> Model:
         variance = moments.noise + moments.level_variance
         losses, by_log_mean, by_log_variance = _pinball(moments.mean, variance, outcomes, deviation)
         by_noise = weights * by_log_variance * moments.noise / variance
-        by_doubt = weights * by_log_variance * moments.level_variance / variance
-        by_level = weights * by_log_mean + by_noise + 2 * by_doubt
+        by_level_variance = weights * by_log_variance * moments.level_variance / variance
+        by_level = weights * by_log_mean + by_noise + 2 * by_level_variance
         gradient = np.concatenate(
             [
                 ((centred[:, _OF_THE_MIX].T * by_level) @ mix_slopes).ravel(),
                 (by_level @ centred)[_OF_THE_DRIFT],
                 by_noise @ centred,
-                by_doubt @ centred,
+                by_level_variance @ centred,
             ]
         )
         moved = vector - _DEFAULTS
@@ -145,7 +148,7 @@ def _moments(parameters: _Parameters, inputs: Floats, cases: Cases) -> tuple[Mom
     level = np.einsum("ck->c", parts)
     mean = cases.exposure * level * _exp(inputs[:, _OF_THE_DRIFT] @ parameters.drift)
     noise = mean * cases.dispersion * _exp(inputs @ parameters.noise)
-    level_variance = mean**2 * cases.doubt * _exp(inputs @ parameters.doubt)
+    level_variance = mean**2 * cases.level_variance * _exp(inputs @ parameters.level_variance)
     return Moments(mean, noise, level_variance), parts / level[:, None] - shares
 
 

@@ -3,6 +3,8 @@
 The pattern of the whole catalogue comes first. Each grouping of the items, and last each item alone, may then add
 what is left over. A period's index is made from the other years only, so one sum tells how well a pattern
 repeats, and a pattern is trusted only that far. Weekdays are treated like years, with the week as the cycle.
+
+An item that sells in only one short season is forecast too low as that season opens, by about half in made-up cases.
 """
 
 from collections.abc import Sequence

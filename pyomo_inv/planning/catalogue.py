@@ -10,8 +10,8 @@ import numpy as np
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.items import item_details, item_table
-from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.forecast.forecasters import forecasts
+from pyomo_inv.forecast.forecast import Forecast, Forecaster, ForecastTask
+from pyomo_inv.forecast.forecasters import FORECASTERS
 from pyomo_inv.forecast.season import groupings_of
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.demand.models import DISTRIBUTIONS, MOST_REVIEW_DAYS, DemandModel
@@ -86,6 +86,7 @@ class Catalogue:
     shelf_life: Floats  # in days
     groupings: Sequence[Indices]
     weights: Floats  # how many items each stands for, which is 1 except in a sample
+    forecasters: Sequence[Forecaster] = FORECASTERS  # the first is the default
 
     @classmethod
     def of(
@@ -98,18 +99,18 @@ class Catalogue:
         review_days: float | None = None,
         demand_model: str | None = None,
         skip_invalid: bool = False,
+        forecasters: Sequence[Forecaster] = FORECASTERS,
     ) -> "Catalogue":
         """Check everything once, so that no fault can turn up in the middle of a replay."""
         in_force = _periods_in_force(DEFAULT_REPLAN_DAYS if replan_days is None else replan_days, history)
         model = _demand_model(history, demand_model, review_days)
         _check_targets(limits)
         if stale := [name for name in _FORECAST_COLUMNS if name in history.attributes]:
-            notes.warnings.append(
-                f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
-            )
+            text = f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
+            notes.warn("columns-replaced", text, column=stale[0])
         history, terms = _checked_terms(history, limits, model, skip_invalid, notes)
         shelf_life = item_details(history, ["shelf_life"]).get("shelf_life", np.full(len(terms), np.inf))
-        return cls(history, terms, in_force, shelf_life, groupings_of(history), np.ones(len(terms)))
+        return cls(history, terms, in_force, shelf_life, groupings_of(history), np.ones(len(terms)), forecasters)
 
     @cached_property
     def lead_time(self) -> Floats:
@@ -139,9 +140,10 @@ class Catalogue:
         return period + 1 if self.history.start is None else str(self.history.first_day(period))
 
     def forecasts(self, date: int) -> dict[str, Forecast]:
-        """Each forecaster's view after the first `date` periods."""
+        """Each forecaster's view after the first `date` periods, by its name and in their order."""
         past = self.history if date == self.history.periods else self.history.until(date)
-        return forecasts(past, self.cover, self.in_force, self.groupings)
+        task = ForecastTask(past, self.cover, self.in_force, self.groupings)
+        return {forecaster.name: forecaster.fit(task).predict(task) for forecaster in self.forecasters}
 
     def instance(self, forecast: Forecast, aim: Aim) -> Instance:
         """The problem whose solution is the plan."""
@@ -205,6 +207,7 @@ class Catalogue:
             self.shelf_life[rows],
             [groups[rows] for groups in self.groupings],
             weights,
+            self.forecasters,
         )
 
     def _in_periods(self, days: Floats) -> Floats:

@@ -1,21 +1,30 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 from pyomo_inv.data.history import History
+from pyomo_inv.forecast import forecast as forecast_module
 from pyomo_inv.forecast import learning
 from pyomo_inv.forecast.features import MEANS, TRAITS
-from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.forecast.forecasters import LEARNED, LONG_RUN, forecasts
+from pyomo_inv.forecast.forecast import Forecast, ForecastTask
+from pyomo_inv.forecast.forecasters import FORECASTERS, Learned, LongRunMean
 from pyomo_inv.forecast.season import groupings_of
-from tests.planning.histories import rates, sales_at, weekly, yearly_wave
+from tests.planning.histories import catalogue_of, rates, sales_at, weekly, yearly_wave
 
 NOW, AHEAD = 130, 6
+LEARNED, LONG_RUN = Learned(), LongRunMean()
 
 
-def forecast_of(sales, period="week", forecaster=LEARNED, groupings=(), **known):
+def task_of(sales, period="week", groupings=(), **known):
     history = History(np.arange(len(sales)), sales, period, **known)
-    return forecasts(history, np.full(len(sales), 3.0), 4, groupings)[forecaster]
+    return ForecastTask(history, np.full(len(sales), 3.0), 4, groupings)
+
+
+def forecast_of(sales, period="week", forecaster=LEARNED, **options):
+    task = task_of(sales, period, **options)
+    return forecaster.fit(task).predict(task)
 
 
 def over_the_truth(true_rates, rows=slice(None), now=NOW, **options):
@@ -66,7 +75,7 @@ def with_four_items_changed(periods, rate):
     return true_rates
 
 
-def test_a_new_item_is_forecast_from_its_own_few_weeks_with_more_doubt():
+def test_a_new_item_is_forecast_from_its_own_few_weeks_with_a_greater_error():
     forecast = forecast_of(sales_at(with_four_items_changed(slice(NOW - 4), 0))[:, :NOW])
     assert forecast.level[:4].mean() == pytest.approx(20, rel=0.2)  # 16 sales weeks have a deviation of 8%
     assert forecast.error[:4].mean() > 1.2 * np.median(forecast.error[4:])
@@ -111,12 +120,39 @@ def test_the_spread_is_that_of_the_errors_out_of_sample(drift):
 
 
 @pytest.mark.parametrize("sales", [[[5]], [[0, 0, 0]], [[0, 0, 7]], [[3, 3, 3, 3]], [[0.002, 0.001]], [[1e9, 0, 2e9]]])
-@pytest.mark.parametrize("forecaster", [LEARNED, LONG_RUN])
+@pytest.mark.parametrize("forecaster", FORECASTERS, ids=lambda each: each.name)
 def test_the_least_histories_get_a_finite_forecast(sales, forecaster):
     forecast = forecast_of(np.array(sales, float), forecaster=forecaster)
     assert np.isfinite([forecast.level, forecast.dispersion, forecast.error]).all()
     assert forecast.dispersion[0] > 0
     assert np.mean(sales) / 2 <= forecast.level[0] <= 1.01 * np.max(sales)
+
+
+@pytest.mark.parametrize("forecaster", FORECASTERS, ids=lambda each: each.name)
+def test_what_was_fitted_on_some_items_is_small_and_predicts_for_others(forecaster):
+    true_rates = rates(100, NOW)
+    sales = sales_at(true_rates)
+    sent = pickle.dumps(forecaster.fit(task_of(sales[:70])))
+    assert len(sent) < sales[:3].nbytes
+    forecast = pickle.loads(sent).predict(task_of(sales[70:]))
+    # The mean of half a year's sales of the slowest item, at 1 a week with a variance of 2, has a deviation of 28%.
+    assert forecast.by_period[:, :AHEAD].mean(axis=1) == pytest.approx(true_rates[70:, 0], rel=0.3)
+
+
+def test_what_is_learned_from_some_items_shapes_the_forecast_of_others():
+    walk = np.random.default_rng(1).normal(0, 0.15, (80, 80)).cumsum(axis=1)
+    steady, wandering = (task_of(sales_at(10 * rates(80, 80) * np.exp(drift))) for drift in (0, walk))
+    others = task_of(sales_at(10 * rates(20, 80), seed=1))
+    trusting, wary = (LEARNED.fit(task).predict(others).error for task in (steady, wandering))
+    assert np.median(wary) > np.median(trusting)
+
+
+def test_a_catalogues_forecasters_answer_in_their_order_and_share_one_season(monkeypatch):
+    calls, find_season = [], forecast_module.seasonal_indices
+    monkeypatch.setattr(forecast_module, "seasonal_indices", lambda *given: calls.append(1) or find_season(*given))
+    catalogue = catalogue_of(weekly(sales_at(rates(5, 20))), forecasters=[LONG_RUN, LEARNED])
+    assert list(catalogue.sample(np.arange(3), np.ones(3)).forecasts(16)) == ["long-run mean", "learned"]
+    assert len(calls) == 1
 
 
 def test_the_models_columns_are_for_the_time_that_the_plans_orders_cover():
