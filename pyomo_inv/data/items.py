@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_inv.data.history import History
 from pyomo_inv.model.columns import SOURCE_COLUMNS, Column, numbers
 from pyomo_inv.support.arrays import Cells, Floats, Mask
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import HEADER, NUMBER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
@@ -30,13 +30,21 @@ def item_table(history: History) -> dict[str, Cells]:
     """The items' names and attributes, with `min_service`, `lead_time_days` and `lead_time_sd_days` filled in."""
     if "lead_time" in history.attributes:
         raise InputError(
-            "The unit of the lead times is not stated. "
-            f"Give --lead-time-unit (lead_time_unit= in Python): {', '.join(DAYS)}."
+            "The unit of the lead times is not stated. Give " + Setting("lead_time_unit") + f": {', '.join(DAYS)}.",
+            code="unit-not-stated",
+            column="lead_time",
         )
     if "lead_time_days" not in history.attributes:
         raise InputError(
-            "The lead times are missing. Give --lead-time N, or an item sheet with a column 'lead_time' (--items), "
-            "or --column lead_time=HEADER. In Python these are lead_time=, items= and columns=."
+            "The lead times are missing. Give "
+            + Setting("lead_time", NUMBER)
+            + ", or an item sheet with a column 'lead_time' ("
+            + Setting("items")
+            + "), or "
+            + Setting("columns", {"lead_time": HEADER})
+            + ".",
+            code="missing-column",
+            column="lead_time",
         )
     lead_times, faults = checked_lead_times(history)
     if faults:
@@ -88,14 +96,22 @@ def _quantities(header: str, cells: Cells, items: Cells) -> Floats:
     """A stock may be negative: an ERP system shows backorders so."""
     values, blank = parse(cells)
     wrong = ~np.isfinite(values) & ~blank & (as_texts(cells) != "")
-    _refuse(wrong, items, cells, f"Column {header!r} must be a number", "Write it in digits.")
+    problem = f"Column {header!r} must be a number"
+    if faults := item_faults(
+        wrong, items, problem, "Write it in digits.", lambda row: repr(str(cells[row])), column=header
+    ):
+        raise InputError(*faults)
     return values
 
 
 def _shelf_lives(header: str, cells: Cells, items: Cells) -> Floats:
     days = in_days(cells, time_unit(header, of_a_duration=True))
     if days is None:
-        raise InputError(f"The unit of {header!r} is not stated. Put it in the header, as in 'Shelf life (days)'.")
+        raise InputError(
+            f"The unit of {header!r} is not stated. Put it in the header, as in 'Shelf life (days)'.",
+            code="unit-not-stated",
+            column=header,
+        )
     values, faults = numbers(header, _SHELF_LIFE, days, items)
     if faults:
         raise InputError(*faults)
@@ -113,11 +129,6 @@ def _discontinued(header: str, cells: Cells, items: Cells) -> Mask:
     statuses, which = np.unique(texts, return_inverse=True)
     has_ended = np.array([bool(re.fullmatch(_ENDED, words_of(status))) for status in statuses])
     return yes | has_ended[which]
-
-
-def _refuse(wrong: Mask, items: Cells, cells: Cells, problem: str, fix: str) -> None:
-    if faults := item_faults(wrong, items, problem, fix, lambda row: repr(str(cells[row]))):
-        raise InputError(*faults)
 
 
 _READERS = {

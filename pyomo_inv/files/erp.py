@@ -19,7 +19,7 @@ import numpy as np
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Cells, Floats, Mask
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import FILE, NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import as_text, as_texts
@@ -42,6 +42,7 @@ ID_PREFIX = "pyomo_inv_"
 LEAST_QUANTITY = 0.01
 _BASE_UNIT: Vocabulary = {"uom": "uom id, unit of measure, base unit, stock uom | unit"}
 _DEFAULT_BASE_UNIT = "Units"
+_ONE_WAREHOUSE = Setting("values", {"warehouse": NAME})
 _LOT = re.compile(r"Lot of (\d+(?:\.\d+)?) .+")
 
 
@@ -62,18 +63,20 @@ def products_and_places(instance: Instance, notes: Notes) -> ProductsAndPlaces:
         product = 1 - place
     if product is None:
         if parts and (stated is None or any(headers)):
-            notes.warnings.append(
+            notes.warn(
+                "names-exported-whole",
                 f"Names such as {instance.items[0]!r} are exported whole, as products. If they join a product and "
-                "a place, give the table those parts as the columns 'sku' and 'warehouse'."
+                "a place, give the table those parts as the columns 'sku' and 'warehouse'.",
             )
         return ProductsAndPlaces(instance.items, stated)
     if stated is not None:
         return ProductsAndPlaces(parts[product], stated)
     if len(parts) == 2 and place is None:
         place = 1 - product
-        notes.warnings.append(
+        notes.warn(
+            "location-guessed",
             f"The other part of the key, as in {parts[place][0]!r}, is exported as the place of stock. "
-            "If it is none, give --set warehouse=NAME."
+            "If it is none, give " + _ONE_WAREHOUSE + ".",
         )
     return ProductsAndPlaces(parts[product], None if place is None else parts[place])
 
@@ -127,8 +130,9 @@ def rules_of(solution: Solution, notes: Notes) -> Rules:
         ~is_whole(point) | ~is_whole(quantity / instance.pack_size),
         instance.items,
         "An ERP format needs whole packs at whole reorder points",
-        "Solve with whole_units=True.",
+        "Solve with " + Setting("whole_units", True) + ".",
         lambda row: f"Q {quantity[row]:g} and r {point[row]:g}",
+        code="export-needs-whole-units",
     )
     faults += item_faults(
         _repeated(products, places),
@@ -139,7 +143,11 @@ def rules_of(solution: Solution, notes: Notes) -> Rules:
     if faults:
         raise InputError(*faults)
     if places is not None and (places == "").any():
-        notes.warnings.append(f"The warehouse is blank for {first_few(instance.items[places == ''])}. Fill it in.")
+        notes.warn(
+            "blank-location",
+            f"The warehouse is blank for {first_few(instance.items[places == ''])}. Fill it in.",
+            column="warehouse",
+        )
     return Rules(products, places, quantity, point, instance.columns.get("pack_size"))
 
 
@@ -154,10 +162,11 @@ def _repeated(products: Cells, places: Cells | None) -> Mask:
 
 
 def any_version(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
-    notes.warnings.append(
+    notes.warn(
+        "export-orders-more",
         "With these rules Odoo orders up to the maximum, which is more than Q whenever the stock has fallen below r, "
         "so the plan's limits may be broken. They cannot be imported a second time. Use the format odoo-17, odoo-18 "
-        "or odoo-19."
+        "or odoo-19.",
     )
     return {
         **_product_and_location(rules, notes),
@@ -176,10 +185,12 @@ def version_18(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
 
 
 def version_19(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
-    notes.warnings.append(
+    notes.warn(
+        "export-orders-more",
         "Odoo 19 cannot order exactly Q by these rules alone, since its multiple is a unit of measure. It orders up "
         "to r + Q, which is more than Q whenever the stock has fallen below r, so the plan's limits may be broken. "
-        "--odoo-units FILE writes the units that make it exact."
+        + Setting("odoo_units", FILE)
+        + " writes the units that make it exact.",
     )
     # The blank clears any unit from an earlier import, which would round the order up beyond the maximum.
     no_units = np.full(len(rules.products), "", object)
@@ -235,10 +246,12 @@ def _external_ids(*key: Cells) -> Cells:
 def _product_and_location(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     places = () if rules.places is None else dict.fromkeys(rules.places.tolist())
     if bare := [place for place in places if place and "/" not in place]:
-        notes.warnings.append(
+        notes.warn(
+            "warehouse-as-location",
             f"Odoo needs stock locations, such as WH/Stock, and these look like warehouses: {first_few(bare)}. A rule "
             "on a warehouse's own location imports cleanly, and orders nothing. Give the full names in a column "
-            "'warehouse'."
+            "'warehouse'.",
+            column="warehouse",
         )
     return {"product_id": rules.products, "location_id": rules.places}
 
@@ -247,22 +260,27 @@ def _base_units(item_columns: Mapping[str, Cells], size: int, notes: Notes) -> C
     stated = (as_texts(cells) for header, cells in item_columns.items() if meaning(header, _BASE_UNIT))
     bases = next(stated, np.full(size, "", object))
     if (bases == "").any():
-        notes.warnings.append(
+        notes.warn(
+            "base-unit-assumed",
             f"A product with no column 'uom' is taken to be counted in Odoo's {_DEFAULT_BASE_UNIT!r}. "
-            "Give that column for any that is weighed or measured."
+            "Give that column for any that is weighed or measured.",
+            column="uom",
         )
     return np.where(bases == "", _DEFAULT_BASE_UNIT, bases)
 
 
 def _erpnext(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     """An item's rows stand together, and only the first names it. A second naming would undo the first."""
-    notes.warnings.append(
+    notes.warn(
+        "import-replaces-rules",
         "This import replaces all of an item's reorder rows in ERPNext, those for other warehouses too. "
-        "ERPNext orders Q, but only up to r where the stock is Q or more below it."
+        "ERPNext orders Q, but only up to r where the stock is Q or more below it.",
     )
     if rules.places is None:
-        notes.warnings.append(
-            "ERPNext needs a warehouse in each row. Add --set warehouse=NAME, or a column of that name."
+        notes.warn(
+            "missing-location",
+            "ERPNext needs a warehouse in each row. Add " + _ONE_WAREHOUSE + ", or a column of that name.",
+            column="warehouse",
         )
     size = len(rules.products)
     places = np.full(size, "", object) if rules.places is None else rules.places
@@ -282,7 +300,10 @@ def _erpnext(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
 
 def _business_central(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     """With a location the rows are stockkeeping units, and without one they are items."""
-    notes.warnings.append("Business Central imports only a workbook that it exported. Paste these columns into one.")
+    notes.warn(
+        "import-needs-workbook",
+        "Business Central imports only a workbook that it exported. Paste these columns into one.",
+    )
     return {
         "No." if rules.places is None else "Item No.": rules.products,
         "Location Code": rules.places,

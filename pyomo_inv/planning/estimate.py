@@ -1,7 +1,8 @@
-"""An item table from a sales history."""
+"""`estimate`: an item table from the plain means of a sales history, with flags on the items that they may mislead."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,84 +10,34 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.items import item_table
 from pyomo_inv.model.demand.process import lead_time_demand
 from pyomo_inv.support.arrays import Cells, Floats, Mask
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import Notes, Setting, Words
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.phrases import first_few, joined_labels
 from pyomo_inv.support.time_units import DAYS
 
-if TYPE_CHECKING:
-    pass
-
-FEWEST_SELLING_PERIODS = 4
+_FEWEST_PERIODS = 2  # for a variance
+_FEWEST_SELLING_PERIODS = 4
 # Leaving out an item's idle periods must not multiply its demand by more than this without a word of its own.
 _MOST_MULTIPLE = 4
 # A season shows only if it has come round again.
 _YEARS_TO_SHOW_A_SEASON = 2
 
-# Each flag, how its warning begins, and what it means for the items.
-_WORDING = {
+_UNLESS_ZEROS_ARE_KEPT = "unless you give " + Setting("keep_zeros", True)
+# Each flag, how its warning begins, and what it means for the items. With hyphens, the flag is the warning's code.
+_WORDING: dict[str, tuple[str, Words]] = {
     "no sales": ("No sales", "they will not be stocked"),
-    "too little history": ("Too little history", f"they sold in fewer than {FEWEST_SELLING_PERIODS} periods"),
+    "too little history": ("Too little history", f"they sold in fewer than {_FEWEST_SELLING_PERIODS} periods"),
     "one outlier": ("One outlier", "one period has over half of their sales, or 80% of the squares"),
     "one-off order": ("A one-off order", "it is far above their other sales, and is counted"),
-    "late start": ("A late start", "the periods before their first sale are left out, unless you give --keep-zeros"),
+    "late start": ("A late start", "the periods before their first sale are left out, " + _UNLESS_ZEROS_ARE_KEPT),
     "likely stock-out": (
         "A likely stock-out",
-        "a long run without sales is left out, unless you give --keep-zeros or --in-stock",
+        "a long run without sales is left out, " + _UNLESS_ZEROS_ARE_KEPT + " or " + Setting("in_stock"),
     ),
-    "short stretch": (
-        "Only a short stretch of sales",
-        "its rate is taken for the whole year, which makes their demand up to {multiple:.0f} times their mean over all "
-        "periods. That is right for a new item, and far too much for a seasonal one",
-    ),
+    "short stretch": ("Only a short stretch of sales", "its rate is taken for the whole year"),
     "stopped": ("Sales have stopped", "their demand still counts the time when they sold"),
     "seldom in stock": ("Too few periods in stock", "their sales are taken for their demand, which may be higher"),
 }
-
-_FEWEST_PERIODS = 2  # for a variance
-
-
-def flag_column(history: History, notes: Notes) -> Cells:
-    """Each item's flags, joined by "; ". The notes get one warning for each kind that occurs."""
-    column = np.full(len(history.items), "", object)
-    for flag, marked in _flagged(history).items():
-        if marked.any():
-            column[marked] = np.where(column[marked] == "", flag, column[marked] + f"; {flag}")
-            opening, meaning = _WORDING[flag]
-            meaning = meaning.format(multiple=_multiples(history)[marked].max())
-            if flag == "late start" and _may_hide_seasons(history):
-                meaning += ". Under two years of history cannot tell a new item from a seasonal one"
-            notes.warnings.append(
-                f"{opening} for {first_few(history.items[marked])}: {meaning}. See the column 'history'."
-            )
-    return column
-
-
-def _flagged(history: History) -> dict[str, Mask]:
-    sales, inferred = history.sales, history.flags
-    selling, largest = np.diff(sales.indptr), sales.max(axis=1).toarray().ravel()
-    outlier = (largest > 0.5 * sales.sum(axis=1)) | (largest**2 > 0.8 * sales.power(2).sum(axis=1))
-    is_under_a_year = history.observed.sum(axis=1) < history.periods_a_year
-    return {
-        "no sales": selling == 0,
-        "too little history": (selling > 0) & (selling < FEWEST_SELLING_PERIODS),
-        "one outlier": outlier & (selling > 1),
-        "one-off order": inferred["one-off order"] & ~outlier,
-        "late start": inferred["late start"] & ~inferred["stopped"],
-        "likely stock-out": inferred["likely stock-out"] & ~inferred["stopped"],
-        "short stretch": (_multiples(history) > _MOST_MULTIPLE) & is_under_a_year,
-        "stopped": inferred["stopped"],
-        "seldom in stock": history.seldom_observed & (selling > 0),
-    }
-
-
-def _multiples(history: History) -> Floats:
-    """All periods over those that each item's estimate rests on."""
-    return history.periods / np.where(history.seldom_observed, history.periods, history.observed.sum(axis=1))
-
-
-def _may_hide_seasons(history: History) -> bool:
-    return history.periods < _YEARS_TO_SHOW_A_SEASON * math.floor(history.periods_a_year)
 
 
 def estimated_columns(history: History, notes: Notes, holdout: int = 0, undershoot: bool = True) -> dict[str, Cells]:
@@ -94,15 +45,20 @@ def estimated_columns(history: History, notes: Notes, holdout: int = 0, undersho
     most = history.periods - _FEWEST_PERIODS
     if not 0 <= holdout <= most:
         raise InputError(
-            f"The history has {history.periods} {history.period_name}s, so --holdout must be from 0 to {most}."
+            f"The history has {history.periods} {history.period_name}s, so "
+            + Setting("holdout")
+            + f" must be from 0 to {most}.",
+            code="holdout-out-of-range",
         )
     past = history.until(history.periods - holdout) if holdout else history
     table = item_table(past)
     estimates = _demand_columns(past, table["lead_time_days"], table["lead_time_sd_days"], undershoot)
     if stale := [name for name in estimates if name in table]:
-        notes.warnings.append(f"The estimates replace the given {', '.join(stale)}.")
+        notes.warn("columns-replaced", f"The estimates replace the given {', '.join(stale)}.", column=stale[0])
     given = {name: cells for name, cells in table.items() if name not in estimates}
-    last = {"yearly_demand_sd": estimates.pop("yearly_demand_sd"), "history": flag_column(past, notes)}
+    flags = _flagged(past)
+    _warn_of(flags, past, notes)
+    last = {"yearly_demand_sd": estimates.pop("yearly_demand_sd"), "history": joined_labels(flags, len(past.items))}
     return {"item": past.items, **estimates, **given, **last}
 
 
@@ -135,3 +91,46 @@ def _observed_sales(history: History) -> tuple[Any, Floats]:
     """The sales in the observed periods, and how many those are. An item that has too few takes all periods."""
     counted = history.observed | history.seldom_observed[:, None]
     return history.sales.multiply(counted).tocsr(), counted.sum(axis=1)
+
+
+def _flagged(history: History) -> dict[str, Mask]:
+    sales, inferred = history.sales, history.flags
+    selling, largest = np.diff(sales.indptr), sales.max(axis=1).toarray().ravel()
+    outlier = (largest > 0.5 * sales.sum(axis=1)) | (largest**2 > 0.8 * sales.power(2).sum(axis=1))
+    is_under_a_year = history.observed.sum(axis=1) < history.periods_a_year
+    return {
+        "no sales": selling == 0,
+        "too little history": (selling > 0) & (selling < _FEWEST_SELLING_PERIODS),
+        "one outlier": outlier & (selling > 1),
+        "one-off order": inferred["one-off order"] & ~outlier,
+        "late start": inferred["late start"] & ~inferred["stopped"],
+        "likely stock-out": inferred["likely stock-out"] & ~inferred["stopped"],
+        "short stretch": (_multiples(history) > _MOST_MULTIPLE) & is_under_a_year,
+        "stopped": inferred["stopped"],
+        "seldom in stock": history.seldom_observed & (selling > 0),
+    }
+
+
+def _multiples(history: History) -> Floats:
+    """All periods over those that each item's estimate rests on."""
+    return history.periods / np.where(history.seldom_observed, history.periods, history.observed.sum(axis=1))
+
+
+def _may_hide_seasons(history: History) -> bool:
+    return history.periods < _YEARS_TO_SHOW_A_SEASON * math.floor(history.periods_a_year)
+
+
+def _warn_of(flags: Mapping[str, Mask], history: History, notes: Notes) -> None:
+    for flag, marked in flags.items():
+        if not marked.any():
+            continue
+        opening, meaning = _WORDING[flag]
+        if flag == "short stretch":
+            meaning += (
+                f", which makes their demand up to {_multiples(history)[marked].max():.0f} times their mean over all "
+                "periods. That is right for a new item, and far too much for a seasonal one"
+            )
+        if flag == "late start" and _may_hide_seasons(history):
+            meaning += ". Under two years of history cannot tell a new item from a seasonal one"
+        text = f"{opening} for {first_few(history.items[marked])}: " + meaning + ". See the column 'history'."
+        notes.warn(flag.replace(" ", "-"), text)

@@ -11,7 +11,7 @@ from pyomo_inv.data.items import DEFAULT_MIN_SERVICE
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.measures import Policy
-from pyomo_inv.model.solution import Solution
+from pyomo_inv.model.solution import Solution, with_diagnostics
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
 from pyomo_inv.planning.ordering import Ordering
@@ -23,7 +23,7 @@ from pyomo_inv.planning.todays_facts import TodaysFacts
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Cells, Floats
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import FILE, Diagnostic, Notes, Setting, warning
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, percent
 from pyomo_inv.support.progress import Progress
@@ -36,59 +36,7 @@ _NOTABLE_EXCESS = 0.02
 
 # A forecast is far less exact than this, and proving more takes much longer.
 DEFAULT_GAP = 1e-3
-NO_STOCK = "Today's orders need the stock on hand. Give --stock FILE (stock= in Python), or a column 'on_hand'."
-
-
-def plan_warnings(catalogue: Catalogue, solution: Solution, evidence: Evidence, is_held_back: bool) -> list[str]:
-    """`is_held_back` says that the other limits left no room for the service that the plan should have aimed at."""
-    return [*_of_the_promise(catalogue, evidence, is_held_back), *_of_the_items(catalogue, solution)]
-
-
-def _of_the_promise(catalogue: Catalogue, evidence: Evidence, is_held_back: bool) -> Iterator[str]:
-    if not evidence.tested:
-        yield f"The promise is untested, because {evidence.why_untested}. It rests on the model alone."
-    cause = (
-        "the other limits or shelf lives leave no room for it"
-        if is_held_back
-        else "past plans that aimed still higher fell short of it"
-    )
-    for promise, target in zip(evidence.promises, catalogue.targets.values(), strict=True):
-        if promise.is_out_of_reach or (is_held_back and promise.expected < target):
-            wanted = f"The target {promise.name!r} of {percent(target)}"
-            yield f"{wanted} cannot be promised: {cause}. Expect about {percent(promise.expected, 3)}."
-    terms = catalogue.terms
-    has_own_floors = terms.min_fill_rate.any() or terms.min_service.max() > DEFAULT_MIN_SERVICE
-    shortages_count = terms.shortage_cost.any() or any(
-        limit.measure == "units_short" for limit in terms.limits.values()
-    )
-    if not (catalogue.targets or shortages_count or has_own_floors):
-        yield "Nothing asks for service, so each item gets only its min_service. Give --fill-rate, or a shortage cost."
-    if len(catalogue.targets) == 1 and not shortages_count and terms.min_service.any():
-        (target,), expected = catalogue.targets.values(), evidence.promises[0].expected
-        if expected > target + _NOTABLE_EXCESS:
-            yield (
-                f"The plan gives {percent(expected, 3)} where {percent(target)} was asked for, because no item may go "
-                "below its min_service or a reorder point of 0. --set min_service=0 may cost less."
-            )
-    if evidence.new_item_share >= _NOTABLE_SHARE:
-        yield (
-            f"In the replay, {percent(evidence.new_item_share, 2)} of all demand was for items too new to have stock. "
-            "The promise leaves such demand out. To stock an item before it sells, give it a forecast_override."
-        )
-
-
-def _of_the_items(catalogue: Catalogue, solution: Solution) -> Iterator[str]:
-    items = catalogue.terms.items
-    if (had_gaps := catalogue.history.flags["likely stock-out"] & solution.instance.stocked).any():
-        yield (
-            f"A likely stock-out for {first_few(items[had_gaps])}: the forecast leaves out a long run without sales, "
-            "unless you give --keep-zeros or --in-stock."
-        )
-    if (spoils := outlasts_shelf_life(solution.instance, catalogue.shelf_life)).any():
-        yield (
-            f"Even the least order of {first_few(items[spoils])} is more than sells in its shelf life. "
-            "Buy it in smaller packs, or mark it as discontinued."
-        )
+NO_STOCK = "Today's orders need the stock on hand. Give " + Setting("stock", FILE) + ", or a column 'on_hand'."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,6 +60,11 @@ class Plan:
     def order_now(self) -> Floats | None:
         """Today's order of each item, if the stock is known."""
         return self.solution.per_item.get("order_now")
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """The warnings and the notes of the whole run, as data: those about the input first, and then the plan's."""
+        return self.solution.diagnostics
 
     def to_frame(self) -> "pd.DataFrame":
         """One row an item: its policy, today's order if the stock is known, its forecast and its measures."""
@@ -151,10 +104,10 @@ class Plan:
         return pd.DataFrame(forecast_columns(self)).infer_objects()
 
     def _known_today(self) -> Today:
+        if self.stock is None:
+            raise InputError(NO_STOCK, code="no-stock")
         if self.today is None:
-            raise InputError(
-                NO_STOCK if self.stock is None else f"There is no plan to order by. {self.solution.message}"
-            )
+            raise InputError(f"There is no plan to order by. {self.solution.message}")
         return self.today
 
     def __repr__(self) -> str:
@@ -172,12 +125,12 @@ def make_plan(
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
 ) -> Plan:
-    """With no `stock` there are no orders for today. The solution's warnings begin with the notes'."""
+    """With no `stock` there are no orders for today. The solution's diagnostics begin with all of the notes'."""
     Options(gap, time_limit)  # refuses bad ones before the work begins
     if max_spend is not None:
         check_cap(max_spend, catalogue.terms)
         if stock is None:
-            raise InputError(NO_STOCK)
+            raise InputError(NO_STOCK, code="no-stock")
     history, facts = catalogue.history, TodaysFacts.of(catalogue)
     with Progress("Testing on the past:") as progress:
         calibration = Calibrator(catalogue, projects_stock=stock is not None).at(history.periods, progress)
@@ -194,15 +147,16 @@ def make_plan(
         if not solution.per_item and (lower := reachable(calibration, ordered_for)):
             calibration, solution = lower, solved(lower.aim)
     if not solution.per_item:
-        solution = replace(solution, warnings=tuple(notes.warnings))
+        solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
         return Plan(history, forecast, solution, None, None, stock)
 
     evidence = calibration.evidence(solution)
     ordering = ordering_of(catalogue, solution.instance, _policy(solution), ordered_for)
-    notes.warnings += plan_warnings(catalogue, solution, evidence, is_held_back=lower is not None)
+    notes.diagnostics += _promise_warnings(catalogue, evidence, is_held_back=lower is not None)
+    notes.diagnostics += _item_warnings(catalogue, solution)
     today = stock and Today.of(catalogue, ordering, stock, forecast, np.isfinite(facts.override), max_spend)
-    figures = _figures(solution, stock, today)
-    solution = replace(solution, per_item=figures, warnings=(*notes.warnings, *solution.warnings))
+    solution = replace(solution, per_item=_figures(solution, stock, today))
+    solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
     return Plan(history, forecast, solution, evidence, ordering, stock, today)
 
 
@@ -225,3 +179,66 @@ def _figures(solution: Solution, stock: Stock | None, today: Today | None) -> di
 def _policy(solution: Solution) -> Policy:
     prices = np.array([use.shadow_price or 0.0 for use in solution.limits.values()])
     return Policy(solution.per_item["order_quantity"], solution.per_item["reorder_point"], prices)
+
+
+def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bool) -> Iterator[Diagnostic]:
+    """`is_held_back` says that the other limits left no room for the service that the plan should have aimed at."""
+    if not evidence.tested:
+        text = f"The promise is untested, because {evidence.why_untested}. It rests on the model alone."
+        yield warning("promise-untested", text)
+    cause = (
+        "the other limits or shelf lives leave no room for it"
+        if is_held_back
+        else "past plans that aimed still higher fell short of it"
+    )
+    for promise, target in zip(evidence.promises, catalogue.targets.values(), strict=True):
+        if promise.is_out_of_reach or (is_held_back and promise.expected < target):
+            yield warning(
+                "target-out-of-reach",
+                f"The target {promise.name!r} of {percent(target)} cannot be promised: {cause}. "
+                f"Expect about {percent(promise.expected, 3)}.",
+            )
+    terms = catalogue.terms
+    has_own_floors = terms.min_fill_rate.any() or terms.min_service.max() > DEFAULT_MIN_SERVICE
+    limits_shortages = any(limit.measure == "units_short" for limit in terms.limits.values())
+    shortages_count = terms.shortage_cost.any() or limits_shortages
+    if not (catalogue.targets or shortages_count or has_own_floors):
+        yield warning(
+            "no-service-asked",
+            "Nothing asks for service, so each item gets only its min_service. Give "
+            + Setting("fill_rate")
+            + ", or a shortage cost.",
+        )
+    if len(catalogue.targets) == 1 and not shortages_count and terms.min_service.any():
+        (target,), expected = catalogue.targets.values(), evidence.promises[0].expected
+        if expected > target + _NOTABLE_EXCESS:
+            yield warning(
+                "floors-exceed-target",
+                f"The plan gives {percent(expected, 3)} where {percent(target)} was asked for, because no item may go "
+                "below its min_service or a reorder point of 0. "
+                + Setting("values", {"min_service": 0})
+                + " may cost less.",
+                column="min_service",
+            )
+    if evidence.new_item_share >= _NOTABLE_SHARE:
+        yield warning(
+            "new-items-left-out",
+            f"In the replay, {percent(evidence.new_item_share, 2)} of all demand was for items too new to have stock. "
+            "The promise leaves such demand out. To stock an item before it sells, give it a forecast_override.",
+        )
+
+
+def _item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnostic]:
+    names = catalogue.history.items
+    if (had_gaps := catalogue.history.flags["likely stock-out"] & solution.instance.stocked).any():
+        yield warning(
+            "likely-stock-out",
+            f"A likely stock-out for {first_few(names[had_gaps])}: the forecast leaves out a long run without sales, "
+            "unless you give " + Setting("keep_zeros", True) + " or " + Setting("in_stock") + ".",
+        )
+    if (spoils := outlasts_shelf_life(solution.instance, catalogue.shelf_life)).any():
+        yield warning(
+            "order-outlasts-shelf-life",
+            f"Even the least order of {first_few(names[spoils])} is more than sells in its shelf life. "
+            "Buy it in smaller packs, or mark it as discontinued.",
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.support.diagnostics import HEADER, VALUE, Setting
 from pyomo_inv.support.errors import InputError
 
 # With more packs than this in all, those of a large order are valued several at a time.
@@ -34,7 +35,13 @@ def check_cap(max_spend: float, instance: Instance) -> None:
         raise InputError(f"The most to spend must be a number from 0 up, not {max_spend!r}. Write it in digits.")
     if instance.unit_cost is None:
         raise InputError(
-            "A cap on spending needs 'unit_cost'. Give --column unit_cost=HEADER or --set unit_cost=VALUE."
+            "A cap on spending needs 'unit_cost'. Give "
+            + Setting("columns", {"unit_cost": HEADER})
+            + " or "
+            + Setting("values", {"unit_cost": VALUE})
+            + ".",
+            code="missing-column",
+            column="unit_cost",
         )
 
 

@@ -13,6 +13,7 @@ from pyomo_inv.model.columns import Column, numbers
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.phrases import joined_labels
 
 _OVERRIDE = Column("the units a year that you expect", np.inf, restriction=True)
 # A new item's forecast is a guess, about whose spread its own history says nothing.
@@ -41,10 +42,7 @@ class TodaysFacts:
         history = self.catalogue.history
         marked = {"no sales": np.diff(history.sales.indptr) == 0, **history.flags}
         marked |= {"forecast overridden": np.isfinite(self.override), "discontinued": self.discontinued}
-        column = np.full(len(history.items), "", object)
-        for flag, has_it in marked.items():
-            column[has_it] = np.where(column[has_it] == "", flag, column[has_it] + f"; {flag}")
-        return column
+        return joined_labels(marked, len(history.items))
 
     def overridden(self, forecast: Forecast) -> Forecast:
         """An override is the rate while the plan is in force, so no season is put on top. The spread stays."""

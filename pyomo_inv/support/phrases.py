@@ -1,12 +1,12 @@
 """Numbers, lists of names and suggestions, as a message or a page shows them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 import numpy as np
 
-from pyomo_inv.support.arrays import Cells, Indices
+from pyomo_inv.support.arrays import Cells, Indices, Mask
 
 MOST_NAMED = 20
 
@@ -25,6 +25,14 @@ def listing(names: Iterable[str], total: int = 0) -> str:
 
 def first_few(names: Sequence[str] | Cells, most: int = 10) -> str:
     return listing(names[:most], len(names))
+
+
+def joined_labels(marked: Mapping[str, Mask], size: int) -> Cells:
+    """For each of `size` items, the labels whose masks hold for it. It is for output: code reads the masks."""
+    column = np.full(size, "", object)
+    for label, rows in marked.items():
+        column[rows] = np.where(column[rows] == "", label, column[rows] + f"; {label}")
+    return column
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

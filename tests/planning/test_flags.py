@@ -1,12 +1,13 @@
 from pyomo_inv.data.history import History
-from pyomo_inv.planning.estimate import flag_column
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.planning.estimate import estimated_columns
+from pyomo_inv.support.diagnostics import Notes, warning_messages
 
 
 def flags_of_a_late_start(idle, selling):
     notes = Notes()
-    history = History(["steady", "late"], [[50] * (idle + selling), [0] * idle + [40] * selling], "week")
-    return flag_column(history, notes)[1], " ".join(notes.warnings)
+    sales = [[50] * (idle + selling), [0] * idle + [40] * selling]
+    history = History(["steady", "late"], sales, "week", attributes={"lead_time_days": 7})
+    return estimated_columns(history, notes)["history"][1], " ".join(warning_messages(notes.diagnostics))
 
 
 def test_a_short_stretch_is_not_made_yearly_in_silence():

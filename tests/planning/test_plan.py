@@ -7,10 +7,12 @@ import pytest
 
 import pyomo_inv as inv
 from pyomo_inv.forecast.forecasters import LEARNED, LONG_RUN
+from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.planning import past_plans
 from pyomo_inv.planning.backtest import plans_at
 from pyomo_inv.planning.calibration import Calibrator
 from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.plan import make_plan
 from pyomo_inv.support.diagnostics import Notes
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly, yearly_wave
 
@@ -172,6 +174,18 @@ def test_a_budget_is_never_loosened_and_the_plan_says_what_it_can_promise():
 def test_a_plan_says_when_the_floors_give_more_than_was_asked_for():
     with pytest.warns(UserWarning, match="where 50% was asked for, because no item may go below its min_service"):
         inv.plan(weekly(TOO_SHORT_TO_TEST), fill_rate=0.5)
+
+
+@pytest.mark.parametrize("budget", [1, 1e6], ids=["no policy", "a policy"])
+def test_a_plans_diagnostics_begin_with_all_that_was_noted_of_the_input(budget):
+    notes = Notes()
+    notes.note("read", "A note.")
+    notes.warn("assumed", "A warning.")
+    sales = np.vstack([TOO_SHORT_TO_TEST, np.zeros(10)])
+    result = make_plan(catalogue_of(weekly(sales, unit_cost=1.0), limits=[standard_limit("budget", budget)]), notes)
+    own = [] if budget == 1 else ["promise-untested", "no-service-asked", "no-demand"]
+    assert [each.code for each in result.diagnostics] == ["read", "assumed", *own]
+    assert result.solution.warnings == tuple(each.message for each in result.diagnostics[1:])
 
 
 def test_limits_that_no_plan_meets_give_no_plan():
