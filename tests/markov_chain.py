@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 
 def count_masses(rate, variance_rate, years, size, error=0.0):
@@ -14,6 +14,32 @@ def count_masses(rate, variance_rate, years, size, error=0.0):
     if variance <= mean:
         return stats.poisson.pmf(np.arange(size), mean)
     return stats.nbinom.pmf(np.arange(size), mean**2 / (variance - mean), mean / variance)
+
+
+def mixed_cycle_service(model, rate, lumpiness, error, lead_days, review_days, quantity, point):
+    """The share of all orders that find no backlog, when the level of demand is a gamma variable with the mean 1.
+
+    At a known level, the position before an order is u below r with a weight of P(u < X(R) ≤ u + Q), and the order
+    finds no backlog if X(L) is at most r − u. Gamma demand is summed on a fine grid, and whole units exactly.
+    """
+    shape = error**-2
+    levels, weights = special.roots_genlaguerre(40, shape - 1)
+    step = 0.05 if model == "gamma" else 1
+    below = np.arange(0, 1500, step) + (step / 2 if model == "gamma" else 0)
+    near = below[below <= point]
+
+    def demand(level, days):
+        mean = level * rate * days / 365
+        if model == "gamma":
+            return stats.gamma(mean / lumpiness, scale=lumpiness)
+        return stats.nbinom(mean / (lumpiness - 1), 1 / lumpiness) if lumpiness > 1 else stats.poisson(mean)
+
+    covered = orders = 0.0
+    for level, weight in zip(levels / shape, weights, strict=True):
+        beyond = demand(level, review_days or 1e-6).sf
+        orders += weight * beyond(below[below < quantity]).sum()
+        covered += weight * (beyond(near) - beyond(near + quantity)) @ demand(level, lead_days).cdf(point - near)
+    return covered / orders
 
 
 def chain_figures(rate, variance_rate, lead_days, review_days, quantity, point, size=1500):

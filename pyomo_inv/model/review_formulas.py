@@ -3,6 +3,9 @@
 At each review, every R, the least multiple of Q goes out that lifts the inventory position above r. With
 backorders the position after a review is uniform between r and the top s = r + Q, so a mean over it is a difference
 of two look-ups in the loss curves.
+
+Under a forecast error, each measure is a mean over the unknown level of demand. The chance of a shortage is the share
+of all orders that arrive to a backlog, so a high level, which brings more orders, counts for more in it.
 """
 
 from functools import cached_property
@@ -29,8 +32,9 @@ _DIVISIONS_OF_A_UNIT = (*range(1, 13), 16, 20, 25, 50, 100)
 class Backlog(NamedTuple):
     """What is still backordered just after an order has arrived."""
 
-    chance: Floats
+    chance: Floats  # if an order said nothing of the level of demand
     units: Floats
+    chance_per_tilt: Floats  # what each unit of `ReviewFormulas.tilt` adds to that chance
 
 
 class ReviewFormulas:
@@ -43,6 +47,8 @@ class ReviewFormulas:
         self.lead_demand = process.rate * process.lead_time
         # The demand from a review until the middle of the period that it provides for.
         self.pipeline = self.lead_demand + process.rate * process.review / 2
+        lead_variance = np.maximum(process.variance(process.lead_time), _NOT_ZERO)
+        self._greatest_tilt = process.forecast_error**2 * self.lead_demand / lead_variance
         self.all_undershoot = curves.review_afresh(np.arange(size), np.zeros(size)).second
         # What is lost in this much of a cycle only makes the next order smaller. With no lead time that is all of R.
         self.made_up_for = process.review * (process.review / np.maximum(process.lead_time + process.review, _NOT_ZERO))
@@ -50,7 +56,7 @@ class ReviewFormulas:
     def measures(self, rows: Indices, quantity: Floats, point: Floats) -> Measures:
         """The fifth is the chance of a shortage in a cycle, 1 − F."""
         measured = self.without_lasting_backlog(rows, quantity, point)
-        return with_lasting_backlog(measured, self.lasting_backlog(rows, quantity, point))
+        return with_lasting_backlog(measured, self.lasting_backlog(rows, quantity, point), self.tilt(rows, quantity))
 
     def without_lasting_backlog(self, rows: Indices, quantity: Floats, point: Floats) -> Measures:
         """The measures, less the small and costly part of peak stock and of 1 − F that `lasting_backlog` gives."""
@@ -75,23 +81,51 @@ class ReviewFormulas:
         )
 
     def lasting_backlog(self, rows: Indices, quantity: Floats, point: Floats) -> Backlog:
-        """The losses of X(L), averaged over the position just after an order. Both fall as r or the top rises."""
+        """The losses of X(L), averaged over the position just after an order. They fall as r or the top rises."""
         edges, masses = self._undershoot_staircase
         top, grain = point + quantity, self.grain[rows]
         at_top = self.curves.lead(rows, top)
         chance_at_top = one_step_up(at_top, grain)
-        chance, units = np.zeros((2, len(rows)))
+        # E[(X − μ)·(X − y)⁺] at the next position up is 2·second + (y − μ)·`one_step_up`.
+        mean = self.lead_demand[rows]
+        tilted_at_top = 2 * at_top.second + (top - mean) * chance_at_top
+        chance, units, per_tilt = np.zeros((3, len(rows)))
         live = np.arange(len(rows))
         for edge, mass in zip(edges[::-1], masses[::-1], strict=True):  # from the deepest undershoot up
             items = rows[live]
-            below = self.curves.lead(items, np.maximum(top[live] - edge[items], point[live]))
-            chance[live] += mass[items] * (one_step_up(below, grain[live]) - chance_at_top[live])
-            units[live] += mass[items] * (below.second - at_top.second[live])
+            position, weight = np.maximum(top[live] - edge[items], point[live]), mass[items]
+            below = self.curves.lead(items, position)
+            chance_below = one_step_up(below, grain[live])
+            chance[live] += weight * (chance_below - chance_at_top[live])
+            units[live] += weight * (below.second - at_top.second[live])
+            per_tilt[live] += weight * (2 * below.second + (position - mean[live]) * chance_below - tilted_at_top[live])
             live = live[below.tail > NEGLIGIBLE_CHANCE]
             if not len(live):
                 break
         total = (masses[:, rows] * np.minimum(edges[:, rows], quantity)).sum(axis=0)
-        return Backlog(np.maximum(chance, 0.0) / total, np.maximum(units, 0.0) / total)
+        return Backlog(*(np.maximum(values, 0.0) / total for values in (chance, units, per_tilt)))
+
+    def tilt(self, rows: Indices, quantity: Floats) -> Floats:
+        """After an order, each value x of X(L) is 1 + tilt·(x − μ) times as likely as at other times. It rises with Q.
+
+        The mean level at an order is the ratio of the level-weighted orders to the plain ones. That is 1 if Q is so
+        small that every review orders, and 1 + e² if orders follow demand. The tilt raises the mean of X(L) by that
+        factor. For Poisson demand under continuous review this is exact. Otherwise it leaves out that a high level
+        also deepens the undershoot, which moves F by up to 0.03.
+        """
+        if not (self.process.review and self._greatest_tilt.any()):
+            return self._greatest_tilt[rows]
+        rate, level_variance = self.process.rate[rows], self.process.forecast_error[rows] ** 2
+        ordered = rate - self.curves.review(rows, quantity).first
+        weighted = rate * (1 + level_variance) - self.curves.level_weighted_review(rows, quantity).first
+        share = (weighted / ordered - 1) / np.maximum(level_variance, _NOT_ZERO)
+        return self._greatest_tilt[rows] * np.clip(share, 0.0, 1.0)
+
+    def most_lasting_chance(self, rows: Indices, point: Floats) -> Floats:
+        """A backlog cannot outlast an order more often than there is one at the position r, at the greatest tilt."""
+        backlog = self.curves.at(rows, point).backlog
+        excess = backlog.first + (point - self.lead_demand[rows]) * backlog.tail
+        return backlog.tail + self._greatest_tilt[rows] * excess
 
     @cached_property
     def _undershoot_staircase(self) -> tuple[Floats, Floats]:
@@ -108,10 +142,10 @@ class ReviewFormulas:
         return edges, -np.diff(heights, axis=0, append=0.0)
 
 
-def with_lasting_backlog(measured: Measures, backlog: Backlog) -> Measures:
+def with_lasting_backlog(measured: Measures, backlog: Backlog, tilt: Floats | float) -> Measures:
     return measured._replace(
         peak_stock=np.maximum(measured.peak_stock + backlog.units, 0.0),
-        cycle_service=np.minimum(measured.cycle_service + backlog.chance, 1.0),
+        cycle_service=np.minimum(measured.cycle_service + backlog.chance + tilt * backlog.chance_per_tilt, 1.0),
     )
 
 

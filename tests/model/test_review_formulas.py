@@ -3,7 +3,10 @@ import pytest
 from scipy import integrate, stats
 
 import pyomo_inv as inv
-from tests.markov_chain import chain_figures, count_masses
+from pyomo_inv.model.demand.loss_curves import LossCurves
+from pyomo_inv.model.instance import process_of
+from pyomo_inv.model.review_formulas import ReviewFormulas, grain_of
+from tests.markov_chain import chain_figures, count_masses, mixed_cycle_service
 
 
 def judged(model, review_days, quantity, point, **columns):
@@ -55,11 +58,53 @@ def test_continuous_poisson_review_is_the_textbooks(mean, quantity, point):
     assert {name: ours.per_item[name][0] for name in expected} == pytest.approx(expected, rel=1e-6)
 
 
-def test_doubt_about_the_level_grows_with_the_square_of_time():
+def test_the_level_variance_grows_with_the_square_of_time():
     ours = judged("poisson", 30, 4, 9, demand=40, lead_time_days=60, forecast_error=0.4)
     excess = np.maximum(np.arange(500) - np.arange(10, 14)[:, None], 0)
     early, late = (excess @ count_masses(40, 40, days / 365, 500, error=0.4) for days in (60, 90))
     assert ours.units_short[0] == pytest.approx((late - early).mean() * 365 / 30, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "lumpiness", "review_days", "quantity", "tolerance"),
+    [
+        # Only the numerical limit of short periods is inexact here.
+        ("poisson", 1, 0, 1, 1e-6),
+        ("poisson", 1, 0, 14, 1e-6),
+        # A high level also deepens the undershoot, which is left out. That matters more, the longer the period.
+        ("poisson", 1, 1, 14, 0.002),
+        ("poisson", 1, 14, 1, 0.01),
+        ("poisson", 1, 14, 14, 0.01),
+        # A mixture of these is not quite of their own family, as the formulas take it to be.
+        ("negative-binomial", 3, 0, 14, 0.01),
+        ("negative-binomial", 3, 7, 14, 0.01),
+        ("gamma", 2, 0, 14, 0.01),
+        ("gamma", 2, 7, 14, 0.01),
+    ],
+)
+def test_cycle_service_under_a_forecast_error_is_that_of_a_mixture_of_levels(
+    model, lumpiness, review_days, quantity, tolerance
+):
+    points = [0, 4, 10, 25]
+    columns = dict(demand=[92] * 4, yearly_demand_sd=(92 * lumpiness) ** 0.5, lead_time_days=60, forecast_error=0.3)
+    ours = judged(model, review_days, [quantity] * 4, points, **columns)
+    mixed = [mixed_cycle_service(model, 92, lumpiness, 0.3, 60, review_days, quantity, point) for point in points]
+    assert ours.cycle_service == pytest.approx(mixed, abs=tolerance)
+
+
+@pytest.mark.parametrize("model", ["poisson", "negative-binomial", "gamma"])
+def test_what_the_bounds_assume_of_the_tilt_holds(model):
+    columns = dict(demand=300, yearly_demand_sd=25, lead_time_days=90, forecast_error=0.5, order_cost=1, holding_cost=1)
+    process = process_of(inv.Instance.from_table(columns, demand_model=model, review_days=7))
+    formulas = ReviewFormulas(LossCurves(process, grain_of(process, np.ones(1))), np.ones(1))
+    quantity, point = (axis.ravel() for axis in np.meshgrid(np.arange(1.0, 60), np.arange(0.0, 300, 5)))
+    rows = np.zeros(len(point), int)
+    tilt, backlog = formulas.tilt(rows, quantity), formulas.lasting_backlog(rows, quantity, point)
+    assert (np.diff(tilt[:59]) > 0).all()
+    at_one_tilt = (backlog.chance + tilt.max() * backlog.chance_per_tilt).reshape(-1, 59)
+    rounding = 1e-12
+    assert max(np.diff(at_one_tilt, axis=axis).max() for axis in (0, 1)) < rounding
+    assert (at_one_tilt.ravel() <= formulas.most_lasting_chance(rows, point) + rounding).all()
 
 
 @pytest.mark.parametrize(("deviation", "quantity", "point"), [(8, 2.5, 3.25), (40, 10, 0), (1.5, 0.5, 5.5)])

@@ -129,6 +129,14 @@ class LossCurves:
         """Likewise, and safe to ask while other threads work on the same items, since nothing is remembered."""
         return Losses(*self._losses.review(rows, quantity))
 
+    def level_weighted_review(self, rows: Indices, quantity: Floats) -> Losses:
+        """Those of the level-weighted X(R), over R."""
+        return Losses(*self._level_weighted_review(rows, quantity))
+
+    @once
+    def _level_weighted_review(self) -> Lookup:
+        return self._remembered(PeriodLosses(self.process.level_weighted(), self.grain).review, 3)
+
     @once
     def _lead(self) -> Lookup:
         return self._remembered(self._losses.lead, 3)

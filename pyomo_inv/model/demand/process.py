@@ -22,7 +22,7 @@ def lead_time_demand(rate: Floats, rate_sd: Floats, lead_time: Floats, lead_time
 class DemandProcess:
     """X(t), each item's demand over t years, has the mean m·t and the variance v·t + (e·m·t)².
 
-    Noise grows with t, and doubt about the level with t².
+    The noise grows with t, and the level variance with t².
     """
 
     distribution: Distribution
@@ -41,6 +41,21 @@ class DemandProcess:
             forecast_error=self.forecast_error[rows],
             lead_time=self.lead_time[rows],
             lead_time_sd=self.lead_time_sd[rows],
+        )
+
+    def level_weighted(self) -> "DemandProcess":
+        """Demand when each level counts in proportion to itself, as it does among the units sold.
+
+        The level is a gamma variable with the mean 1. Weighing it so adds 1 to its shape, which multiplies both the
+        mean and the variance of X(t) by 1 + e².
+        """
+        growth = 1 + self.forecast_error**2
+        return replace(
+            self,
+            rate=self.rate * growth,
+            variance_rate=self.noise_rate * growth,
+            forecast_error=self.forecast_error / np.sqrt(growth),
+            lead_time_sd=np.zeros(len(growth)),
         )
 
     @cached_property

@@ -4,7 +4,8 @@ The margin shrinks with the square of the box's size, where that of plain interv
 J. Stolfi and L. H. de Figueiredo, "Self-validated numerical methods and applications" (1997).
 
 They rest on four facts. Every second loss is convex. So is every first loss but the shortfall's, whose rate of fall
-has one peak. A mean over the positions of a falling curve falls with r and with the top. So does a lasting backlog.
+has one peak. A mean over the positions of a falling curve falls with r and with the top. So does a lasting backlog
+at a fixed tilt, and the tilt, which only raises its chance, is least at the smallest Q.
 """
 
 from dataclasses import dataclass
@@ -36,13 +37,13 @@ class Enclosure:
     margin: Any = 0.0
 
     @property
-    def tilt(self) -> Floats:
+    def reach(self) -> Floats:
         """How far the plane strays from its centre."""
         return np.abs(self.by_point) + np.abs(self.by_quantity)
 
     @property
     def least(self) -> Floats:
-        return self.centre - self.margin - self.tilt
+        return self.centre - self.margin - self.reach
 
     def __add__(self, other: "Enclosure") -> "Enclosure":
         return Enclosure(
@@ -61,12 +62,12 @@ class Enclosure:
         )
 
     def __mul__(self, other: "Enclosure") -> "Enclosure":
-        own_reach, other_reach = self.tilt + self.margin, other.tilt + other.margin
+        own_range, other_range = self.reach + self.margin, other.reach + other.margin
         return Enclosure(
             self.centre * other.centre,
             self.centre * other.by_point + other.centre * self.by_point,
             self.centre * other.by_quantity + other.centre * self.by_quantity,
-            np.abs(self.centre) * other.margin + np.abs(other.centre) * self.margin + own_reach * other_reach,
+            np.abs(self.centre) * other.margin + np.abs(other.centre) * self.margin + own_range * other_range,
         )
 
     def plus(self, amount: Floats | float) -> "Enclosure":
@@ -89,7 +90,7 @@ def convex(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floa
 
     It lies below its chord and above both tangents.
     """
-    width = 2 * argument.tilt
+    width = 2 * argument.reach
     fall = (values[0] - values[1]) / np.maximum(width, _NOT_ZERO)
     steeper, gentler = np.maximum(falls[0] - fall, 0.0), np.maximum(fall - falls[1], 0.0)
     sag = width * steeper * gentler / np.maximum(steeper + gentler, _NOT_ZERO)
@@ -99,7 +100,7 @@ def convex(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floa
 def falling(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floats, Floats]) -> Enclosure:
     """Likewise for a function whose rate of fall has one peak, so that it is least at one of the ends."""
     fall = np.minimum(*falls)
-    unexplained = np.maximum(values[0] - values[1] - 2 * argument.tilt * fall, 0.0)
+    unexplained = np.maximum(values[0] - values[1] - 2 * argument.reach * fall, 0.0)
     return _line(argument, (values[0] + values[1]) / 2, fall, unexplained / 2)
 
 
@@ -176,7 +177,7 @@ class ReviewBounds:
         lift = _floor(self._quantity - undershoot, self._quantities[0] - least_undershoot)
         net_stock = self._point.plus(-self._formulas.lead_demand[self._rows])
 
-        chance, units = self._least_lasting_backlog
+        chance, units, _ = self._least_lasting_backlog
         by_point = chance * self._point.by_point
         by_quantity = self._formulas.curves.lead(self._rows, self._tops[1]).tail * self._quantity.by_quantity / 2
         lasting = Enclosure(units + by_point + by_quantity, -by_point, -by_quantity)
@@ -192,10 +193,11 @@ class ReviewBounds:
             (at_point[1] - at_top[0]) / self._ordered_ends[1],
             least_density * self._quantities[0] / self._ordered_ends[0],
         )
-        lasting = self._least_lasting_backlog.chance
+        backlog, least_tilt = self._least_lasting_backlog, self._formulas.tilt(self._rows, self._quantities[0])
+        lasting = backlog.chance + least_tilt * backlog.chance_per_tilt
         plane, level = (shortages * self._per_ordered).plus(lasting), np.minimum(level + lasting, 1.0)
         # The formula is cut off at 1, which a plane that passes 1 does not allow for.
-        return _floor(either(plane.centre - plane.margin + plane.tilt <= 1, plane, Enclosure(level)), level)
+        return _floor(either(plane.centre - plane.margin + plane.reach <= 1, plane, Enclosure(level)), level)
 
     @once
     def _units_short(self) -> Floor:

@@ -100,7 +100,8 @@ class ReviewPairs:
         measured = self.formulas.without_lasting_backlog(rows, quantity, point)
         if len(some := self._needing_lasting_backlog(rows, point, measured)):
             lasting = self.formulas.lasting_backlog(rows[some], quantity[some], point[some])
-            put(measured, some, with_lasting_backlog(take(measured, some), lasting))
+            tilt = self.formulas.tilt(rows[some], quantity[some]) if self._service_matters else 0.0
+            put(measured, some, with_lasting_backlog(take(measured, some), lasting, tilt))
         return Measured(*(values.reshape(shaped[0].shape) for values in (packs, point, *measured)))
 
     def meets_floors(self, rows: Indices, measured: Measured) -> Mask:
@@ -153,6 +154,10 @@ class ReviewPairs:
         """The measures on which some item has a floor."""
         return [name for name, most in self.allowed._asdict().items() if np.isfinite(most).any()]
 
+    @property
+    def _service_matters(self) -> bool:
+        return "cycle_service" in self.limited or "cycle_service" in self._floored
+
     def _floors(self, bounds: ReviewBounds) -> dict[str, Floor]:
         """A bound on each measure that can matter."""
         floors = {
@@ -162,7 +167,7 @@ class ReviewPairs:
         }
         if "peak_stock" in self.limited:
             floors["peak_stock"] = bounds.peak_stock()
-        if "cycle_service" in self.limited or "cycle_service" in self._floored:
+        if self._service_matters:
             floors["cycle_service"] = bounds.chance_of_shortage()
         return floors
 
@@ -171,9 +176,8 @@ class ReviewPairs:
             return np.arange(len(rows))
         if "cycle_service" not in self._floored:
             return np.empty(0, np.intp)
-        # A backlog cannot last more often than there is one at the position r.
         room = self.allowed.cycle_service[rows] - measured.cycle_service
-        return np.flatnonzero((room >= 0) & (room < self.formulas.curves.at(rows, point).backlog.tail))
+        return np.flatnonzero((room >= 0) & (room < self.formulas.most_lasting_chance(rows, point)))
 
 
 def _least_within(cost: Enclosure, floor: Floor, allowed: Floats) -> Floats:
