@@ -7,11 +7,12 @@ from pyomo_inv.model.limits import Limit, parse_where
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.reading import Reading, blaming
 from pyomo_inv.tables.table import read_table, texts
+from pyomo_inv.tables.vocabulary import header_words, pattern
 
-_VOCABULARY = {"name": "limit", "measure": "", "bound": "", "weight": "", "where": "group"}
+_VOCABULARY = header_words("limits")
 
 
-_REMARKS = ("note", "comment", "remark", "description")
+_REMARK = pattern("header_patterns.limit_remark")
 
 
 def read_limits(path: Path, reading: Reading) -> list[Limit]:
@@ -22,7 +23,7 @@ def read_limits(path: Path, reading: Reading) -> list[Limit]:
             f"Column {name!r} is missing. Add it." for name in ("name", "measure", "bound") if name not in positions
         ]
         # A misspelt `where` would widen a limit to all items without a word.
-        strangers = [name for name in table.others(positions.values(), ()) if not name.lower().startswith(_REMARKS)]
+        strangers = [name for name in table.others(positions.values(), ()) if not _REMARK.match(name.lower())]
         faults += [f"Column {name!r} is unknown. Use {', '.join(_VOCABULARY)} and note." for name in strangers]
         if faults:
             raise InputError(*faults)

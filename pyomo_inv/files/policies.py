@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.files import erp
-from pyomo_inv.files.erp import DIGITS, PLACE, best_header, is_whole, products_and_places
+from pyomo_inv.files.erp import DIGITS, is_whole, products_and_places
 from pyomo_inv.model.columns import Column, item_names, numbers
 from pyomo_inv.model.evaluation import checked_policy
 from pyomo_inv.model.instance import Instance
@@ -20,9 +20,10 @@ from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import rows_named
-from pyomo_inv.tables.headers import ITEM, Vocabulary, find
+from pyomo_inv.tables.headers import ITEM, PLACE, best_header, find
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.table import Table, read_table, texts
+from pyomo_inv.tables.vocabulary import header_words
 
 # In the order of the fields below.
 _COLUMNS = {
@@ -32,16 +33,8 @@ _COLUMNS = {
     "order_quantity": Column("the item's order quantity", 0.0),
 }
 
-POLICY: Vocabulary = {
-    "order_quantity": "reorder quantity, eoq, lot size, reorder_levels.warehouse_reorder_qty | q",
-    "reorder_point": "reorder level, rop, reorder_levels.warehouse_reorder_level | r | product_min_qty, min, minimum, "
-    "min qty, minimum qty, min stock, minimum stock, min level, minimum level, min stock level, minimum stock level, "
-    "meldebestand",
-    "max_stock": "product_max_qty, max, maximum, max qty, maximum qty, maximum stock, max level, maximum level, "
-    "max stock level, maximum stock level, max inventory, maximum inventory, order up to, order up to level, "
-    "höchstbestand",
-}
-_MULTIPLE: Vocabulary = {"multiple": "qty_multiple, multiple qty, order multiple"}
+POLICY = header_words("policy")
+_MULTIPLE = header_words("policy_multiple")
 # Odoo exports a product as "[reference] name".
 _ODOO_PRODUCT = re.compile(r"\[(.+?)\] .*")
 

@@ -10,7 +10,6 @@ import numpy as np
 from pyomo_inv.data.history import History
 from pyomo_inv.data.items import item_details
 from pyomo_inv.data.stock import OpenOrders, Stock
-from pyomo_inv.files.erp import best_header
 from pyomo_inv.files.sales.layouts import SalesOptions
 from pyomo_inv.files.stock_lines import DUE, due_times
 from pyomo_inv.files.stock_tables import NONE_LISTED, Counted, Listed, read_on_hand, read_open_orders
@@ -21,6 +20,7 @@ from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_texts
 from pyomo_inv.tables.grids import Source, source_of
+from pyomo_inv.tables.headers import best_header
 from pyomo_inv.tables.reading import Reading, blaming
 
 MISSING_STOCK = ("error", "zero")

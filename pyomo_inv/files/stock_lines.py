@@ -10,10 +10,10 @@ import numpy as np
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.stock import periods_until
-from pyomo_inv.files.erp import PLACE, best_header
 from pyomo_inv.files.sales.dates import moments
 from pyomo_inv.files.sales.layouts import Layout, SalesOptions
 from pyomo_inv.files.sales.periods import as_days
+from pyomo_inv.files.sales.row_words import STATUS_HEADER
 from pyomo_inv.files.sales.selection import applicable, chosen_rows, conditions
 from pyomo_inv.files.sales.units_of_measure import in_one_unit, unit_column
 from pyomo_inv.model.columns import LARGEST
@@ -25,21 +25,18 @@ from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import parse, rows_named
 from pyomo_inv.tables.durations import unit_named
 from pyomo_inv.tables.grids import Source
-from pyomo_inv.tables.headers import ITEM, Vocabulary, find, meaning, time_unit, words_of
+from pyomo_inv.tables.headers import ITEM, PLACE, Vocabulary, best_header, find, meaning, time_unit, words_of
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.table import Table, read_table, texts
+from pyomo_inv.tables.units import names_a_pack
+from pyomo_inv.tables.vocabulary import header_words, pattern
 
-DUE: Vocabulary = {
-    "due": "due date, date due, due on, eta, confirmed delivery date, confirmed date | expected receipt date, "
-    "expected date, expected arrival, expected arrival date, expected delivery, expected delivery date, "
-    "date expected | promised date, promised receipt date, promised delivery date | next delivery, next delivery date"
-}
+DUE = header_words("due")
 # A longer number is a date, such as 20240131 or a spreadsheet's 45322.
 _TIME_FROM_NOW = re.compile(r"(?:in )?([-+]?\d{1,3}(?:[.,]\d+)?) ?([^\W\d]*)")
-_NO_DATE = re.compile(r"|[-–—?]|n/?a|nat|null|none|tb[acd]|unknown|0{2,4}[-./]00[-./]0{2,4}")
+_NO_DATE = pattern("stock.no_date")
 
-_STATUS_HEADER = re.compile(r"(\w+ )*(status|state)|stock type|disposition")
-_PACK = re.compile(r"\b(cs|cases?|bx|box(es)?|ctn|cartons?|pk|packs?|plt|pallets?|dz|dozens?)\b")
+_STOCK_STATUS_HEADER = pattern("header_patterns.stock_status")
 _WEIGHT_OF_A_TELLING_HEADER = 5
 
 
@@ -50,7 +47,7 @@ def due_times(
     distinct, which = np.unique(labels, return_inverse=True)
     unit = time_unit(header, of_a_duration=True)
     times = np.array([_time_from_now(label, unit, history) for label in distinct], float)
-    is_blank = np.array([bool(_NO_DATE.fullmatch(label.casefold())) for label in distinct], bool)
+    is_blank = np.array([not label or bool(_NO_DATE.fullmatch(label.casefold())) for label in distinct], bool)
 
     others = np.flatnonzero(np.isnan(times) & ~is_blank)
     found = zip(others, moments(distinct[others].tolist(), date_order), strict=True)
@@ -129,13 +126,13 @@ class Lines:
         """Without the rows at fault, if the user lets those be skipped. Else the faults are raised."""
         return self.only(self.table.rows_without(faults, self.names))
 
-    def without_status(self, pattern: str) -> "Lines":
+    def without_status(self, status: re.Pattern[str]) -> "Lines":
         """Without the rows that have such words in a column of statuses."""
         left_out, statuses = np.zeros(len(self.item), bool), []
         for header, column in zip(self.table.headers, self.table.columns, strict=True):
-            if _STATUS_HEADER.fullmatch(words_of(header)):
+            if STATUS_HEADER.search(words_of(header)) or _STOCK_STATUS_HEADER.fullmatch(words_of(header)):
                 values, which = column.distinct
-                matching = [at for at, value in enumerate(values) if re.fullmatch(pattern, words_of(value))]
+                matching = [at for at, value in enumerate(values) if status.fullmatch(words_of(value))]
                 left_out |= np.isin(which, matching)
                 statuses += [repr(values[at]) for at in matching]
         if statuses:
@@ -239,7 +236,7 @@ def _warn_of_packs(layout: Layout, options: SalesOptions) -> None:
     position = unit_column(layout)
     if position is None or options.unit_sizes:
         return
-    if packs := [unit for unit in layout.table.columns[position].distinct[0] if _PACK.search(words_of(unit))]:
+    if packs := [unit for unit in layout.table.columns[position].distinct[0] if names_a_pack(unit)]:
         layout.table.warn(
             f'a {packs[0]!r} counts as one unit of the sales. If it holds several, give --unit "{packs[0]}=N".'
         )

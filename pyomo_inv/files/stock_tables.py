@@ -1,63 +1,34 @@
 """The tables of the stock on hand and of the orders that have not yet arrived."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.files.erp import best_header
 from pyomo_inv.files.sales.layouts import SalesOptions
+from pyomo_inv.files.sales.row_words import PLAINLY_CALLED_OFF
 from pyomo_inv.files.stock_lines import DUE, Lines, due_times, has_bare_numbers, telling_marks
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.frames import Frame
 from pyomo_inv.tables.grids import Source, read_grid
-from pyomo_inv.tables.headers import DETAILS, ITEM, Vocabulary, meaning
+from pyomo_inv.tables.headers import DETAILS, ITEM, best_header, meaning
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.table import texts
+from pyomo_inv.tables.vocabulary import any_of, header_words, pattern
 
-_ORDER_WORDS: Vocabulary = {
-    "open_quantity": "qty open, outstanding qty, qty outstanding, remaining qty, qty remaining, pending qty, qty due, "
-    "qty to receive, still to be delivered, offene menge | outstanding, remaining, balance qty | open, balance",
-    "quantity": "order qty, ordered qty, qty ordered, po qty, product qty, bestellmenge | on order, qty on order, "
-    "on order qty | ordered, units, menge",
-    "received": "received qty, qty received, delivered qty, qty delivered, gelieferte menge | delivered",
-    # Beside a stock, these further headers could be about a delivery that has come.
-    "due": f"{DUE['due']} | delivery date, arrival date, planned receipt date, scheduled date, schedule date, "
-    "date planned, liefertermin, lieferdatum | required by, required date, need by date, requested delivery date, "
-    "requested receipt date | expected, arrival, arrives, delivery, receipt date",
-}
-_REFERENCE: Vocabulary = {
-    "reference": "po, po no, po number, purchase order, purchase order no, order no, order number, order reference, "
-    "order id, document no, purchasing document, bestellung | order"
-}
-_NOT_COMING = (
-    r"cancell?ed|cancel|void(ed)?|closed|completed?|(fully )?(received|delivered)|rejected|deleted|draft|rfq( sent)?|"
-    r"storniert|erledigt"
-)
+_ORDER_WORDS = header_words("open_orders")
+_REFERENCE = header_words("order_reference")
+_NOT_COMING = re.compile(f"{PLAINLY_CALLED_OFF.pattern}|{any_of('stock.not_coming')}")
 
-_AVAILABLE: Vocabulary = {
-    "available": "available qty, qty available, available stock, free stock, free qty, free to use"
-}
-_STOCK_WORDS: Vocabulary = {
-    "on_hand": f"{DETAILS['on_hand']} | in stock, qty in stock, units in stock, closing stock, closing balance, "
-    f"balance qty, inventory qty, inventory on hand, end inventory, ending inventory | available, "
-    f"{_AVAILABLE['available']} | qty, units, balance, menge",
-    "on_order": DETAILS["on_order"],
-    "reserved": "reserved qty, qty reserved, allocated, allocated qty, qty allocated, committed, committed qty, "
-    "qty committed, qty on sales order | backorders, backordered, backorder qty",
-    **DUE,
-}
-_COUNTED_ON: Vocabulary = {"date": "as of, as of date, as at, snapshot, snapshot date, stock date, week, month, period"}
-_LOT: Vocabulary = {
-    "lot": "lot no, lot number, lot serial number, batch, batch no, batch number, serial no, bin, charge"
-}
-_NOT_FOR_SALE = (
-    r"blocked( stock)?|quarantined?|damaged|expired|scrap(ped)?|rejected|defective|(on|qc|qa|quality) hold|hold|"
-    r"unsellable|gesperrt"
-)
+_STOCK_WORDS = header_words("stock")
+_AVAILABLE = header_words("available")
+_COUNTED_ON = header_words("counted_on")
+_LOT = header_words("lot")
+_NOT_FOR_SALE = pattern("stock.not_for_sale")
 
 
 class Listed(NamedTuple):

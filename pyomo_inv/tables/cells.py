@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.tables.vocabulary import WORDS
 
-_YES = {"yes", "y", "true", "t", "1", "1.0", "x", "✓"}
-_YES |= {"ja", "j", "wahr", "waar", "sant", "oui", "vrai", "sí", "si", "sì", "sim", "verdadero", "verdadeiro", "vero"}
-_NO = {"no", "n", "false", "f", "0", "0.0"}
-_NO |= {"nein", "falsch", "nee", "onwaar", "nej", "falskt", "non", "faux", "falso", "não", "nao"}
+_YES, _NO = set(WORDS["answers"]["yes"]), set(WORDS["answers"]["no"])
 
 
 def as_text(cell: Any) -> str:

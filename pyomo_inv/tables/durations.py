@@ -7,31 +7,14 @@ import numpy as np
 from pyomo_inv.support.arrays import Cells, Floats
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_text, as_texts, parse
+from pyomo_inv.tables.vocabulary import WORDS, any_of
 
 # A working week has five days.
 DAYS_IN = {"working day": 7 / 5, "hour": 1 / 24, "fortnight": 14.0, **DAYS}
 
-# In English, German, French, Spanish, Italian, Dutch, Portuguese and Swedish.
-# Working days come first, since they are days too.
-_WORDS = {
-    "working day": r"(working|work|business|bus\.?|trading|week)[ -]?days?|(arbeits|werk)tag(en?)?|"
-    r"jours? ouvr[ée]s?|d[ií]as? (h[áa]biles|laborables|[úu]teis)|giorni lavorativi|werkdag(en)?|"
-    r"arbetsdag(ar)?",
-    "hour": "hours?|hourly|hrs?|stunden?|heures?|horas?",
-    "fortnight": "fortnights?|fortnightly",
-    "day": r"(calendar )?days?|daily|(kalender)?tagen?|pro tag|jours?|días?|dias|giorn[io]|dagen|dagar",
-    "week": "weeks?|weekly|wks?|wochen?|semaines?|semanas?|settiman[ae]|weken|"
-    "veck(a|or)|wöchentlich|hebdomadaire|semanal",
-    "month": r"months?|monthly|mths?|monate?n?|mois|meses|mesi|maand(en)?|månad(er)?|"
-    r"monatlich|mtl|mensuel(le)?|mensual|mensal|mensile|(por|al) m[eê]se?|p[./]m|pcm",
-    "quarter": "quarters?|quarterly|qtrs?",
-    "year": "years?|yearly|annual|annum|yrs?|jahre?n?|années?|años?|anni|jaar",
-}
-# These are too short to be trusted, except after a slash or in a duration.
-_ABBREVIATIONS = {"wd": "working day", "d": "day", "w": "week", "mo": "month", "mos": "month", "y": "year"}
-# And these only in a duration, since an m may be a metre.
-_LETTERS = _ABBREVIATIONS | {"bd": "working day", "h": "hour", "m": "month", "q": "quarter"}
-_LETTERS |= {"tag": "day", "dag": "day", "dia": "day", "mes": "month"}
+_WORDS = {unit: any_of(f"time_units.{unit}") for unit in WORDS["time_units"]}
+_ABBREVIATIONS: dict[str, str] = WORDS["time_abbreviations"]
+_LETTERS: dict[str, str] = _ABBREVIATIONS | WORDS["duration_abbreviations"]
 
 UNIT_WORDS = "|".join(_WORDS.values())
 _AMOUNT_AND_UNIT = re.compile(r"<?p?(\d+(?:\.\d+|,\d\d?)?) ?([^\W\d][^\d>]*?)\.?(?:,? 0?0:00:00)?>?")

@@ -6,10 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pyomo_inv.tables.durations import unit_named
+from pyomo_inv.tables.vocabulary import pattern
 
 HEADER_WITHIN = 100  # rows
 _MOST_STACKED = 8
 _NUMBER = re.compile(r"\W{0,2}\d[\d, ]*\.?[\d,]*\W{0,2}")
+_FIELD_TYPE = pattern("header_patterns.field_type")
 
 Row = Sequence[str]
 # How many of a row's cells look like the headers that the caller wants.
@@ -92,7 +94,7 @@ def _are_days(cells: Row) -> bool:
 
 
 def _is_unit(cell: str) -> bool:
-    return len(cell) > 2 and (unit_named(cell) is not None or cell.casefold() in ("code", "text", "units", "name"))
+    return len(cell) > 2 and (unit_named(cell) is not None or bool(_FIELD_TYPE.fullmatch(cell.casefold())))
 
 
 def _is_figure(cell: str) -> bool:

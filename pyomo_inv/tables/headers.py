@@ -7,90 +7,24 @@ from functools import lru_cache
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import listing, suggestion
 from pyomo_inv.tables.durations import UNIT_WORDS, unit_within
+from pyomo_inv.tables.vocabulary import Ranks, any_of, header_words, pattern
 
-# For each name, other words for it. Those after a bar count only when none before it is there.
-Vocabulary = Mapping[str, str]
+# For each name, the other headers for it.
+Vocabulary = Mapping[str, Ranks | str]
 
-ITEM: Vocabulary = {
-    "item": "sku, sku id, sku code, sku no, item code, item no, item number, item id, item ref, item ref no, "
-    "stock code, part number, part no, product code, product id, product no, article number, article no, "
-    "material number, internal reference, unique id | product, article, material, part | lineitem sku, variant sku | "
-    "code, id, no | item name, product name, name | sku nr, artikel, artikelnummer, artikel nr, referencia, ean | "
-    "product service, inventory item code, product variant sku, seller sku, merchant sku, default code, matnr, "
-    "materialnummer, artikelcode, produkt, référence, code article, n° article, produit, artículo, articulo, producto, "
-    "código, codigo, articolo, codice articolo, prodotto, produto, código do produto, artigo | row labels, "
-    "product id default code, order lines product",
-}
+ITEM = header_words("item")
 # Headers up to this rank, such as "SKU" and "Product", hold an item's code. "Name" or "ID" may be any column.
 LOOSEST_ITEM_RANK = 3
-ITEM_TABLE: Vocabulary = {
-    **dict.fromkeys(
-        [
-            "demand",
-            "lead_time_demand",
-            "lead_time_demand_sd",
-            "order_cost",
-            "holding_cost",
-            "unit_cost",
-            "unit_space",
-            "price",
-            "backorder_cost",
-            "goodwill_cost",
-            "backorder_fraction",
-            "min_service",
-            "min_order",
-            "max_order",
-            "pack_size",
-            "lead_time",
-            "lead_time_sd",
-            "demand_sd",
-        ],
-        "",
-    ),
-    **ITEM,
-    "demand": "demand rate, usage, consumption, units",
-    "lead_time_demand": "ltd, lt demand, mean lead time demand, lead time demand mean, demand during lead time",
-    "lead_time_demand_sd": "ltd sd, lt demand sd, sd of lead time demand, sd lead time demand",
-    "demand_sd": "sd of demand, sd demand",
-    "lead_time": "lt, supplier lead time, delivery time | lead time calculation, delivery lead time, "
-    "planned delivery time, planned deliv time, lieferzeit, planlieferzeit, wiederbeschaffungszeit, délai, "
-    "délai de livraison, plazo de entrega, tiempo de entrega, tempo di consegna, prazo de entrega, levertijd, "
-    "leveranstid, ledtid",
-    "lead_time_sd": "lt sd, sd of lead time",
-    "order_cost": "ordering cost, cost per order, setup cost, fixed order cost | fixed cost per order",
-    "holding_cost": "carrying cost, storage cost, holding cost per unit, holding cost unit, carrying cost per unit | "
-    "holding rate, carrying rate, "
-    "holding cost rate, carrying cost rate, inventory carrying cost",
-    "unit_cost": "cost per unit, purchase price, purchase cost, cost price, buy price, standard cost | cost",
-    "price": "selling price, sales price, sale price, sell price, retail price | unit price, list price | "
-    "lineitem price",
-    "unit_space": "space per unit, unit volume | space",
-    "backorder_cost": "backorder penalty | shortage cost, stockout cost",
-    "backorder_fraction": "backorder share, backorder rate",
-    "min_service": "minimum service, min service level, minimum service level",
-    "min_order": "moq, min order qty, minimum order, minimum order qty",
-    "max_order": "max order qty, maximum order, maximum order qty",
-    "pack_size": "case size, case pack, pack qty, carton qty, carton size, units per case, order multiple",
-    "forecast_error": "relative forecast error, forecast cv",
-    "min_fill_rate": "minimum fill rate, fill rate floor",
-}
-# What a buyer needs beside the model's columns. They keep their own headers in a table.
-DETAILS: Vocabulary = {
-    "on_hand": "qty on hand, on hand qty, stock on hand, soh, qoh, current stock, stock qty, stock level, actual qty, "
-    "physical stock, unrestricted stock, bestand, lagerbestand | stock, inventory, unrestricted",
-    "on_order": "qty on order, on order qty, ordered qty, open po qty, qty on purch order, on purchase order, "
-    "open orders, incoming, incoming qty, bestellbestand | in transit, inbound",
-    "supplier": "vendor, supplier name, vendor name, default supplier, preferred supplier, preferred vendor, "
-    "lieferant, fournisseur, proveedor | supplier no, vendor no | supplier code, vendor code | supplier id, vendor id",
-    "description": "item description, product description, material description, desc, bezeichnung | item name, "
-    "product name, lineitem name | display name | name | title",
-    "shelf_life": "total shelf life, expiration time, expiration calculation, haltbarkeit | keeps for",
-    "discontinued": "is discontinued | obsolete, end of life, eol | disabled, inactive, archived | active, is active, "
-    "enabled, aktiv | item status, product status, lifecycle status, lifecycle, material status | status",
-}
-# Under these headers of `discontinued`, it is the no that says so.
-STILL_SOLD: Vocabulary = {"active": "is active, enabled, aktiv"}
+ITEM_TABLE = header_words("item_table")
+DETAILS = header_words("details")
+STILL_SOLD = header_words("still_sold")
+PLACE = header_words("place")
+BASE_UNIT = header_words("base_unit")
+# The status of an item that is no longer sold, as `words_of` gives it.
+ENDED = pattern("stock.ended")
 
+_PLACES = "|".join(re.escape(word) for rank in PLACE["warehouse"] for word in rank)
+_PLACE_HEADER = re.compile(rf"((\w+ ){{0,2}}warehouse|{_PLACES})( ?({any_of('header_patterns.place_suffix')}))?")
 _AFTER_ALL = 10
 _BRACKETS = r"\(.*?\)|\[.*?\]"
 _SHORT = [(r"(standard|std)\W*dev(iation)?|stdev|std\b|sigma", "sd"), ("quantity", "qty"), ("#", " no")]
@@ -126,6 +60,17 @@ def meaning(header: str, vocabulary: Vocabulary, any_period: bool = False) -> tu
     if not name or wrong_period or wrong_kind or (core == "units" and not unit and name == "demand"):
         return None
     return (_AFTER_ALL if is_a_rate else rank), name  # an amount of money goes before a rate on the unit cost
+
+
+def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:
+    """The position of the header that fits the vocabulary best. The first wins a tie."""
+    ranks = {at: found[0] for at, header in enumerate(headers) if (found := meaning(header, vocabulary))}
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def names_a_place(header: str) -> bool:
+    """Whether a column has places of stock, as "Store no" and "Source warehouse" do."""
+    return bool(_PLACE_HEADER.fullmatch(words_of(header)))
 
 
 def find(headers: Sequence[str], wanted: str) -> int | None:
@@ -192,9 +137,11 @@ def _core(header: str) -> str:
 
 
 @lru_cache
-def _ranked(vocabulary: tuple[tuple[str, str], ...]) -> dict[str, tuple[int, str]]:
+def _ranked(vocabulary: tuple[tuple[str, Ranks | str], ...]) -> dict[str, tuple[int, str]]:
     ranked: dict[str, tuple[int, str]] = {}
     for name, others in vocabulary:
-        for rank, words in enumerate([name, *others.split("|")]):
-            ranked |= {_core(word): (rank, name) for word in words.split(",") if word.strip()}
+        if isinstance(others, str):  # as files/erp.py writes its ranks
+            others = tuple(tuple(rank.split(",")) for rank in others.split("|"))
+        for rank, words in enumerate([(name,), *others]):
+            ranked |= {_core(word): (rank, name) for word in words}
     return ranked

@@ -18,11 +18,9 @@ from pyomo_inv.tables.grids import Source, read_grid
 from pyomo_inv.tables.headers import Vocabulary, assign, find, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.text_columns import Grid, TextColumn, read_numbers
+from pyomo_inv.tables.vocabulary import any_of
 
-TOTAL_WORDS = (
-    r"total (général|general|geral)|totale complessivo|totalsumma|totalt|totale|(eind)?totaal|"
-    r"(grand |sub-? ?)?totals?|summe|summa|sum|(gesamt)?ergebnis|gesamt(summe)?"
-)
+TOTAL_WORDS = any_of("rows.total")
 TOTAL = rf"(?i)^({TOTAL_WORDS})( ?[:(].*)?$"
 _SUBTOTAL = re.compile(rf"(?i)(?:{TOTAL_WORDS})(?: for)? (?P<after>.+)|(?P<before>.+) (?:{TOTAL_WORDS})")
 

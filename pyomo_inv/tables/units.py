@@ -12,6 +12,7 @@ from pyomo_inv.support.time_units import DAYS, TimeUnits, unit_name
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.durations import DAYS_IN, UNIT_WORDS, in_days, own_days, scaled, times_unit, unit_named
 from pyomo_inv.tables.headers import says_percent, time_unit, words_of, words_with_signs
+from pyomo_inv.tables.vocabulary import WORDS, pattern
 
 SHARES = {"backorder_fraction", "min_service", "min_fill_rate", "forecast_error"}
 # The holding costs that are a share of the unit cost, until that is known. It may come from a flag or another table.
@@ -28,9 +29,14 @@ _MULTIPLES = {
 }
 _PER_MANY = re.compile(r"(?:\bper |/ ?)(1,?000|100|10|dozen|hundred|thousand)\b")
 _NUMBERS = {"dozen": 12, "hundred": 100, "thousand": 1000}
-_PER_PACK = re.compile(r"(\bper |/ ?)(case|box|carton|pack|pallet|bag|roll)\b")
+_PER_WORD = re.compile(r"(?:\bper |/ ?)(\w+)")
 _MONEY = re.compile(r"[$€£¥₹¢]|(?i:per unit|/ ?unit|euro|dollar|cents)|\b[A-Z]{3}\b")
-_UNIT_COLUMN = re.compile(r"(lead time|leadtime|lt) (units?|uom|unit of measure)")
+_UNIT_COLUMN = pattern("header_patterns.lead_time_unit")
+
+# The unit of measure that each spelling stands for.
+UNITS = {spelling: unit for unit, spellings in WORDS["units"].items() for spelling in spellings}
+PACKS = set(WORDS["packs"]["units"])
+_PRICED_PACKS = PACKS | set(WORDS["packs"]["perhaps"])
 
 
 class Period(NamedTuple):
@@ -54,6 +60,11 @@ def period_named(unit: str) -> Period:
 def states_lead_time_unit(header: str) -> bool:
     """Whether a column has the unit of each row's lead time."""
     return bool(_UNIT_COLUMN.fullmatch(words_of(header)))
+
+
+def names_a_pack(unit: str) -> bool:
+    """Whether a unit of measure holds several single ones, as "CS" and "Box of 12" do."""
+    return any(UNITS.get(word) in PACKS for word in words_of(unit).split())
 
 
 def read_units(
@@ -91,7 +102,7 @@ def read_units(
 def multiple_in(header: str) -> float:
     """1000 for "Demand ('000)", 0.01 for "Cost (cents)", and else 1."""
     words = words_with_signs(header)
-    return next((multiple for pattern, multiple in _MULTIPLES.items() if re.search(pattern, words)), 1.0)
+    return next((multiple for sign, multiple in _MULTIPLES.items() if re.search(sign, words)), 1.0)
 
 
 def with_holding_costs(table: Mapping[str, Cells]) -> dict[str, Cells]:
@@ -193,8 +204,9 @@ def _in_single_units(cells: Cells, name: str, header: str, warn: Callable[[str],
     factor = multiple_in(header)
     if name in _UNIT_PRICES and (many := _PER_MANY.search(words)):
         factor /= _NUMBERS.get(many[1]) or int(many[1].replace(",", ""))
-    if name in _UNIT_PRICES and (pack := _PER_PACK.search(words)):
-        warn(f"{header!r} is taken as {name} for one unit of demand, which is right only if that is a {pack[2]}.")
+    packs = [word for word in _PER_WORD.findall(words) if UNITS.get(word) in _PRICED_PACKS and word not in _NUMBERS]
+    if name in _UNIT_PRICES and packs:
+        warn(f"{header!r} is taken as {name} for one unit of demand, which is right only if that is a {packs[0]}.")
     return cells if factor == 1 else scaled(cells, factor)
 
 

@@ -195,3 +195,9 @@ def test_orders_that_are_due_long_after_the_history_get_a_warning(read):
 def test_what_cannot_be_used_is_refused_with_its_fix(read, stock, orders, message):
     with pytest.raises(InputError, match=message):
         read(stock, orders)
+
+
+@pytest.mark.parametrize(("header", "status"), [("Status", "Cancelled"), ("Statut", "Annulé"), ("Estado", "Anulado")])
+def test_an_order_is_called_off_by_the_same_words_as_a_sale(read, header, status):
+    orders = f"item,quantity,due,{header}\nA,3,2024-04-01,\nA,50,2024-04-01,{status}\n"
+    assert read(IN_STOCK, orders)[1] == [(0, 0, 3)]

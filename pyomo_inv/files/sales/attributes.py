@@ -29,8 +29,8 @@ MEASURED_SD = "lead_time_spread"
 # What is taken of an attribute that varies within an item, where that is not its median.
 STATISTICS = {"lead_time": "mean", MEASURED_SD: "deviation"}
 
-_FIGURES = {name: DETAILS[name] for name in ("on_hand", "on_order", "shelf_life")} | {"forecast_override": ""}
-_ON_EVERY_ROW = {name: DETAILS[name].split("|")[0] for name in ("on_hand", "on_order", "description")}
+_FIGURES = {name: DETAILS[name] for name in ("on_hand", "on_order", "shelf_life")} | {"forecast_override": ()}
+_ON_EVERY_ROW = {name: DETAILS[name][:1] for name in ("on_hand", "on_order", "description")}
 
 _LEAD_TIMES = ("lead_time", "lead_time_sd")
 
@@ -43,7 +43,7 @@ class Attributes(NamedTuple):
 
 def with_stated_details(vocabulary: Vocabulary, stated: Collection[str]) -> Vocabulary:
     """A detail keeps its own header, unless the user names one for it."""
-    return {**vocabulary, **{name: "" for name in DETAILS if name in stated}}
+    return {**vocabulary, **{name: () for name in DETAILS if name in stated}}
 
 
 def other_columns(table: Table, positions: Mapping[str, int], keys: list[int], used: Iterable[int]) -> dict[str, int]:

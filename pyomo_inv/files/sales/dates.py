@@ -12,37 +12,17 @@ from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.vocabulary import WORDS
 
 _ZONE = r"Z|[A-Z]{1,3}T|(UTC|GMT)?([-+]\d\d?:?(\d\d)?)?|Uhr"
 TIME_OF_DAY = rf"(?i)([T ,]+\d{{1,2}}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.? ?m\.?)? ?({_ZONE}))$"
 _ISO_TIME = r"^\d{4}-\d\d-\d\d[T ]\d\d:"
 
-# Without their accents. Any beginning of three letters or more will do, unless two months share it.
-_MONTH_NAMES = [
-    "january february march april may june july august september october november december",
-    "januar februar marz april mai juni juli august september oktober november dezember",
-    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
-    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
-    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
-    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
-    "januari februari maart april mei juni juli augustus september oktober november december",
-    "januari februari mars april maj juni juli augusti september oktober november desember",
-    "janner feber marts april maj juni juli august september oktober november december",
-    "styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad grudzien",
-    "stycznia lutego marca kwietnia maja czerwca lipca sierpnia wrzesnia pazdziernika listopada grudnia",
-    "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",
-    "январь февраль март апрель маи июнь июль август сентябрь октябрь ноябрь декабрь",
-    "января февраля марта апреля мая июня июля августа сентября октября ноября декабря",
-]
-_COUNTING_WORDS = {
-    "day": "d day tag jour dia",
-    "week": "w wk week cw kw woche s sem semaine semana settimana v vecka uge uke",
-    "month": "m month monat mois mes mese maand",
-    "quarter": "q qtr quarter quartal trim trimestre kwartaal",
-    "": "p t period periode periodo",
+# The unit of a period that is numbered after each word, which is "" if the word does not tell.
+_COUNTED = {"": ""} | {
+    word: "" if unit == "unstated" else unit for unit, words in WORDS["counted_periods"].items() for word in words
 }
-_COUNTED = {word: unit for unit, words in _COUNTING_WORDS.items() for word in words.split()} | {"": ""}
-_FILLERS = {"de", "del", "of", "den", "le", "年", "月", "日", "년", "월", "일", "г"}
+_FILLERS = set(WORDS["dates"]["fillers"])
 # 202407, 2024-07 and 07.2024 may each be a month or a week.
 _YEAR_AND_NUMBER = (
     re.compile(r"(?P<year>(19|20)\d\d)[-./ ]?(?P<number>[0-4]\d|5[0-3])"),
@@ -52,8 +32,8 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal()
 
 
 def _month_numbers() -> dict[str, int]:
-    months: dict[str, set[int]] = {"mrz": {3}, "mrt": {3}, "maerz": {3}}
-    for names in _MONTH_NAMES:
+    months = {name: {number} for name, number in WORDS["dates"]["other_months"].items()}
+    for names in WORDS["dates"]["months"]:
         for number, name in enumerate(names.split(), 1):
             for length in range(3, len(name) + 1):
                 months.setdefault(name[:length], set()).add(number)

@@ -1,12 +1,11 @@
 """When items were out of stock, by a column beside the sales or by a table that is laid out like them."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.files.sales.layouts import DATE, SALES, Entries, Layout, SalesOptions
+from pyomo_inv.files.sales.layouts import Entries, Layout, SalesOptions
 from pyomo_inv.files.sales.periods import as_days, timeline
 from pyomo_inv.files.sales.selection import applicable, chosen_dates, chosen_rows
 from pyomo_inv.files.sales.shapes import find_layout, header_marks
@@ -18,10 +17,10 @@ from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import ITEM, find, words_of
 from pyomo_inv.tables.reading import Reading, blaming
 from pyomo_inv.tables.table import read_table
+from pyomo_inv.tables.vocabulary import header_words, pattern
 
-_WORDS = {**DATE, "in_stock": f"{SALES['in_stock']} | available, on hand, stock | {SALES['quantity']} | quantity"}
-_OUT = re.compile(r"out( of stock)?|stock ?out|oos|sold out|unavailable|not (available|in stock)")
-_IN = re.compile(r"in( ?stock)?|available|low( stock)?|ok")
+_WORDS = header_words("in_stock")
+_IN, _OUT = pattern("stock.in"), pattern("stock.out")
 _FEWEST_DATES = 4  # to tell from their spacing that each stands for a week or a month
 
 

@@ -29,17 +29,10 @@ from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, meaning
 from pyomo_inv.tables.reading import blaming
 from pyomo_inv.tables.table import KEY_SEPARATOR, Table, texts
 from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period
+from pyomo_inv.tables.vocabulary import header_words
 
-RECEIPT_DATES = {
-    "order_date": "po date, purchase order date, date ordered, ordered on, order placed, bestelldatum, "
-    "date de commande, fecha de pedido, data ordine, data do pedido, besteldatum, orderdatum | ordered, "
-    "purchase date, confirmation date | document date, transaction date, created on, created at",
-    "receipt_date": "received date, date received, received on, received at, goods receipt date, gr date, grn date, "
-    "actual delivery date, wareneingang, wareneingangsdatum, date de réception, fecha de recepción, "
-    "data ricevimento, data de recebimento, ontvangstdatum, inleveransdatum | received, delivered, delivered on, "
-    "date delivered, arrival date, arrived | delivery date, effective date, posting date, lieferdatum",
-}
-_OF_A_RECEIPT = {**RECEIPT_DATES, "receipt": "po, po no, po number, purchase order, order no, receipt no, grn, date"}
+RECEIPT_DATES = header_words("receipt_dates")
+_OF_A_RECEIPT = RECEIPT_DATES | header_words("receipt")
 
 # Each of these goes with the column that it belongs to.
 _COMPANIONS = {"lead_time": MEASURED_SD, "holding_cost": HOLDING_SHARE}

@@ -11,15 +11,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pyomo_inv.files.sales.dates import Moment, as_weeks, distinct_days, moments
-from pyomo_inv.files.sales.row_words import PLACE_HEADER, Kind, kinds_of
+from pyomo_inv.files.sales.row_words import Kind, kinds_of
 from pyomo_inv.model.columns import item_names
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.durations import unit_named
-from pyomo_inv.tables.headers import meaning, plain, time_unit, words_of
+from pyomo_inv.tables.headers import meaning, names_a_place, plain, time_unit, words_of
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.vocabulary import header_words, pattern
 
 CHOICES = {
     "period": tuple(DAYS),
@@ -28,36 +29,11 @@ CHOICES = {
     "sales_sign": ("positive", "negative"),
 }
 
-DATE = {
-    "date": "invoice date, order date, sales date, sale date, posting date, transaction date, ds | "
-    "ship date, timestamp, datetime, period | day, week, month | created at, document date, purchase date, "
-    "week starting, week commencing, week ending, year month, pstng date, budat, date order, txn date, "
-    "datum, buchungsdatum, buch dat, auftragsdatum, rechnungsdatum, "
-    "date de commande, date de vente, date de facture, date comptabilisation, "
-    "fecha, fecha de pedido, fecha de venta, fecha de factura, fecha registro, "
-    "data, data ordine, data fattura, data di registrazione, data do pedido, data da venda, "
-    "orderdatum, boekingsdatum, factuurdatum, bokföringsdatum, fakturadatum, dato, "
-    "woche, monat, mois, semaine | calendar week, kalenderwoche, kw, semana, settimana, vecka, mes, mese, maand, "
-    "mês, månad, periode, periodo, belegdatum, lieferdatum, data documento, order id date order",
-}
-YEAR_HEADERS = {"year", "yr", "jahr", "année", "año", "anno", "ano", "jaar", "år"}
-_WEEK_HEADERS = {"kw", "kalenderwoche", "vecka"}
-
-# The names in --column that are meant for a history.
-SALES = {
-    **DATE,
-    "quantity": "quantity sold, units sold, sales quantity, order quantity, quantity ordered | quantity shipped | "
-    "units, demand, sold, usage, y | lineitem quantity, quantity invoiced, quantity delivered | sales | "
-    "quantity purchased, units ordered, net items sold, items sold, net quantity, product uom qty, out qty, "
-    "absatz, absatzmenge, verkaufsmenge, quantité, quantite, qté, qte, quantité vendue, cantidad, "
-    "cantidad vendida, unidades vendidas, quantità, quantita, qtà, quantidade, qtd, qtde, aantal, hoeveelheid, antal, "
-    "antall, kvantitet, ilość | qty in un of entry, qty in unit of entry, menge in erfassme, anzahl, stück, stückzahl, "
-    "verbrauch, unidades, order lines quantity, issued, "
-    "qty issued, actual, actuals",
-    "in_stock": "is in stock | out of stock, stockout, oos | stock status, availability | auf lager, lieferbar, "
-    "en stock, op voorraad, em estoque, i lager",
-    "unit": "",
-}
+# The names in `columns` that are meant for a history.
+SALES = header_words("sales")
+DATE = {"date": SALES["date"]}
+YEAR_HEADER = pattern("header_patterns.year")
+_WEEK_HEADER = pattern("header_patterns.week_number")
 
 
 @dataclass(frozen=True)
@@ -82,19 +58,19 @@ class SalesOptions:
 
 
 def tells_time(header: str) -> bool:
-    return plain(header) in (*YEAR_HEADERS, "weekday") or meaning(header, DATE) is not None
+    return bool(YEAR_HEADER.fullmatch(plain(header)) or plain(header) == "weekday" or meaning(header, DATE))
 
 
 def read_dates(table: Table, position: int, date_order: str | None) -> tuple[list[Moment | None], Indices]:
     """The distinct moments in a column of dates, and which one each row has."""
     header = table.headers[position]
     labels, which = distinct_days(table.columns[position])
-    unit = "week" if plain(header) in _WEEK_HEADERS else unit_named(header) or time_unit(header)
+    unit = "week" if _WEEK_HEADER.fullmatch(plain(header)) else unit_named(header) or time_unit(header)
     found = moments(as_weeks(labels) if unit == "week" else labels, date_order)
     if unit in ("day", "week", "month"):  # "Week" above 1, 2, 3 says what they count
         found = [each._replace(unit=unit) if each and each.kind == "count" else each for each in found]
     columns = {plain(header): column for header, column in zip(table.headers, table.columns, strict=True)}
-    if YEAR_HEADERS & columns.keys() and not any(each and each.kind == "date" for each in found):
+    if any(map(YEAR_HEADER.fullmatch, columns)) and not any(each and each.kind == "date" for each in found):
         labels, which = distinct_days(_with_years(found, which, columns))
         found = moments(labels, date_order)
     return found, which
@@ -102,7 +78,7 @@ def read_dates(table: Table, position: int, date_order: str | None) -> tuple[lis
 
 def _with_years(found: list[Moment | None], which: Indices, columns: dict[str, TextColumn]) -> TextColumn:
     """Labels such as "2024 week 7", where the year has a column of its own. So may the month, above a day."""
-    years = columns[min(YEAR_HEADERS & columns.keys())]
+    years = columns[min(filter(YEAR_HEADER.fullmatch, columns))]
     if "month" in columns and "day" in columns:
         parts = [years.text, columns["month"].text, columns["day"].text]
     else:
@@ -220,6 +196,6 @@ class Layout:
         kinds = kinds_of(words_of(header), [words_of(value) for value in values])
         likeliest = next((value for value, kind in zip(values, kinds, strict=True) if kind is Kind.SALE), values[0])
         apart, picked = f"--key {key} to keep the rows apart", f'--where "{header}={likeliest}" to pick one'
-        if Kind.NO_DEMAND in kinds and not PLACE_HEADER.fullmatch(words_of(header)):
+        if Kind.NO_DEMAND in kinds and not names_a_place(header):
             return f"Give {picked}, or give {apart}."
         return f"Give {apart}, or give {picked}."

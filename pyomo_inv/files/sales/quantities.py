@@ -15,10 +15,12 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.headers import words_of
 from pyomo_inv.tables.text_columns import CURRENCY
+from pyomo_inv.tables.vocabulary import pattern
 
 _SAMPLED_ROWS = 1000
-_MONEY_HEADER = re.compile(r"[$€£¥₹]|\b(usd|eur|gbp|chf|cad|aud|inr|dollars|euros?|value|revenue|amount|turnover)\b")
-_CURRENCY_HEADER = re.compile(r"currency( code)?|währung|devise|moneda|moeda|valuta")
+_MONEY_HEADER = pattern("header_patterns.surely_money")
+_UNSOLD_HEADER = pattern("header_patterns.unsold_quantity")
+_CURRENCY_HEADER = pattern("header_patterns.currency")
 # Returns that cancel no sale and come to more than this share of the sales are likely to be something else.
 _MOST_RETURNED = {"positive": 0.75, "negative": 0.25}
 _FEWEST_ODD_RETURNS = {"positive": 3, "negative": 1}
@@ -96,7 +98,7 @@ def _other_quantities(layout: Layout) -> list[str]:
         for at, header in enumerate(table.headers)
         if at not in used
         and re.search(rf"\b({QUANTITY_WORDS}|sold|shipped)\b", words_of(header))
-        and not re.search(r"hand|stock|\bper\b|on order|m(in|ax)|pack|return|date|cost|\bto\b", words_of(header))
+        and not _UNSOLD_HEADER.search(words_of(header))
         and re.fullmatch(r"-?[\d.,]+", table.columns[at].text[0].as_py())
     ]
 

@@ -12,13 +12,13 @@ import pyarrow.compute as pc
 
 from pyomo_inv.files.sales import row_words
 from pyomo_inv.files.sales.layouts import Layout, SalesOptions
-from pyomo_inv.files.sales.row_words import PLACE_HEADER, Kind
+from pyomo_inv.files.sales.row_words import Kind
 from pyomo_inv.files.sales.selection import Condition, conditions
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import parse, yes_or_no
-from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, meaning, words_of
+from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, meaning, names_a_place, words_of
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 
@@ -70,7 +70,7 @@ def pooled_places(layout: Layout) -> list[str]:
     return [
         header
         for at, header in enumerate(layout.table.headers)
-        if PLACE_HEADER.fullmatch(words_of(header)) and layout.varies_within_an_item(at)
+        if names_a_place(header) and layout.varies_within_an_item(at)
     ]
 
 
@@ -127,7 +127,7 @@ class _Candidate:
     @property
     def may_be_a_type(self) -> bool:
         """Whether it could tell one item's rows apart by something other than buyer, payment or place."""
-        is_a_place = row_words.PLACE_HEADER.fullmatch(words_of(self.header))
+        is_a_place = names_a_place(self.header)
         return self.varies_within_an_item and not is_a_place and not self.is_headed(row_words.BESIDE_THE_POINT)
 
     @property

@@ -12,30 +12,27 @@ import pyarrow.compute as pc
 
 from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.files.sales.dates import TIME_OF_DAY, Moment, moment, moments, part_of_year
-from pyomo_inv.files.sales.layouts import DATE, YEAR_HEADERS, Layout, read_dates, tells_time
+from pyomo_inv.files.sales.layouts import DATE, YEAR_HEADER, Layout, read_dates, tells_time
 from pyomo_inv.files.sales.periods import counted_on
-from pyomo_inv.files.sales.row_words import FORECAST
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.headers import ITEM, Vocabulary, assign, meaning, plain, words_of
 from pyomo_inv.tables.table import TOTAL, TOTAL_WORDS, Table
 from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.vocabulary import any_of, pattern
 
-QUANTITY_WORDS = (
-    r"qty|quantit(y|ies|é|à)|units|pcs|pieces|boxes|cases|cartons|volume|"
-    r"menge|absatz|stück|qté|cantidad|unidades|quantidade|aantal|antal"
-)
-_MONEY_WORDS = "value|revenue|amount|turnover|umsatz|wert|montant|importe|omzet|valor|valore"
-MEASURE_WORDS = f"{QUANTITY_WORDS}|sales|sold|demand|usage|{_MONEY_WORDS}"
+QUANTITY_WORDS = any_of("header_patterns.quantity")
+MEASURE_WORDS = any_of("header_patterns.quantity", "header_patterns.quantity_or_money", "header_patterns.money")
 _MEASURE = re.compile(rf"(?i)\(?\b({MEASURE_WORDS})\b\)?")
 _SUM_OF_PERIODS = re.compile(rf"(?i)(\S*\d\S* )?({TOTAL_WORDS})( \S*\d\S*)?")  # as in "2024 Total"
-_SCENARIO = re.compile(rf"^(actuals?|ist)$|{FORECAST.pattern}")
+_FORECAST = pattern("rows.forecast")
+_SCENARIO = pattern("header_patterns.actual", "rows.forecast")
 _FEWEST_DAYS = 7
 _YEAR = re.compile(r"(19|20|21)\d\d")
 
 _TOTAL_HEADER = re.compile(rf"{TOTAL}|^total ({MEASURE_WORDS})$")
-_REMARK_HEADER = re.compile(r"(comment|note|remark|holiday|event|promo(tion)?|weather)s?|bemerkung(en)?|kommentar")
+_REMARK_HEADER = pattern("header_patterns.remark")
 
 
 def periods_in_header(row: Sequence[str]) -> int:
@@ -142,7 +139,7 @@ def _without_forecasts(found: dict[int, Moment], table: Table) -> dict[int, Mome
     first = min(found)
     rows = [_unmerged(row[first:]) for row in table.header_rows]
     actual = {
-        at: each for at, each in found.items() if not any(FORECAST.search(words_of(row[at - first])) for row in rows)
+        at: each for at, each in found.items() if not any(_FORECAST.search(words_of(row[at - first])) for row in rows)
     }
     if not actual or len(actual) == len(found):
         return found
@@ -236,7 +233,7 @@ def _year_column(layout: Layout) -> int | None:
     if layout.moment_of_row is not None or months != list(range(1, 13)):
         return None
     for at, (header, column) in enumerate(zip(layout.table.headers, layout.table.columns, strict=True)):
-        if plain(header) in YEAR_HEADERS and at not in layout.keys:
+        if YEAR_HEADER.fullmatch(plain(header)) and at not in layout.keys:
             return at if pc.all(pc.match_substring_regex(column.text, r"^(19|20)\d\d(\.0)?$")).as_py() else None
     return None
 

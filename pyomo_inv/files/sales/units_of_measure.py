@@ -13,35 +13,12 @@ from pyomo_inv.tables.cells import parse, rows_named
 from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, meaning, must_find, plain, words_of
 from pyomo_inv.tables.table import Table, texts
 from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.units import PACKS, UNITS, names_a_pack
+from pyomo_inv.tables.vocabulary import pattern
 
-_UNIT_HEADER = re.compile(
-    r"(\w+ )?(uom|u o m|u m|um|units? of measure(ment)?)( code| name)?|(sales|selling|order|qty|quantity|entry) unit|"
-    r"unit of entry|(mengen|verkaufs)?einheit|unidad( de medida)?|unit[ée]( de mesure)?|eenheid|unità( di misura)?|"
-    r"unidade( de medida)?|(mått)?enhet|(basis|erfassungs)mengeneinheit|[be] ?un|[be]me|meins|erfme"
-)
-# Under these headers, a column is one of units only if some value is a well-known one.
-_LOOSE_UNIT_HEADER = re.compile(r"units?( type| name| code)?|pack(aging|age)?( type)?|measure|sold (as|in|by)|me")
-_SAME_UNIT = {
-    "each": "ea each pc pcs pce piece pieces unit units un u no nos item items single singles st stk stück ud uds "
-    "pièce pièces unité unités unidad unidades unidade und pz pezzo pezzi stuk stuks styck",
-    "case": "cs case cases caisse caisses kiste kisten",
-    "box": "bx box boxes boîte boîtes caja cajas caixa caixas cx doos scatola scatole låda",
-    "carton": "ct ctn carton cartons karton kartons kar kartong cartone cartoni",
-    "pack": "pk pack packs packung paquet paquete pacote pak confezione",
-    "pallet": "pal plt pallet pallets palette paletten palet pall",
-    "dozen": "dz doz dozen dozens dutzend douzaine docena dozzina dúzia dozijn dussin",
-    "crate": "crate crates crt",
-    "bottle": "bottle bottles btl flasche flaschen bouteille botella",
-    "bag": "bag bags sack sacks",
-    "roll": "roll rolls rolle",
-    "kg": "kg kgs kilo kilos kilogram kilograms",
-    "g": "g gram grams",
-    "l": "l ltr litre litres liter liters",
-    "m": "m metre metres meter meters",
-}
-_UNITS = {spelling: unit for unit, spellings in _SAME_UNIT.items() for spelling in spellings.split()}
+_UNIT_HEADER = pattern("header_patterns.unit")
+_LOOSE_UNIT_HEADER = pattern("header_patterns.loose_unit")
 _MOST_UNITS = 20
-_PACKS = {"case", "box", "carton", "pack", "pallet", "dozen", "crate"}
 # How many of the first unit make one of the second.
 _KNOWN_SIZES = {("each", "dozen"): 12, ("kg", "g"): 0.001, ("g", "kg"): 1000}
 
@@ -69,7 +46,7 @@ def _has_singles_and_packs(column: TextColumn) -> bool:
         return False
     values = [value for value in column.distinct[0] if value]
     units = {_canonical(word) for value in values for word in words_of(value).split()}
-    return all(map(_is_well_known, values)) and "each" in units and bool(units & _PACKS)
+    return all(map(_is_well_known, values)) and "each" in units and bool(units & PACKS)
 
 
 def in_one_unit(layout: Layout, quantities: Floats, options: SalesOptions, sheet: Table | None = None) -> Floats:
@@ -84,7 +61,7 @@ def in_one_unit(layout: Layout, quantities: Floats, options: SalesOptions, sheet
         return quantities
     units, which = table.columns[position].distinct
     # Beside packs a blank means single units. Else it is the item's usual unit, whichever that is.
-    has_packs = any(_canonical(word) in _PACKS for unit in units for word in words_of(unit).split())
+    has_packs = any(map(names_a_pack, units))
     sizes, sized = np.ones(len(which)), np.array([unit == "" and not has_packs for unit in units])
     for name, size in options.unit_sizes.items():
         meant = _units_meant(name, units, table)
@@ -180,8 +157,8 @@ def _likely_size(base: str, other: str, sheet: Table | None) -> str:
 
 
 def _canonical(unit: str) -> str:
-    return _UNITS.get(plain(unit), plain(unit) or "each")
+    return UNITS.get(plain(unit), plain(unit) or "each")
 
 
 def _is_well_known(unit: str) -> bool:
-    return any(word in _UNITS for word in words_of(unit).split())
+    return any(word in UNITS for word in words_of(unit).split())
