@@ -13,18 +13,17 @@ from real_histories import HISTORIES, read
 import pyomo_inv as inv
 from pyomo_inv.planning.backtest import backtest_dates
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.ordering import ByPosition
 from pyomo_inv.planning.replay import Scorer
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes
 
 PROMISES = (0.90, 0.95, 0.98)
 # What `solve` is asked for, so that some two of its results lie around each of ours.
-LADDER = (0.6, 0.8, 0.87, 0.92, 0.95, 0.97, 0.985, 0.995, 0.999, 0.9999, 0.999999)
+TARGETS = (0.6, 0.8, 0.87, 0.92, 0.95, 0.97, 0.985, 0.995, 0.999, 0.9999, 0.999999)
 
 
 def estimate_and_solve(history, replan_days):
-    """The fill rate and the cost that each target of the ladder delivers."""
+    """The fill rate and the cost that each of the targets delivers."""
     catalogue = Catalogue.of(history, [], Notes(), replan_days=replan_days)
     dates, scored_from = backtest_dates(catalogue, None)
     tables = {date: inv.estimate(history.until(date)) for date in dates}
@@ -36,13 +35,13 @@ def estimate_and_solve(history, replan_days):
     def rule(instance, target):
         solution = inv.solve(instance.with_bounds(fill_rate=target), gap=1e-3)
         quantity = np.maximum(solution.order_quantity.round(), instance.stocked)
-        return ByPosition(OrderRule.fixed(quantity, solution.reorder_point.round()))
+        return OrderRule.fixed(quantity, solution.reorder_point.round())
 
     replays = (
-        scorer.replay({date: rule(instance, target) for date, instance in instances.items()}) for target in LADDER
+        scorer.replay({date: rule(instance, target) for date, instance in instances.items()}) for target in TARGETS
     )
     return {
-        target: (score.fill_rate, score.cost) for target, score in zip(LADDER, map(scorer.score, replays), strict=True)
+        target: (score.fill_rate, score.cost) for target, score in zip(TARGETS, map(scorer.score, replays), strict=True)
     }
 
 

@@ -11,15 +11,18 @@ import numpy as np
 
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.evaluation import evaluate
+from pyomo_inv.model.measures import economic_quantity
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.ordering import ByPosition, Ordering
+from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.past_plans import ordering_of
 from pyomo_inv.planning.replay import Replay, Score, Scorer
-from pyomo_inv.simulation.rules import OrderRule
+from pyomo_inv.simulation.engine import warm_up_start
+from pyomo_inv.simulation.rules import OrderRule, Rule
 from pyomo_inv.solvers.discrete.solve import quick_policy
 from pyomo_inv.solvers.solve import solve
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.arrays import Floats
+from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting, as_json, warning_messages
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.progress import Progress
@@ -27,13 +30,210 @@ from pyomo_inv.support.progress import Progress
 if TYPE_CHECKING:
     import pandas as pd
 
+# The search for the textbook rule's safety factor. A service this near to the plans' counts as the same.
 _LEAST_FACTOR, _GREATEST_FACTOR = -4.0, 40.0
 _HALVINGS = 12
 _SAME_SERVICE = 0.002
+_LEAST_HOLDING_COST = 1e-12
 
 _SHARE_SCORED, _MOST_YEARS_SCORED = 0.4, 3
-_SHARE_FOR_WARM_UP = 0.2
 _FEWEST_PERIODS = 4
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The time for which one plan of a backtest was in force.
+
+    Attributes:
+        start: Its first day, or the number of its first period if the history has no dates.
+        periods: How many periods it lasted.
+        forecaster: The name of the forecaster that the plan used.
+        expected: The fill rate that the plan expected to deliver.
+        low: The lower end of the plan's interval for that fill rate, or None if it had too little history for one.
+        high: The upper end of the same interval.
+        score: What the plan delivered.
+    """
+
+    start: str | int
+    periods: int
+    forecaster: str
+    expected: float
+    low: float | None
+    high: float | None
+    score: Score
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What `backtest` returns. The three scores are over the same periods and items.
+
+    Attributes:
+        targets: The service that was asked for, by the name of each target.
+        plan: What the plans delivered, each made from what was known at its date.
+        textbook: What the textbook rule delivered with `safety_factor`.
+        safety_factor: The factor with which, in hindsight, the textbook rule delivers the plans' service. If no service
+            was asked for, it is the factor that costs least.
+        is_matched: False if no factor delivers the plans' service. `safety_factor` is then the nearest.
+        today: What the policy in use today delivered, or None if none was given.
+        stretches: The same figures for each plan in turn.
+        period: The name of the history's period, such as "week".
+        new_item_share: The share of all demand that was for items too new to have stock. It is not scored.
+        diagnostics: The warnings and notes, as data.
+    """
+
+    targets: Mapping[str, float]
+    plan: Score
+    textbook: Score
+    safety_factor: float
+    is_matched: bool
+    today: Score | None
+    stretches: tuple[Stretch, ...]
+    period: str
+    new_item_share: float
+    diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The messages of the warnings among the `diagnostics`."""
+        return warning_messages(self.diagnostics)
+
+    @property
+    def saving(self) -> float | None:
+        """The share of the textbook rule's cost that the plans save, at the same service."""
+        return 1 - self.plan.cost / self.textbook.cost if self.is_matched and self.textbook.cost else None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a plan: what it promised, and the service, stock, orders and costs that followed."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, ready to be written as JSON."""
+        textbook = asdict(self.textbook) | {"safety_factor": self.safety_factor, "is_matched": self.is_matched}
+        return {
+            "promised": self.targets.get("fill_rate"),
+            "delivered": self.plan.fill_rate,
+            "targets": dict(self.targets),
+            "plan": asdict(self.plan),
+            "textbook": textbook,
+            "today": self.today and asdict(self.today),
+            "saving": self.saving,
+            "period": self.period,
+            "new_item_share": self.new_item_share,
+            **as_json(self.diagnostics),
+            "windows": self._rows(),
+        }
+
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = []
+        for stretch in self.stretches:
+            row = asdict(stretch)
+            score = row.pop("score")
+            del score["targets"]
+            rows.append(row | {"promised": self.targets.get("fill_rate"), "delivered": score.pop("fill_rate")} | score)
+        return rows
+
+    def __repr__(self) -> str:
+        delivered = "" if self.plan.fill_rate is None else f", fill rate {self.plan.fill_rate:.1%} delivered"
+        return f"<Backtest: {len(self.stretches)} plan{'s' * (len(self.stretches) != 1)}{delivered}>"
+
+
+def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today: Rule | None) -> Backtest:
+    """Score the plans, the textbook rule and the rule in use `today`, if one is given, on the last periods."""
+    dates, scored_from = backtest_dates(catalogue, holdout)
+    plans, statements = plans_at(catalogue, dates, notes)
+    scorer = Scorer(catalogue, scored_from)
+    record = scorer.replay(plans)
+    score = scorer.score(record)
+    if score.fill_rate is None:
+        raise InputError(
+            "No demand came a lead time or more after a plan, so there is nothing to score. "
+            "Give a longer history, or a larger " + Setting("holdout") + ".",
+            code="nothing-to-score",
+        )
+    textbook, safety_factor, is_matched = tuned_textbook(scorer, list(plans), score)
+    if catalogue.terms.limits.keys() - catalogue.targets or np.isfinite(catalogue.shelf_life).any():
+        notes.warn(
+            "textbook-ignores-limits",
+            "The textbook rule heeds no limit on stock or orders, and no shelf life, which flatters it.",
+        )
+    return Backtest(
+        catalogue.targets,
+        score,
+        textbook,
+        safety_factor,
+        is_matched,
+        None if today is None else scorer.score(scorer.replay(dict.fromkeys(plans, today))),
+        tuple(_stretches(scorer, record, statements)),
+        catalogue.history.period_name,
+        record.new_item_share(scored_from),
+        tuple(notes.diagnostics),
+    )
+
+
+def backtest_dates(catalogue: Catalogue, holdout: int | None) -> tuple[list[int], int]:
+    """The dates of the plans, and the first period that is scored. The plans before it only warm the stock up."""
+    history, step = catalogue.history, catalogue.in_force
+    periods, name = history.periods, history.period_name
+    if periods < _FEWEST_PERIODS:
+        raise InputError(f"A backtest needs at least {_FEWEST_PERIODS} {name}s, and the history has {periods}.")
+    if holdout is None:
+        holdout = max(round(min(_SHARE_SCORED * periods, _MOST_YEARS_SCORED * history.periods_a_year)), 1)
+    if isinstance(holdout, bool) or not (isinstance(holdout, Integral) and 1 <= holdout <= periods - 2):
+        raise InputError(
+            f"The history has {periods} {name}s, so " + Setting("holdout") + f" must be from 1 to {periods - 2}.",
+            code="bad-holdout",
+        )
+    scored_from = periods - holdout
+    return list(range(warm_up_start(history, catalogue.cover, scored_from, step), periods, step)), scored_from
+
+
+def plans_at(catalogue: Catalogue, dates: list[int], notes: Notes) -> tuple[dict[int, Ordering], dict[int, Evidence]]:
+    """Each date's plan, and what it stated. They are made as `plan` makes them, but with no proof of their gap."""
+    calibrator = Calibrator(catalogue, projects_stock=True)
+    plans, statements, failed = {}, {}, []
+    with Progress("Planning through the past") as progress:
+        for done, date in enumerate(dates):
+            progress.update(done / len(dates), str(catalogue.label(date)))
+            known = catalogue.as_known_at(date)
+            # Past plans can be used again only while the costs that they were made for stay the same.
+            calibration = (calibrator if known is catalogue else Calibrator(known, projects_stock=True)).at(date)
+            forecast = known.forecasts(date)[calibration.forecaster]
+            instance = known.instance(forecast, calibration.aim)
+            policy = quick_policy(instance)
+            if not policy and (lower := reachable(calibration, forecast)):
+                calibration, instance = lower, known.instance(forecast, lower.aim)
+                policy = quick_policy(instance)
+            if policy:
+                plans[date] = ordering_of(known, instance, policy, forecast)
+                statements[date] = calibration.evidence(evaluate(instance, policy.order_quantity, policy.reorder_point))
+            elif plans:
+                failed.append(str(catalogue.label(date)))
+            else:
+                raise InputError(
+                    f"The limits cannot be met at the first plan, {catalogue.label(date)}. {solve(instance).message}"
+                )
+    if failed:
+        notes.warn(
+            "past-plan-infeasible",
+            f"The limits could not be met at {first_few(failed)}, so the plan before stayed in force.",
+        )
+    if untested := sum(not evidence.tested for evidence in statements.values()):
+        notes.warn(
+            "past-plans-untested",
+            f"{untested} of the {len(plans)} plans had too little history to test their promise on.",
+        )
+    return plans, statements
+
+
+def _stretches(scorer: Scorer, record: Replay, statements: Mapping[int, Evidence]) -> Iterator[Stretch]:
+    starts = [scorer.scored_from, *(date for date in statements if date > scorer.scored_from)]
+    for start, stop in pairwise([*starts, scorer.catalogue.history.periods]):
+        evidence = statements[max(date for date in statements if date <= start)]
+        stated = evidence.fill_rate.expected, evidence.fill_rate.low, evidence.fill_rate.high
+        score = scorer.score(record, start, stop)
+        yield Stretch(scorer.catalogue.label(start), stop - start, evidence.forecaster, *stated, score)
 
 
 def tuned_textbook(scorer: Scorer, dates: Sequence[int], ours: Score) -> tuple[Score, float, bool]:
@@ -66,19 +266,22 @@ def tuned_textbook(scorer: Scorer, dates: Sequence[int], ours: Score) -> tuple[S
 
 
 class Textbook:
-    """Its plans at some dates, for any safety factor z. It heeds packs and minimum orders, and no shared limit."""
+    """The textbook rule at some dates: the EOQ, and r = μ + z·σ from the last year's sales, for any safety factor z.
+
+    It heeds packs and minimum orders, and no shared limit.
+    """
 
     def __init__(self, catalogue: Catalogue, dates: Sequence[int]) -> None:
         self._catalogue = catalogue
         self._estimates = {date: self._estimated(date) for date in dates}
 
-    def plans(self, safety_factor: float) -> dict[int, ByPosition]:
+    def plans(self, safety_factor: float) -> dict[int, OrderRule]:
         return {
-            date: ByPosition(OrderRule.fixed(quantity, np.maximum(np.round(mean + safety_factor * deviation), 0.0)))
+            date: OrderRule.fixed(quantity, np.maximum(np.round(mean + safety_factor * deviation), 0.0))
             for date, (quantity, mean, deviation) in self._estimates.items()
         }
 
-    def _estimated(self, date: int) -> tuple[np.ndarray, ...]:
+    def _estimated(self, date: int) -> tuple[Floats, Floats, Floats]:
         """Q, and the mean and deviation of the demand over a lead time and a review."""
         catalogue, terms = self._catalogue, self._catalogue.terms
         history = catalogue.history.until(date)
@@ -89,172 +292,10 @@ class Textbook:
         mean = (sales * counts).sum(axis=1) / np.maximum(periods, 1)
         variance = ((sales - mean[:, None]) ** 2 * counts).sum(axis=1) / np.maximum(periods - 1, 1)
 
-        economic = np.sqrt(2 * terms.order_cost * mean * history.periods_a_year / np.maximum(terms.holding_cost, 1e-12))
+        holding_cost = np.maximum(terms.holding_cost, _LEAST_HOLDING_COST)
+        economic = economic_quantity(mean * history.periods_a_year, terms.order_cost, holding_cost)
         packs = np.clip(
             np.round(economic / terms.pack_size), *pack_range(terms.min_order, terms.max_order, terms.pack_size)
         )
         deviation = np.sqrt(variance * catalogue.cover + (mean * catalogue.lead_time_sd) ** 2)
         return packs * terms.pack_size * (mean > 0), mean * catalogue.cover, deviation
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """The time for which one plan was in force. `expected`, `low` and `high` are the fill rate that it stated."""
-
-    start: str | int
-    periods: int
-    forecaster: str
-    expected: float
-    low: float | None
-    high: float | None
-    score: Score
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
-    """What `backtest` returns. The three scores are over the same periods and items.
-
-    `textbook` is the textbook rule with the `safety_factor` that, in hindsight, delivers the plans' service, or that
-    costs least if no service was asked for. `is_matched` is False if none does, and it is then the nearest.
-    """
-
-    targets: Mapping[str, float]
-    plan: Score
-    textbook: Score
-    safety_factor: float
-    is_matched: bool
-    today: Score | None
-    stretches: tuple[Stretch, ...]
-    period: str
-    new_item_share: float
-    warnings: tuple[str, ...]
-
-    @property
-    def saving(self) -> float | None:
-        """The share of the textbook rule's cost that the plans save, at the same service."""
-        return 1 - self.plan.cost / self.textbook.cost if self.is_matched and self.textbook.cost else None
-
-    def to_frame(self) -> "pd.DataFrame":
-        """One row a plan: what it promised, and the service, stock, orders and costs that followed."""
-        import pandas as pd
-
-        return pd.DataFrame(self._rows())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        textbook = asdict(self.textbook) | {"safety_factor": self.safety_factor, "is_matched": self.is_matched}
-        return {
-            "promised": self.targets.get("fill_rate"),
-            "delivered": self.plan.fill_rate,
-            "targets": dict(self.targets),
-            "plan": asdict(self.plan),
-            "textbook": textbook,
-            "today": self.today and asdict(self.today),
-            "saving": self.saving,
-            "period": self.period,
-            "new_item_share": self.new_item_share,
-            "warnings": list(self.warnings),
-            "windows": self._rows(),
-        }
-
-    def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for stretch in self.stretches:
-            row = asdict(stretch)
-            score = row.pop("score")
-            del score["targets"]
-            rows.append(row | {"promised": self.targets.get("fill_rate"), "delivered": score.pop("fill_rate")} | score)
-        return rows
-
-    def __repr__(self) -> str:
-        delivered = "" if self.plan.fill_rate is None else f", fill rate {self.plan.fill_rate:.1%} delivered"
-        return f"<Backtest: {len(self.stretches)} plan{'s' * (len(self.stretches) != 1)}{delivered}>"
-
-
-def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today: OrderRule | None) -> Backtest:
-    dates, scored_from = backtest_dates(catalogue, holdout)
-    plans, statements = plans_at(catalogue, dates, notes)
-    scorer = Scorer(catalogue, scored_from)
-    record = scorer.replay(plans)
-    score = scorer.score(record)
-    if score.fill_rate is None:
-        raise InputError(
-            "No demand came a lead time or more after a plan, so there is nothing to score. "
-            "Give a longer history, or a larger --holdout."
-        )
-    textbook, safety_factor, is_matched = tuned_textbook(scorer, list(plans), score)
-    if catalogue.terms.limits.keys() - catalogue.targets or np.isfinite(catalogue.shelf_life).any():
-        notes.warnings.append(
-            "The textbook rule heeds no limit on stock or orders, and no shelf life, which flatters it."
-        )
-    return Backtest(
-        catalogue.targets,
-        score,
-        textbook,
-        safety_factor,
-        is_matched,
-        today and scorer.score(scorer.replay(dict.fromkeys(plans, ByPosition(today)))),
-        tuple(_stretches(scorer, record, statements)),
-        catalogue.history.period_name,
-        record.new_item_share(scored_from),
-        tuple(notes.warnings),
-    )
-
-
-def backtest_dates(catalogue: Catalogue, holdout: int | None) -> tuple[list[int], int]:
-    """The dates of the plans, and the first period that is scored. The plans before it only warm the stock up."""
-    history, step = catalogue.history, catalogue.in_force
-    periods, name = history.periods, history.period_name
-    if periods < _FEWEST_PERIODS:
-        raise InputError(f"A backtest needs at least {_FEWEST_PERIODS} {name}s, and the history has {periods}.")
-    if holdout is None:
-        holdout = max(round(min(_SHARE_SCORED * periods, _MOST_YEARS_SCORED * history.periods_a_year)), 1)
-    if isinstance(holdout, bool) or not (isinstance(holdout, Integral) and 1 <= holdout <= periods - 2):
-        raise InputError(f"The history has {periods} {name}s, so --holdout must be from 1 to {periods - 2}.")
-    scored_from = periods - holdout
-    long_enough = max(history.periods_a_year / 2, 1.5 * np.quantile(catalogue.cover, 0.75))
-    warm_up = int(min(_SHARE_FOR_WARM_UP * periods, long_enough, scored_from / 2))
-    return list(range(scored_from - warm_up // step * step, periods, step)), scored_from
-
-
-def plans_at(catalogue: Catalogue, dates: list[int], notes: Notes) -> tuple[dict[int, Ordering], dict[int, Evidence]]:
-    """Each date's plan, and what it stated. They are made as `plan` makes them, but with no proof of their gap."""
-    calibrator = Calibrator(catalogue, projects_stock=True)
-    plans, statements, failed = {}, {}, []
-    with Progress("Planning through the past") as progress:
-        for done, date in enumerate(dates):
-            progress.update(done / len(dates), str(catalogue.label(date)))
-            known = catalogue.as_known_at(date)
-            # Past plans can be used again only while the costs that they were made for stay the same.
-            calibration = (calibrator if known is catalogue else Calibrator(known, projects_stock=True)).at(date)
-            forecast = known.forecasts(date)[calibration.forecaster]
-            instance = known.instance(forecast, calibration.aim)
-            policy = quick_policy(instance)
-            if not policy and (lower := reachable(calibration, forecast)):
-                calibration, instance = lower, known.instance(forecast, lower.aim)
-                policy = quick_policy(instance)
-            if policy:
-                plans[date] = ordering_of(known, instance, policy, forecast)
-                statements[date] = calibration.evidence(evaluate(instance, policy.order_quantity, policy.reorder_point))
-            elif plans:
-                failed.append(str(catalogue.label(date)))
-            else:
-                raise InputError(
-                    f"The limits cannot be met at the first plan, {catalogue.label(date)}. {solve(instance).message}"
-                )
-    if failed:
-        notes.warnings.append(
-            f"The limits could not be met at {first_few(failed)}, so the plan before stayed in force."
-        )
-    if untested := sum(not evidence.tested for evidence in statements.values()):
-        notes.warnings.append(f"{untested} of the {len(plans)} plans had too little history to test their promise on.")
-    return plans, statements
-
-
-def _stretches(scorer: Scorer, record: Replay, statements: Mapping[int, Evidence]) -> Iterator[Stretch]:
-    starts = [scorer.scored_from, *(date for date in statements if date > scorer.scored_from)]
-    for start, stop in pairwise([*starts, scorer.catalogue.history.periods]):
-        evidence = statements[max(date for date in statements if date <= start)]
-        stated = evidence.fill_rate.expected, evidence.fill_rate.low, evidence.fill_rate.high
-        score = scorer.score(record, start, stop)
-        yield Stretch(scorer.catalogue.label(start), stop - start, evidence.forecaster, *stated, score)

@@ -1,14 +1,9 @@
-"""What to order at a review, from the stock and the open orders. Today's orders and every replay use this rule.
-
-Demand that finds the shelf empty takes nothing from a later delivery. So the units drawn by some time are not the
-demand until then: just before each delivery, they are capped at what has been supplied. Their mean and variance are
-carried from one delivery to the next, and the demand model's own distribution is fitted to those two each time.
-"""
+"""A plan's ordering rule, which today's orders and the replays of past plans share, and its projection of the stock."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +14,154 @@ from pyomo_inv.model.demand.distribution import Distribution, Losses
 from pyomo_inv.model.instance import Instance, process_of, rows_of
 from pyomo_inv.model.item_checks import counted_in
 from pyomo_inv.model.measures import Policy
-from pyomo_inv.simulation.rules import OrderRule
+from pyomo_inv.simulation.rules import AT_START, Calendar, OrderRule
+from pyomo_inv.simulation.rules import Rule as Rule
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.time_units import DAYS
 
 _TINY = 1e-9
 
 _MOSTLY_LOST = 0.5  # the backorder_fraction below which the stock is projected
-_BENEFIT_OF_THE_DOUBT = 0.99  # so that a tie with r, as on an empty shelf with no lead time, is an order
+_TIE_MARGIN = 0.99  # so that a tie with r, as on an empty shelf with no lead time, is an order
 _LEAST_COST = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Ordering:
+    """A plan's `Rule`. With backorders its orders follow r and Q.
+
+    With lost sales, an open order that is due too late to serve the review interval of today's order is left out of
+    the position. So an item may be ordered although its whole position is above r. What r and Q ask for at that lower
+    position is the most that is ordered. Of that, a lot of Q goes out only if it is likely enough to be needed in the
+    review interval that it arrives for, given the stock that will be left by then.
+    """
+
+    instance: Instance
+    policy: Policy
+    forecast: Forecast
+    lead_time: Floats  # in periods
+    review: float
+    period_days: float
+
+    @cached_property
+    def by_position(self) -> OrderRule:
+        return OrderRule.fixed(self.policy.order_quantity, self.policy.reorder_point)
+
+    @property
+    def usual_stock(self) -> Floats:
+        return self.by_position.usual_stock
+
+    @cached_property
+    def is_projected(self) -> Mask:
+        return (self.instance.backorder_fraction < _MOSTLY_LOST) & self.instance.stocked
+
+    def order(self, stock: Stock, calendar: Calendar = AT_START) -> Floats:
+        """Each item's order, a whole number of lots of Q."""
+        if not self.is_projected.any():
+            return self.by_position.order(stock)
+        stock = self._in_time(stock, calendar.now)
+        orders = self.by_position.order(stock)
+        if len(rows := np.flatnonzero(self.is_projected & (orders > 0))):
+            lot = self.policy.order_quantity[rows]
+            orders[rows] = lot * self._lots_needed(rows, stock, calendar.now, np.round(orders[rows] / lot))
+        return orders
+
+    def worth(self, stock: Stock, rows: Indices, ordered: Floats, more: Floats) -> Floats:
+        """The shortage cost that `more` units save, on top of `ordered` today. `rows` may repeat, and have demand.
+
+        It is what they save until the next review's order can arrive, at the cost of a unit short that the plan
+        implies. So it compares one pack with another, and falls as an item's order grows.
+        """
+        stock = self._in_time(stock, 0.0)
+        saved = np.empty(len(rows))
+        lost = self.is_projected[rows]
+
+        items, places = np.unique(rows[lost], return_inverse=True)
+        short = self._projection(items, stock, 0.0).short
+        saved[lost] = short(places, ordered[lost]) - short(places, ordered[lost] + more[lost])
+
+        waiting, level = rows[~lost], stock.position[rows[~lost]] + ordered[~lost]
+        saved[~lost] = self._backlog(waiting, level) - self._backlog(waiting, level + more[~lost])
+        return np.maximum(saved, 0.0) * self._implied_shortage_cost[rows]
+
+    def _in_years(self, periods: Floats) -> Floats:
+        return periods * self.period_days / DAYS["year"]
+
+    def _backlog(self, rows: Indices, position: Floats) -> Floats:
+        """The backorders to expect from this position, just before the next review's order can arrive."""
+        years = self._in_years(self.lead_time[rows] + self._interval)
+        beyond = process_of(self.instance).losses(years, rows, np.maximum(position, 0.0))
+        return beyond.first + np.maximum(-position, 0.0)
+
+    def _in_time(self, stock: Stock, now: float) -> Stock:
+        """With lost sales, an order that is due only after today's has served is of no help."""
+        orders = stock.open_orders
+        too_late = orders.due >= now + self.lead_time[orders.item] + self._interval
+        return Stock(stock.on_hand, orders.only(~(too_late & self.is_projected[orders.item])))
+
+    def _lots_needed(self, rows: Indices, stock: Stock, now: float, most: Floats) -> Floats:
+        """Each further lot is less likely to be needed, so the last that is can be found by bisection."""
+        projection, lot = self._projection(rows, stock, now), self.policy.order_quantity[rows]
+        least, most = np.zeros(len(rows)), most.copy()
+        while len(open_ := np.flatnonzero(least < most)):
+            trial = np.ceil((least[open_] + most[open_]) / 2)
+            needed = _need(projection, open_, (trial - 1) * lot[open_], lot[open_]) > self._least_need[rows[open_]]
+            least[open_] = np.where(needed, trial, least[open_])
+            most[open_] = np.where(needed, most[open_], trial - 1)
+        return least
+
+    def _projection(self, rows: Indices, stock: Stock, now: float) -> "Projection":
+        """For ascending rows."""
+        orders = stock.open_orders.only(np.isin(stock.open_orders.item, rows))
+        orders = OpenOrders(np.searchsorted(rows, orders.item), orders.due, orders.quantity)
+        distribution = process_of(self.instance).distribution
+        own = Stock(stock.on_hand[rows], orders)
+        return Projection(self.forecast, distribution, rows, own, now, self.lead_time[rows], self._interval)
+
+    @property
+    def _interval(self) -> float:
+        """The time until the next order can go out. Even a continuous review is run once a day."""
+        return self.review or 1 / self.period_days
+
+    @cached_property
+    def _prices(self) -> tuple[Floats, Floats]:
+        """The cost of a unit short, and of holding one until the next review, with the limits' shadow prices."""
+        shortage, holding = self.instance.shortage_cost.copy(), self.instance.holding_cost.copy()
+        shadow_prices = self.policy.shadow_prices
+        for row, price in zip(rows_of(self.instance), () if shadow_prices is None else shadow_prices, strict=False):
+            if row.limit.summed == "units_short":
+                shortage[row.members] += price * np.abs(row.coefficients)
+            elif row.limit.summed in ("average_stock", "peak_stock"):
+                holding[row.members] += price * row.coefficients
+        return shortage, holding * self._in_years(np.array(self._interval))
+
+    @cached_property
+    def _least_need(self) -> Floats:
+        """The chance of being needed at which a unit pays for its holding.
+
+        Floors, and targets on cycle service, put no price on a unit short and show only in r. So the chance is never
+        above that at which r orders, and an empty shelf always does. The exception is an item that shortage costs
+        alone drive, and whose r is 0 only because no lower one is allowed: it may not be worth stocking at all.
+        """
+        instance, (shortage, holding) = self.instance, self._prices
+        has_floor = (instance.min_fill_rate > 0) | (instance.min_service > DEFAULT_MIN_SERVICE)
+        by_costs_alone = (
+            (instance.shortage_cost > 0) & ~has_floor & ~counted_in(instance, "cycle_service", "units_short")
+        )
+        rows = np.flatnonzero(instance.stocked & ~(by_costs_alone & (self.policy.reorder_point == 0)))
+        point, lot = self.policy.reorder_point[rows], self.policy.order_quantity[rows]
+        process, interval = process_of(instance), self._in_years(np.full(len(rows), self._interval))
+        # A lot is needed about as much as on an empty shelf, as often as the stock runs out.
+        if_empty = (process.rate[rows] * interval - process.losses(interval, rows, lot).first) / lot
+        at_point = if_empty * process.losses(self._in_years(self.lead_time[rows]) + interval, rows, point).tail
+        least_need = holding / (shortage + holding + _LEAST_COST)
+        least_need[rows] = np.minimum(least_need[rows], at_point * _TIE_MARGIN)
+        return least_need
+
+    @cached_property
+    def _implied_shortage_cost(self) -> Floats:
+        shortage, holding = self._prices
+        return np.maximum(shortage, holding * (1 / np.maximum(self._least_need, 1e-6) - 1))
 
 
 class Units(NamedTuple):
@@ -43,9 +177,13 @@ class Units(NamedTuple):
 
 
 class Projection:
-    """For the items in `rows`, whose order at the time `now` arrives a lead time later and serves one review.
+    """The lost sales of the items in `rows`, whose order at `now` arrives a lead time later and serves one review.
 
     `stock` and `lead_time` are of those items alone, and a place is a position among them.
+
+    Demand that finds the shelf empty takes nothing from a later delivery. So the units drawn by some time are not the
+    demand until then: just before each delivery, they are capped at what has been supplied. Their mean and variance
+    are carried from one delivery to the next, and the demand model's own distribution is fitted to those two each time.
     """
 
     def __init__(
@@ -134,171 +272,6 @@ def _in_turns(orders: OpenOrders) -> Iterator[OpenOrders]:
     orders = orders.only(np.lexsort((orders.due, orders.item)))
     turn = np.arange(len(orders.item)) - np.searchsorted(orders.item, orders.item)
     return (orders.only(turn == number) for number in range(turn.max(initial=-1) + 1))
-
-
-class Rule(Protocol):
-    """What a replay asks of a plan."""
-
-    @property
-    def usual_stock(self) -> Floats:
-        """The mean position, from which a replay starts."""
-
-    def order(self, stock: Stock, now: float = 0.0) -> Floats:
-        """Each item's order, `now` periods into the plan."""
-
-
-@dataclass(frozen=True, eq=False)
-class ByPosition:
-    """Reorder points as an ERP system runs them, with no regard to when the open orders arrive."""
-
-    rule: OrderRule
-
-    @property
-    def usual_stock(self) -> Floats:
-        return (self.rule.point + np.ceil(self.rule.quantity / 2)) * (self.rule.quantity > 0)
-
-    def order(self, stock: Stock, now: float = 0.0) -> Floats:
-        position = stock.position
-        rows = np.flatnonzero((position <= self.rule.point) & (self.rule.quantity > 0))
-        orders = np.zeros(len(position))
-        orders[rows] = self.rule.amount(rows, position[rows])
-        return orders
-
-
-@dataclass(frozen=True, eq=False)
-class Ordering:
-    """A plan's orders. With backorders they follow r and Q.
-
-    With lost sales r and Q are the most that is ordered. Of that, a lot of Q goes out only if it is likely enough to
-    be needed in the review interval that it arrives for, given the stock that will be left by then.
-    """
-
-    instance: Instance
-    policy: Policy
-    forecast: Forecast
-    lead_time: Floats  # in periods
-    review: float
-    period_days: float
-
-    @cached_property
-    def by_position(self) -> ByPosition:
-        return ByPosition(OrderRule.fixed(self.policy.order_quantity, self.policy.reorder_point))
-
-    @property
-    def usual_stock(self) -> Floats:
-        return self.by_position.usual_stock
-
-    @cached_property
-    def is_projected(self) -> Mask:
-        return (self.instance.backorder_fraction < _MOSTLY_LOST) & self.instance.stocked
-
-    def order(self, stock: Stock, now: float = 0.0) -> Floats:
-        """Each item's order, a whole number of lots of Q, `now` periods into the plan."""
-        if not self.is_projected.any():
-            return self.by_position.order(stock)
-        stock = self._in_time(stock, now)
-        orders = self.by_position.order(stock)
-        if len(rows := np.flatnonzero(self.is_projected & (orders > 0))):
-            lot = self.policy.order_quantity[rows]
-            orders[rows] = lot * self._lots_needed(rows, stock, now, np.round(orders[rows] / lot))
-        return orders
-
-    def worth(self, stock: Stock, rows: Indices, ordered: Floats, more: Floats) -> Floats:
-        """The shortage cost that `more` units save, on top of `ordered` today. `rows` may repeat, and have demand.
-
-        It is what they save until the next review's order can arrive, at the cost of a unit short that the plan
-        implies. So it compares one pack with another, and falls as an item's order grows.
-        """
-        stock = self._in_time(stock, 0.0)
-        saved = np.empty(len(rows))
-        lost = self.is_projected[rows]
-
-        items, places = np.unique(rows[lost], return_inverse=True)
-        short = self._projection(items, stock, 0.0).short
-        saved[lost] = short(places, ordered[lost]) - short(places, ordered[lost] + more[lost])
-
-        waiting, level = rows[~lost], stock.position[rows[~lost]] + ordered[~lost]
-        saved[~lost] = self._backlog(waiting, level) - self._backlog(waiting, level + more[~lost])
-        return np.maximum(saved, 0.0) * self._implied_shortage_cost[rows]
-
-    def _in_years(self, periods: Floats) -> Floats:
-        return periods * self.period_days / DAYS["year"]
-
-    def _backlog(self, rows: Indices, position: Floats) -> Floats:
-        """The backorders to expect from this position, just before the next review's order can arrive."""
-        years = self._in_years(self.lead_time[rows] + self._interval)
-        beyond = process_of(self.instance).losses(years, rows, np.maximum(position, 0.0))
-        return beyond.first + np.maximum(-position, 0.0)
-
-    def _in_time(self, stock: Stock, now: float) -> Stock:
-        """With lost sales, an order that is due only after today's has served is of no help."""
-        orders = stock.open_orders
-        too_late = orders.due >= now + self.lead_time[orders.item] + self._interval
-        return Stock(stock.on_hand, orders.only(~(too_late & self.is_projected[orders.item])))
-
-    def _lots_needed(self, rows: Indices, stock: Stock, now: float, most: Floats) -> Floats:
-        """Each further lot is less likely to be needed, so the last that is can be found by bisection."""
-        projection, lot = self._projection(rows, stock, now), self.policy.order_quantity[rows]
-        least, most = np.zeros(len(rows)), most.copy()
-        while len(open_ := np.flatnonzero(least < most)):
-            trial = np.ceil((least[open_] + most[open_]) / 2)
-            needed = _need(projection, open_, (trial - 1) * lot[open_], lot[open_]) > self._least_need[rows[open_]]
-            least[open_] = np.where(needed, trial, least[open_])
-            most[open_] = np.where(needed, most[open_], trial - 1)
-        return least
-
-    def _projection(self, rows: Indices, stock: Stock, now: float) -> Projection:
-        """For ascending rows."""
-        orders = stock.open_orders.only(np.isin(stock.open_orders.item, rows))
-        orders = OpenOrders(np.searchsorted(rows, orders.item), orders.due, orders.quantity)
-        distribution = process_of(self.instance).distribution
-        own = Stock(stock.on_hand[rows], orders)
-        return Projection(self.forecast, distribution, rows, own, now, self.lead_time[rows], self._interval)
-
-    @property
-    def _interval(self) -> float:
-        """The time until the next order can go out. Even a continuous review is run once a day."""
-        return self.review or 1 / self.period_days
-
-    @cached_property
-    def _prices(self) -> tuple[Floats, Floats]:
-        """The cost of a unit short, and of holding one until the next review, with the limits' shadow prices."""
-        shortage, holding = self.instance.shortage_cost.copy(), self.instance.holding_cost.copy()
-        shadow_prices = self.policy.shadow_prices
-        for row, price in zip(rows_of(self.instance), () if shadow_prices is None else shadow_prices, strict=False):
-            if row.limit.summed == "units_short":
-                shortage[row.members] += price * np.abs(row.coefficients)
-            elif row.limit.summed in ("average_stock", "peak_stock"):
-                holding[row.members] += price * row.coefficients
-        return shortage, holding * self._in_years(np.array(self._interval))
-
-    @cached_property
-    def _least_need(self) -> Floats:
-        """The chance of being needed at which a unit pays for its holding.
-
-        Floors, and targets on cycle service, put no price on a unit short and show only in r. So the chance is never
-        above that at which r orders, and an empty shelf always does. The exception is an item that shortage costs
-        alone drive, and whose r is 0 only because no lower one is allowed: it may not be worth stocking at all.
-        """
-        instance, (shortage, holding) = self.instance, self._prices
-        has_floor = (instance.min_fill_rate > 0) | (instance.min_service > DEFAULT_MIN_SERVICE)
-        by_costs_alone = (
-            (instance.shortage_cost > 0) & ~has_floor & ~counted_in(instance, "cycle_service", "units_short")
-        )
-        rows = np.flatnonzero(instance.stocked & ~(by_costs_alone & (self.policy.reorder_point == 0)))
-        point, lot = self.policy.reorder_point[rows], self.policy.order_quantity[rows]
-        process, interval = process_of(instance), self._in_years(np.full(len(rows), self._interval))
-        # A lot is needed about as much as on an empty shelf, as often as the stock runs out.
-        if_empty = (process.rate[rows] * interval - process.losses(interval, rows, lot).first) / lot
-        at_point = if_empty * process.losses(self._in_years(self.lead_time[rows]) + interval, rows, point).tail
-        least_need = holding / (shortage + holding + _LEAST_COST)
-        least_need[rows] = np.minimum(least_need[rows], at_point * _BENEFIT_OF_THE_DOUBT)
-        return least_need
-
-    @cached_property
-    def _implied_shortage_cost(self) -> Floats:
-        shortage, holding = self._prices
-        return np.maximum(shortage, holding * (1 / np.maximum(self._least_need, 1e-6) - 1))
 
 
 def _need(projection: Projection, places: Indices, ordered: Floats, lot: Floats) -> Floats:

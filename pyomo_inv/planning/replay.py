@@ -1,21 +1,22 @@
-"""Running a series of plans through real sales, and the scores by which they are compared."""
+"""The record of a series of plans that the engine ran through real sales, and the scores by which they compare."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_inv.data.stock import NO_ORDERS, OpenOrders, Stock
 from pyomo_inv.model.instance import rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.ordering import Rule
+from pyomo_inv.simulation.engine import Supply, Timing, run_rules
+from pyomo_inv.simulation.rules import Rule
 from pyomo_inv.support.arrays import Floats, Mask
+from pyomo_inv.support.diagnostics import Setting
+from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.time_units import DAYS
 
-_MOST_STEPS_A_PERIOD = 8
-_TINY = 1e-9
+_BYTES_A_CELL = 8 * 8  # the seven arrays of a Replay, and the masks that they are made with
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,34 +87,23 @@ def replay(catalogue: Catalogue, demand: Floats, plans: Mapping[int, Rule]) -> R
     The shelves start with the first plan's usual stock. Demand is spread evenly within each period.
     """
     dates, (items, end) = sorted(plans), demand.shape
-    steps, steps_a_review = _steps(catalogue.review)
-    shelves = _Shelves(catalogue, plans[dates[0]].usual_stock)
-    record = np.zeros((5, end - dates[0], items))
-    for period in range(dates[0], end):
-        date = dates[np.searchsorted(dates, period, "right") - 1]
-        short, stock, orders, arrivals, late_arrivals = record[:, period - dates[0]]
-        for step in range(steps):
-            now = period + step / steps
-            if (period * steps + step) % steps_a_review == 0:
-                ordered = plans[date].order(shelves.seen_from(date), now - date)
-                shelves.place(ordered, now)
-                orders += ordered > 0
-            passed = shelves.advance(now, 1 / steps, demand[:, period] / steps)
-            for total, amount in zip((short, stock, arrivals, late_arrivals), passed, strict=True):
-                total += amount
+    start = dates[0]
+    recent = demand[:, start:].T
+    require_memory(
+        _BYTES_A_CELL * recent.size,
+        f"A replay of {items:,} items over {len(recent):,} {catalogue.history.period_name}s",
+        "Give fewer items, or a longer " + Setting("period") + ".",
+    )
+    supply = Supply(catalogue.lead_time, catalogue.lead_time_sd, catalogue.terms.backorder_fraction)
+    record = np.zeros((5, end - start, items))
+    for step in run_rules(plans, recent, supply, Timing.fitting(catalogue.review), catalogue.history):
+        amounts = step.short, step.stock_time, step.ordered, step.arrived, step.late
+        for total, amount in zip(record[:, step.period - start], amounts, strict=True):
+            total += amount
 
-    counts, is_new = counted_periods(catalogue, demand, dates), ~demand[:, : dates[0]].any(axis=1)
-    recent = demand[:, dates[0] :].T
-    return Replay(catalogue, dates[0], recent * counts, recent * (is_new & ~counts), *(record * counts))
-
-
-def _steps(review: float) -> tuple[int, int]:
-    """The steps in a period, and in a review interval of `review` periods, which is rounded to them."""
-    if review < 1 / _MOST_STEPS_A_PERIOD:
-        return _MOST_STEPS_A_PERIOD, 1
-    fitting = (n for n in range(1, _MOST_STEPS_A_PERIOD) if abs(round(review * n) / (review * n) - 1) < 0.1)
-    steps = next(fitting, _MOST_STEPS_A_PERIOD)
-    return steps, round(review * steps)
+    counts, is_new = counted_periods(catalogue, demand, dates), ~demand[:, :start].any(axis=1)
+    record *= counts
+    return Replay(catalogue, start, recent * counts, recent * (is_new & ~counts), *record)
 
 
 def counted_periods(catalogue: Catalogue, demand: Floats, dates: list[int]) -> Mask:
@@ -124,64 +114,22 @@ def counted_periods(catalogue: Catalogue, demand: Floats, dates: list[int]) -> M
     return periods >= first_plan + np.floor(catalogue.lead_time)
 
 
-class _Shelves:
-    def __init__(self, catalogue: Catalogue, on_hand: Floats) -> None:
-        self._catalogue = catalogue
-        self._net = on_hand.astype(float)  # less the backorders
-        self._orders = NO_ORDERS
-        self._arrival = np.empty(0)  # when each order really comes, which no plan knows
-        self._ran_out = np.zeros(len(on_hand), bool)  # since the last arrival
-
-    def seen_from(self, date: int) -> Stock:
-        return Stock(self._net, self._orders._replace(due=self._orders.due - date))
-
-    def place(self, ordered: Floats, now: float) -> None:
-        item = np.flatnonzero(ordered)
-        placed = OpenOrders(item, now + self._catalogue.lead_time[item], ordered[item])
-        self._orders = OpenOrders._make(map(np.concatenate, zip(self._orders, placed, strict=True)))
-        self._arrival = np.concatenate([self._arrival, now + self._lead_times(now)[item]])
-
-    def advance(self, now: float, length: float, demand: Floats) -> tuple[Floats, Floats, Mask, Mask]:
-        """Let `length` periods pass. Gives the units short, the stock held, the arrivals, and those that came late."""
-        is_due = self._arrival < now + length - _TINY
-        due, items = self._orders.only(is_due), len(demand)
-        delivered = due.total(items)
-        arrives = delivered > 0
-        waited = np.bincount(due.item, due.quantity * (self._arrival[is_due] - now), items)
-        share_before = np.clip(waited / np.where(arrives, delivered * length, 1.0), 0.0, 1.0)
-        self._orders, self._arrival = self._orders.only(~is_due), self._arrival[~is_due]
-
-        short_before, stock_before = self._sell(demand * share_before)
-        late = arrives & (self._ran_out | (self._net < -_TINY))
-        self._ran_out &= ~arrives
-        self._net = self._net + delivered
-        short_after, stock_after = self._sell(demand * (1 - share_before))
-        stock = length * (share_before * stock_before + (1 - share_before) * stock_after)
-        return short_before + short_after, stock, arrives, late
-
-    def _sell(self, demand: Floats) -> tuple[Floats, Floats]:
-        """The units short, and the mean stock while the demand comes in."""
-        on_hand = np.maximum(self._net, 0.0)
-        sold = np.minimum(on_hand, demand)
-        short = demand - sold
-        self._net = self._net - sold - self._catalogue.terms.backorder_fraction * short
-        self._ran_out |= short > _TINY
-        return short, on_hand - sold + sold**2 / (2 * np.maximum(demand, _TINY))
-
-    def _lead_times(self, now: float) -> Floats:
-        """Those that vary are drawn from a gamma. Every replay draws the same at the same time."""
-        mean, deviation = self._catalogue.lead_time, self._catalogue.lead_time_sd
-        if not (varies := (deviation > 0) & (mean > 0)).any():
-            return mean
-        scale = deviation[varies] ** 2 / mean[varies]
-        drawn = mean.copy()
-        drawn[varies] = np.random.default_rng(round(now * 1000)).gamma(mean[varies] / scale, scale)
-        return drawn
-
-
 @dataclass(frozen=True)
 class Score:
-    """Orders and costs are a year's, and stock is a mean. A service is None where there was nothing to serve."""
+    """What an ordering rule delivered over some periods of a backtest, for all the items together.
+
+    Attributes:
+        fill_rate: The share of the units demanded that was served from stock, or None if there was no demand.
+        demand: The units that were demanded.
+        stock: The mean number of units on hand.
+        stock_value: The same at the items' unit costs, or None if those are not known.
+        orders: The orders placed in a year.
+        cost: The cost of a year, which is the sum of the next three.
+        ordering_cost: The yearly cost of placing orders.
+        holding_cost: The yearly cost of holding stock.
+        shortage_cost: The yearly cost of running short.
+        targets: What was delivered of each service target, by its name. It is None where there was nothing to serve.
+    """
 
     fill_rate: float | None
     demand: float
@@ -192,7 +140,7 @@ class Score:
     ordering_cost: float
     holding_cost: float
     shortage_cost: float
-    targets: Mapping[str, float | None]  # what was delivered of each
+    targets: Mapping[str, float | None]
 
 
 class Scorer:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.model.demand.process import DemandProcess
+from pyomo_inv.simulation.engine import gamma_around
 from pyomo_inv.simulation.shelves import Shelves
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
@@ -121,15 +122,6 @@ class ReplayedLumps(Lumps):
     def renew(self, rows: Indices) -> None:
         self._unsold[rows] += next(self._sales)[rows]
         self.next_change[rows] += 1
-
-
-def gamma_around(random: np.random.Generator, mean: Floats, deviation: Floats) -> Floats:
-    """Gamma variables with these means and deviations. One with no deviation is its mean."""
-    values = mean.copy()
-    varies = np.flatnonzero((deviation > 0) & (mean > 0))
-    scale = deviation[varies] ** 2 / mean[varies]
-    values[varies] = random.gamma(mean[varies] / scale, scale)
-    return values
 
 
 class _Pieces(NamedTuple):

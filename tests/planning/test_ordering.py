@@ -68,6 +68,13 @@ def test_with_lost_sales_it_matters_when_an_open_order_arrives():
     assert with_the_new_order == 0 < now < long_after == stats.poisson.ppf(0.9, 10)
 
 
+def test_with_lost_sales_an_order_due_too_late_is_left_out_of_the_position():
+    rule = ordering(10.0, goodwill_cost=9.0, **LOST_SALES)
+    # Today's order serves the third week, and the thousand come after it.
+    stock = Stock(np.zeros(1), OpenOrders(np.array([0]), np.array([3.0]), np.array([1000.0])))
+    assert rule.by_position.order(stock) == 0 < rule.order(stock) == stats.poisson.ppf(0.9, 10)
+
+
 @pytest.mark.parametrize(("rate", "dispersion"), [(0.7, 1.5), (4.0, 3.0), (40.0, 5.0)])
 def test_the_projected_shortage_is_that_of_simulated_weeks(rate, dispersion):
     on_hand, due, ordered = np.array(list(product([0, 1, 3], [0, 1, 2], [0, 1, 2]))).T * np.ceil(rate)

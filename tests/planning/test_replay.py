@@ -7,14 +7,14 @@ from pyomo_inv.model.instance import rows_of
 from pyomo_inv.planning.backtest import Textbook
 from pyomo_inv.planning.catalogue import Aim
 from pyomo_inv.planning.menu import Menu
-from pyomo_inv.planning.ordering import ByPosition
 from pyomo_inv.planning.replay import replay
 from pyomo_inv.simulation.rules import OrderRule
+from pyomo_inv.support import memory
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly
 
 
 def fixed(quantity, point):
-    return ByPosition(OrderRule.fixed(np.atleast_1d(quantity) * 1.0, np.atleast_1d(point) * 1.0))
+    return OrderRule.fixed(np.atleast_1d(quantity) * 1.0, np.atleast_1d(point) * 1.0)
 
 
 def replayed(sales, plans, **columns):
@@ -51,6 +51,15 @@ def test_a_new_item_counts_from_when_its_first_order_could_arrive():
     record = replayed([0, 0, 5, 5, 5, 5, 5, 5], {1: fixed(0, 0), 4: fixed(40, 9)})
     assert record.unplanned[:, 0].tolist() == [0, 5, 5, 5, 5, 0, 0]
     assert record.demand[:, 0].tolist() == [0, 0, 0, 0, 0, 5, 5]
+
+
+def test_a_replay_that_cannot_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "_SURELY_FITS", 0)
+    monkeypatch.setattr(memory, "free_memory", lambda: 1000)
+    catalogue = catalogue_of(weekly(np.ones((1, 6))))
+    assert replay(catalogue, np.ones((1, 6)), {1: fixed(6, 3)}).short.shape == (5, 1)
+    with pytest.raises(inv.InputError, match=r"over 99 weeks needs about .* of memory"):
+        replay(catalogue, np.ones((1, 100)), {1: fixed(6, 3)})
 
 
 def steady_problem(items, review_days=None, limits=(), **columns):
@@ -93,7 +102,7 @@ def test_the_menus_plan_is_near_the_best_and_within_the_limits(budget):
 
 def test_the_textbook_rule_is_the_textbooks():
     sales = np.array([[999] * 8 + [8, 12] * 26])
-    rule = Textbook(catalogue_of(weekly(sales, pack_size=5)), [60]).plans(2.0)[60].rule
+    rule = Textbook(catalogue_of(weekly(sales, pack_size=5)), [60]).plans(2.0)[60]
     economic = np.sqrt(2 * 2 * 10 * 365 / 7 / 2)
     assert rule.quantity[0] == 5 * round(economic / 5)
     assert rule.point[0] == round(30 + 2 * np.std([8, 12] * 26, ddof=1) * np.sqrt(3))
