@@ -12,14 +12,24 @@ from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution, Status
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.progress import Progress
+from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched
 
 DEFAULT_POINTS = 11
+_GAP_OF_THE_RANGE = 1e-4
 
 
 @dataclass(frozen=True)
 class FrontierPoint:
-    """The figures are None where there is no policy."""
+    """The best policy at one bound of a limit. The figures are None where there is no policy.
+
+    Attributes:
+        bound: The limit's bound at this point.
+        status: The status of the solve: "optimal", "feasible", "infeasible" or "failed".
+        cost: The policy's yearly cost.
+        shadow_price: What one more unit of room in the limit would save in a year.
+        used: How much of the limit the policy uses, or for a target, what it achieves.
+        gap: The most that another policy could save, as a share of the cost.
+    """
 
     bound: float
     status: Status
@@ -30,36 +40,56 @@ class FrontierPoint:
 
 
 def frontier(
-    instance: Instance, limit: str, bounds: Iterable[float] | None = None, **options: Any
+    instance: Instance,
+    limit: str,
+    bounds: Iterable[float] | None = None,
+    *,
+    progress: OnProgress | None = None,
+    stop: ShouldStop | None = None,
+    **options: Any,
 ) -> list[FrontierPoint]:
-    """Solve at each of these bounds of one limit, which by default run from tight to where it stops binding.
-
-    The points come back in ascending order of their bounds.
+    """Show how the least cost changes with one limit, by solving at each of several bounds.
 
     Args:
         instance: The items and their limits.
         limit: The name of one of those limits, or of a standard one that the instance lacks.
-        bounds: The bounds to solve at.
-        **options: Those of `solve`.
+        bounds: The bounds to solve at. By default, eleven run from tight to where the limit stops binding.
+        progress: A function that is called with a description of the present step, and the share of it that is done
+            or None.
+        stop: A function that is called often, with no arguments. When it returns True, the work ends.
+        **options: Keywords for `solve`. A `time_limit` is for each solve.
+
+    Returns:
+        A point for each bound, in ascending order of the bounds.
+
+    Raises:
+        Stopped: `stop` ended the work.
 
     >>> table = dict(demand=1300, lead_time_demand=108, lead_time_demand_sd=43, order_cost=8, holding_cost=0.225)
     >>> [round(point.cost, 2) for point in frontier(Instance.from_table(table), "service", [0.5, 0.9, 0.99])]
     [68.41, 80.81, 90.92]
     """
     varied = varied_limit(instance, limit)
-    bounds = spaced(varied, *default_range(instance, limit), DEFAULT_POINTS, instance) if bounds is None else bounds
-    ordered = sorted({replace(varied, bound=bound).bound for bound in bounds}, reverse=not varied.is_target)
+    with watched(progress, stop):
+        if bounds is None:
+            bounds = spaced(
+                varied, *default_range(instance, limit, options.get("time_limit")), DEFAULT_POINTS, instance
+            )
+        ordered = sorted({replace(varied, bound=bound).bound for bound in bounds}, reverse=not varied.is_target)
+        return sorted(_points(instance, limit, ordered, options), key=lambda point: point.bound)
+
+
+def _points(instance: Instance, limit: str, ordered: list[float], options: dict[str, Any]) -> list[FrontierPoint]:
+    """The bounds run from loose to tight, and each solve starts from the last."""
     points: list[FrontierPoint] = []
     previous: Solution | None = None
     with Progress(f"Varying {limit}") as progress:
-        for bound in ordered:  # from loose to tight, each starting from the last
+        for bound in ordered:
             progress.update(len(points) / len(ordered))
             if points and points[-1].status == "infeasible":  # and so is every tighter bound
                 points.append(FrontierPoint(bound, "infeasible"))
                 continue
-            solution = solve(instance.with_bounds({limit: bound}), start=previous, **options)
-            if solution.interrupted:
-                raise KeyboardInterrupt
+            solution = _solved(instance.with_bounds({limit: bound}), start=previous, **options)
             if use := solution.limits.get(limit):
                 points.append(
                     FrontierPoint(bound, solution.status, solution.cost, use.shadow_price, use.used, solution.gap)
@@ -67,7 +97,14 @@ def frontier(
                 previous = solution
             else:
                 points.append(FrontierPoint(bound, solution.status))
-    return sorted(points, key=lambda point: point.bound)
+    return points
+
+
+def _solved(instance: Instance, **options: Any) -> Solution:
+    solution = solve(instance, **options)
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    return solution
 
 
 def varied_limit(instance: Instance, name: str) -> Limit:
@@ -75,12 +112,14 @@ def varied_limit(instance: Instance, name: str) -> Limit:
     return instance.limits.get(name) or instance.with_bounds({name: 0.0}).limits[name]
 
 
-def default_range(instance: Instance, name: str) -> tuple[float, float]:
+def default_range(instance: Instance, name: str, time_limit: float | None = None) -> tuple[float, float]:
     """From well beyond the present bound to a little past what the best policy uses without this limit."""
     limit, present = varied_limit(instance, name), instance.limits.get(name)
     is_whole = not model_of(instance).is_normal  # fractions are quicker, where the model has them
     try:
-        free = solve(instance.with_bounds({name: None}), gap=1e-4, time_limit=5, whole_units=is_whole)
+        free = _solved(
+            instance.with_bounds({name: None}), gap=_GAP_OF_THE_RANGE, time_limit=time_limit, whole_units=is_whole
+        )
     except InputError:  # without the limit there is no finite optimum
         if present is None:
             raise

@@ -1,4 +1,4 @@
-"""Random instances."""
+"""`generate`, which draws random instances."""
 
 import math
 from numbers import Integral, Real
@@ -11,15 +11,17 @@ from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.support.progress import Progress
 
-# This many fit in 4 GB of memory.
 MOST_ITEMS = 10**7
 # The paper's limits are about this multiple of what its policy uses, and its service target is this.
 _PAPER_LIMIT_SHARE, _PAPER_SERVICE = 3.6, 0.75
 _ITEMS_AT_ONCE = 250_000
+# The measured peak of memory, for each item and again for each that is being solved.
+_BYTES_AN_ITEM, _BYTES_TO_SOLVE_ONE = 250, 350
 
 
 def _like_the_paper(size: int, random: np.random.Generator) -> dict[str, Floats]:
@@ -78,17 +80,24 @@ def generate(
     service: float | None = None,
     min_service: float | None = None,
 ) -> Instance:
-    """A random instance, with limits on space, budget and service.
+    """Draw a random instance, with limits on space, budget and service.
 
     Args:
-        size: The number of items, up to ten million.
+        size: The number of items, up to ten million. A million take about 0.3 GB of memory.
         seed: The same seed gives the same instance.
-        family: "paper" for the ranges of its Table 1, or "catalogue" for unlike items.
+        family: "paper" draws similar items from the ranges of the paper's Table 1. "catalogue" draws items whose
+            demands, costs and sizes differ a hundredfold or more.
         limit_share: The space and the budget, as a share of what the best policy uses without limits. Below 1, at
             least one of them binds. By default they are as loose as the paper's.
         service: The least mean cycle service. By default it is the paper's 0.75, or with `limit_share`, that of
             the best policy without limits.
         min_service: The least cycle service of each item.
+
+    Returns:
+        An instance whose items are named P1, P2 and so on.
+
+    Raises:
+        InputError: An argument is out of its range, or that many items do not fit in the free memory.
 
     >>> instance = generate(50, family="catalogue", limit_share=0.6)
     >>> len(instance), list(instance.limits)
@@ -104,6 +113,8 @@ def generate(
         raise InputError(f"The limits' share must be above 0, not {limit_share!r}. Write 0.6 for 60%.")
     if service is not None:
         standard_limit("service", service)  # a bad one is refused before the work, not after
+    needed = _BYTES_AN_ITEM * int(size) + _BYTES_TO_SOLVE_ONE * min(int(size), _ITEMS_AT_ONCE)
+    require_memory(needed, f"An instance of {size:,} items", "Ask for fewer items.")
 
     with Progress("Generating") as progress:
         progress.update(0.0)
@@ -135,7 +146,10 @@ def _unlimited_use(columns: dict[str, Floats], floor: dict[str, float], progress
     space = budget = service = 0.0
     for span in spans(size, _ITEMS_AT_ONCE):
         part = {name: values[span] for name, values in columns.items()}
-        best = solve(Instance.from_table({**part, **floor})).per_item
+        solution = solve(Instance.from_table({**part, **floor}))
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        best = solution.per_item
         stock = np.maximum(best["peak_stock"], 0)
         space += (part["unit_space"] * stock).sum()
         budget += (part["unit_cost"] * stock).sum()

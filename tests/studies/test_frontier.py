@@ -1,9 +1,11 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.studies import frontier
 from tests.conftest import INSTANCES
 
 
@@ -31,6 +33,42 @@ def test_the_default_range_runs_from_binding_to_loose(p10, name):
 def test_the_default_range_has_the_present_bound(p10_binding):
     (present,) = [point for point in inv.frontier(p10_binding, "budget") if point.bound == 92000]
     assert present.cost == pytest.approx(12432.753796)
+
+
+def test_progress_is_told_and_stop_is_heard(p10):
+    shares = []
+
+    def progress(text, share):
+        if text == "Varying space":
+            shares.append(share)
+
+    with pytest.raises(inv.Stopped):
+        inv.frontier(p10, "space", [2000, 3000, 4000, 5000], progress=progress, stop=lambda: len(shares) == 2)
+    assert shares == [0, 0.25]
+
+
+def test_ctrl_c_while_the_range_is_sought_is_not_lost(p10, monkeypatch):
+    interrupted = iter([True])
+    monkeypatch.setattr(
+        frontier,
+        "solve",
+        lambda *given, **more: replace(inv.solve(*given, **more), interrupted=next(interrupted, False)),
+    )
+    with pytest.raises(KeyboardInterrupt):
+        inv.frontier(p10, "space")
+
+
+@pytest.mark.parametrize("time_limit", [None, 500])
+def test_every_solve_has_the_callers_time_limit_and_no_other(p10, monkeypatch, time_limit):
+    limits = set()
+
+    def solve(instance, **options):
+        limits.add(options["time_limit"])
+        return inv.solve(instance, **options)
+
+    monkeypatch.setattr(frontier, "solve", solve)
+    inv.frontier(p10, "space", time_limit=time_limit)
+    assert limits == {time_limit}
 
 
 def test_infeasible_points_are_marked_in_the_table_and_the_plot(cli, tmp_path):

@@ -3,6 +3,7 @@ import pytest
 
 import pyomo_inv as inv
 from pyomo_inv.studies import random_instances
+from pyomo_inv.support import memory
 
 
 @pytest.mark.parametrize("family", random_instances.FAMILIES)
@@ -33,6 +34,15 @@ def test_what_cannot_be_done_is_refused_before_any_item_is_drawn(words, message,
     monkeypatch.setitem(random_instances.FAMILIES, "paper", lambda *_: pytest.fail("The items were drawn."))
     run = cli("generate", *words)
     assert (run.code, message in run.err) == (2, True)
+
+
+def test_items_that_do_not_fit_in_memory_are_refused_before_any_is_drawn(monkeypatch):
+    """Their eleven columns alone take 880 MB."""
+    monkeypatch.setattr(memory, "free_memory", lambda: 8e8)
+    monkeypatch.setitem(random_instances.FAMILIES, "paper", lambda *_: pytest.fail("The items were drawn."))
+    with pytest.raises(inv.InputError, match=r"10,000,000 items needs about .* Ask for fewer") as refusal:
+        inv.generate(10_000_000)
+    assert refusal.value.diagnostics[0].code == "out-of-memory"
 
 
 def test_a_bad_floor_is_refused():
