@@ -20,9 +20,10 @@ from pyomo_inv.model.demand import normal
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
-from pyomo_inv.model.measures import Costs, Measures, costs, measures, safety_stock, shortage_cost
+from pyomo_inv.model.measures import Costs, Measures, costs, economic_quantity, measures, safety_stock, shortage_cost
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Floats
+from pyomo_inv.support.diagnostics import InventoryWarning, warning
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import rows_named
@@ -40,16 +41,37 @@ _LOCAL = "A host's solve is local: a cheaper policy may exist."
 
 @declare_custom_block(name="InventoryBlock", rule="_build")
 class InventoryBlockData(BlockData):
-    """`InventoryBlock(*index_sets, instance=, bounds=, columns=)`: the variables, costs and limits, and no objective.
+    """The inventory as a nonlinear Pyomo block, with a variable for every order quantity and reorder point.
 
-    The block is nonlinear, and for the normal demand model. docs/embedding.md lists its components. Each value in
-    `bounds` and `columns` can be a number, a mutable Param, a Var or an expression. For an indexed block, each
-    argument can be a rule `(block, *index)`, and `instance` and each bound can be indexed like the block.
+    Make one with `InventoryBlock(*index_sets, instance=..., bounds=..., columns=...)`. It has the costs and the limits
+    but no objective, and is solved with the rest of your model by `ipopt_solver()` or another nonlinear solver. That
+    gives a local optimum. The block is convex if every item has a `min_service` of 0.5 or more.
+
+    The block takes only the normal demand model, and ignores pack sizes. An item whose `lead_time_demand_sd` is the
+    number 0 is held at or above its lead-time demand. One that comes from your model must stay above 0.
+
+    Each value in `bounds` and `columns` can be a number, a mutable Param, a Var or an expression. For an indexed block,
+    each argument can be a rule `(block, *index)`, and `instance` and each bound can be indexed like the block.
 
     Args:
         instance: The items and their limits.
-        bounds: A limit's name → its bound, or None to leave the limit out.
-        columns: A column's name → one value for all items, or a component, slice, dict or Series by item.
+        bounds: A dict from a limit's name to its bound, or to None to leave the limit out. A standard limit that the
+            instance lacks is added.
+        columns: A dict from a column's name to one value for all items, or to a component, slice, dict or Series by
+            item, which may cover only some of them.
+
+    Attributes:
+        ITEMS: The Set of the items' names.
+        order_quantity: The Var Q, by item.
+        reorder_point: The Var r, by item.
+        cost: The yearly cost, as an Expression. It is the sum of `ordering_cost`, `holding_cost` and `shortage_cost`.
+        orders: The orders a year, as an Expression by item. So are `units_short`, `average_stock`, `peak_stock`,
+            `cycle_service`, `safety_stock`, `fill_rate` and `expected_shortage`.
+        usage: What the items use of each limit, as an Expression by the limit's name. It is there for a limit that is
+            left out, too.
+        limit: The Constraint of each limit, by its name.
+        scaling_factor: A local Suffix, which `ipopt_solver()` reads. To hand it to another solver, set its
+            `direction` to `Suffix.EXPORT`.
 
     >>> import pyomo_inv as inv
     >>> table = dict(demand=1000, lead_time_demand=50, lead_time_demand_sd=0, order_cost=10, holding_cost=2)
@@ -65,7 +87,10 @@ class InventoryBlockData(BlockData):
     """
 
     def solution(self) -> Solution:
-        """The block's present policy, judged at the host's present values. Shadow prices need a `dual` Suffix.
+        """Return the block's present policy as a `Solution`, judged at the host's present values.
+
+        Its status is never "optimal", since the host's solve is local. It has shadow prices if the host has a `dual`
+        Suffix.
 
         >>> import pyomo_inv as inv
         >>> model = inv.build_model(inv.generate(3))
@@ -87,7 +112,7 @@ class InventoryBlockData(BlockData):
         """Set the variables that are not fixed to a solution's policy, item by item.
 
         Args:
-            solution: From `solve`, `evaluate` or another block. It must have every item of this block.
+            solution: A result of `solve`, `evaluate` or another block. It must have every item of this block.
 
         >>> import pyomo_inv as inv
         >>> best = inv.solve(inv.generate(3))
@@ -109,7 +134,8 @@ class InventoryBlockData(BlockData):
         bounds = {name: pick(bound, index) for name, bound in bounds.items()} if bounds is not None else {}
         data = self._host_data = HostData(pick(instance, index), {} if columns is None else columns, bounds)
         if "pack_size" in data.instance.columns:
-            warnings.warn("InventoryBlock's order quantities are continuous: it ignores pack_size.", stacklevel=2)
+            text = "InventoryBlock's order quantities are continuous: it ignores pack_size."
+            warnings.warn(InventoryWarning(warning("pack-size-ignored", text, column="pack_size")), stacklevel=2)
         self.ITEMS = pyo.Set(initialize=data.instance.items.tolist())
         # Not for export, since BARON's writer refuses every Suffix that is. Our solver reads it all the same.
         self.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
@@ -122,10 +148,13 @@ InventoryBlock.__doc__ = InventoryBlockData.__doc__  # for help(), since Pyomo m
 
 
 def build_model(instance: Instance) -> Any:
-    """Program (15) as a ConcreteModel: the block `inventory`, the objective `total_cost`, and a `dual` Suffix.
+    """Build the paper's program (15) as a Pyomo model that is ready to solve or to extend.
 
     Args:
         instance: The items and their limits, under the normal demand model.
+
+    Returns:
+        A ConcreteModel with the `InventoryBlock` `inventory`, the objective `total_cost` and a `dual` Suffix.
 
     >>> import pyomo_inv as inv
     >>> table = dict(demand=1000, lead_time_demand=50, lead_time_demand_sd=0, order_cost=10, holding_cost=2)
@@ -268,7 +297,7 @@ def _size(limit: Limit, use: Any) -> float:
 def _start(instance: Instance) -> tuple[Floats, Floats]:
     """The economic order quantity, and the best r for it, but at least μ + σ: far below, Φ is too flat to guide."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        quantity = np.sqrt(2 * instance.demand * instance.order_cost / instance.holding_cost)
+        quantity = economic_quantity(instance.demand, instance.order_cost, instance.holding_cost)
     quantity = np.where((quantity > 0) & np.isfinite(quantity), quantity, np.maximum(instance.demand / 12, 1.0))
     quantity = np.clip(quantity, instance.min_order, instance.max_order)
     holding = instance.holding_cost * quantity

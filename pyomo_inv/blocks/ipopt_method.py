@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from pyomo_inv.blocks.inventory_block import build_model, set_policy
-from pyomo_inv.blocks.ipopt.answer import Request, Stop
+from pyomo_inv.blocks.ipopt.routes import Request, Stop
 from pyomo_inv.blocks.ipopt.solver import ROUTES, chosen_route, solve_model
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution, relative_gap
@@ -27,6 +27,7 @@ from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.lagrangian import obvious_outcome, outcome_of, start_prices
 from pyomo_inv.solvers.options import Options, Outcome
 from pyomo_inv.support.arrays import Floats
+from pyomo_inv.support.diagnostics import InventoryWarning
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import money
 
@@ -54,7 +55,7 @@ class LocalSolver:
                     raise InputError(
                         f"Pyomo finds no solver {self.name!r}. Install it, or use one of: {', '.join(ROUTES)}."
                     )
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # packs are not this model's concern
+        with warnings.catch_warnings(action="ignore", category=InventoryWarning):  # packs come later
             self._model = build_model(instance)
         if "baron" not in self.name:  # whose writer refuses it
             self._model.inventory.scaling_factor.direction = pyo.Suffix.EXPORT

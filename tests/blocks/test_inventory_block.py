@@ -160,7 +160,7 @@ def test_bad_arguments(p10, keywords, message):
 
 
 def test_packs_are_not_ignored_in_silence(p10):
-    with pytest.warns(UserWarning, match="ignores pack_size"):
+    with pytest.warns(inv.InventoryWarning, match="ignores pack_size"):
         hosting(p10.with_columns(pack_size=6))
 
 
@@ -228,6 +228,15 @@ def test_a_sigma_that_reaches_zero_is_named_with_its_fix():
     host = pooled(inv.read(INSTANCES / "p3.dat"), pyo.Binary)
     with pytest.raises(inv.InputError, match=r"divides by stock\.lead_time_demand_sd\[P.*a bound on share"):
         inv.ipopt_solver().solve(host)
+
+
+def test_an_infeasible_host_whose_sigma_can_reach_zero_is_still_called_infeasible():
+    require(casadi.has_nlpsol("bonmin"), "CasADi's Bonmin")
+    host = pooled(inv.read(INSTANCES / "p3.dat"), pyo.Binary)
+    host.spare = pyo.Var(bounds=(0, 1))
+    host.never = pyo.Constraint(expr=host.share + host.spare >= 3)
+    results = inv.ipopt_solver().solve(host, load_solutions=False)
+    assert results.solver.termination_condition == pyo.TerminationCondition.infeasible
 
 
 def test_a_sigma_that_is_fixed_at_zero_later_is_refused(p10, route):

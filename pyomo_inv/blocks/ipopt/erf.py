@@ -28,10 +28,15 @@ Share = Callable[[str, Any], Any]
 
 
 def erf(x: Any) -> Any:
-    """The error function, in operators that every Pyomo solver for nonlinear models knows.
+    """Return the error function of x, which Pyomo lacks, in operators that every nonlinear solver knows.
+
+    Its absolute error is about 1e-15 for |x| up to 7,000.
 
     Args:
-        x: A Pyomo variable or expression, which gives an expression, or a number, which gives a number.
+        x: A Pyomo variable or expression, or a number.
+
+    Returns:
+        A smooth Pyomo expression, or a number if x is one.
 
     >>> round(erf(1.0), 12)
     0.84270079295
@@ -40,10 +45,13 @@ def erf(x: Any) -> Any:
 
 
 def normal_cdf(z: Any) -> Any:
-    """Φ(z), the chance that a standard normal variable is at most z.
+    """Return Φ(z), the chance that a standard normal variable is at most z.
 
     Args:
         z: A Pyomo variable or expression, or a number.
+
+    Returns:
+        A smooth Pyomo expression, or a number if z is one.
 
     >>> import pyomo.environ as pyo
     >>> model = pyo.ConcreteModel()
@@ -55,12 +63,15 @@ def normal_cdf(z: Any) -> Any:
 
 
 def normal_loss(z: Any) -> Any:
-    """φ(z) − z·(1 − Φ(z)), the expected excess of a standard normal variable over z.
+    """Return the expected excess of a standard normal variable over z, which is φ(z) − z·(1 − Φ(z)).
 
-    Its error is about 1e-15, absolute, so past z ≈ 6 it has no relative accuracy and can be just below zero.
+    Its absolute error is about 1e-15. So above z ≈ 6 it has no correct digits, and can be just below zero.
 
     Args:
         z: A Pyomo variable or expression, or a number.
+
+    Returns:
+        A smooth Pyomo expression, or a number if z is one.
 
     >>> round(normal_loss(1.0), 6)
     0.083315

@@ -20,9 +20,9 @@ from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core.base.component import ActiveComponent
 
-from pyomo_inv.blocks.ipopt.answer import Answer, Request, Stop
-from pyomo_inv.blocks.ipopt.executable import find_executable, with_executable
-from pyomo_inv.blocks.ipopt.translate import Singularity, reachable, refuse_zero_divisors
+from pyomo_inv.blocks.ipopt import routes
+from pyomo_inv.blocks.ipopt.routes import Answer, Program, Request, Stop, find_executable
+from pyomo_inv.blocks.ipopt.translate import Graph, Singularity, reachable, refuse_zero_divisors
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.support.version import __version__
@@ -49,13 +49,22 @@ _CONDITIONS = {
 
 
 def ipopt_solver(route: str | None = None) -> Any:
-    """A solver for any smooth Pyomo model, the same as `SolverFactory("pyomo_inv")`.
+    """Return a Pyomo solver that hands any smooth model to IPOPT, with nothing more to install.
 
-    Its `solve` honours `tee`, `timelimit`, `load_solutions` and IPOPT's `options`. A model with integer variables
-    goes to CasADi's Bonmin.
+    The solver finds a local optimum, so "infeasible" from it is no proof. Its `solve` takes `tee`, `timelimit`,
+    `load_solutions` and IPOPT's `options`, and uses the Suffixes `dual`, `rc` and `scaling_factor`. The options of one
+    call do not carry over to the next. The defaults are `tol=1e-9` and `bound_relax_factor=0`, and no `ipopt.opt`
+    is read.
+
+    A model with integer variables goes to CasADi's Bonmin, which suits about ten of them. Bonmin's own options take
+    the prefix `bonmin.`. Where CasADi has no Bonmin, the model is refused.
 
     Args:
-        route: "cyipopt", "ipopt" (the executable) or "casadi". By default the first of them that is there.
+        route: The way to IPOPT: "cyipopt", "ipopt" for the executable, or "casadi". The default is the first of
+            these that is installed.
+
+    Returns:
+        The solver. From then on, `SolverFactory("pyomo_inv")` gives one too.
 
     >>> model = pyo.ConcreteModel()
     >>> model.x = pyo.Var(bounds=(0.1, None), initialize=1)
@@ -89,12 +98,9 @@ def solve_model(model: Any, route: str, request: Request, log: Sequence[Any]) ->
         elif log:
             stack.enter_context(redirect_stdout(stack.enter_context(TeeStream(*log)).STDOUT))
         if route == "ipopt":
-            answer = with_executable(model, objective, Request(options, request.time_limit, request.verbose))
+            answer = routes.with_executable(model, objective, Request(options, request.time_limit, request.verbose))
             if answer is not None:
                 return answer
-
-        from pyomo_inv.blocks.ipopt import in_process
-        from pyomo_inv.blocks.ipopt.in_process import Program
 
         with PauseGC():  # the collector would go over the whole model again and again
             program = Program(model, objective)
@@ -102,8 +108,8 @@ def solve_model(model: Any, route: str, request: Request, log: Sequence[Any]) ->
             return Answer(Stop.INFEASIBLE, f"Nothing can meet the bounds of {program.impossible}")
         if not program.variables:
             return program.answer(Stop.OPTIMAL, "There is no free variable", [], [], [])
-        run = in_process.with_cyipopt if route == "cyipopt" else in_process.with_casadi
-        run = in_process.with_bonmin if program.discrete.any() else run
+        run = routes.with_cyipopt if route == "cyipopt" else routes.with_casadi
+        run = routes.with_bonmin if program.discrete.any() else run
         left = request.time_limit and max(request.time_limit - (time.perf_counter() - started), 1e-6)
         return run(program, Request(options, left, request.verbose))
 
@@ -136,8 +142,6 @@ def _explained(answer: Answer, model: Any) -> Answer:
 
 
 def _singularities(model: Any) -> list[Singularity]:
-    from pyomo_inv.blocks.ipopt.translate import Graph
-
     graph = Graph()
     with PauseGC(), suppress(InputError):  # what cannot be translated is refused elsewhere
         for component in model.component_data_objects((pyo.Objective, pyo.Constraint), active=True):

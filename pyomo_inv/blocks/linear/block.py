@@ -25,18 +25,27 @@ _ROOM = 1e-7  # beyond a plan's use, so that the plan still fits after those tol
 
 @declare_custom_block(name="LinearInventoryBlock", rule="_build")
 class LinearInventoryBlockData(BlockData):
-    """`LinearInventoryBlock(*index_sets, instance=, bounds=, active=, whole_units=)`: a linear `cost`, with no Q or r.
+    """The least yearly cost of an inventory as a linear Pyomo block, for a mixed-integer model of your own.
 
-    `cost` is held up by cuts, none of which exceeds the least yearly cost at any values of the host. `solve_host`
-    adds cuts until it is exact where that matters. For an indexed block, each argument can be a rule
-    `(block, *index)`, and `instance`, `active` and each bound can be indexed like the block.
+    Make one with `LinearInventoryBlock(*index_sets, instance=..., bounds=..., active=..., whole_units=...)`. Your
+    model, the host, chooses the limits' bounds and which items are stocked. The block has no variables for the order
+    quantities and reorder points. Linear cuts hold its `cost` up from below, and `solve_host` adds cuts until that is
+    exact where it matters. The cuts stay valid when a Param changes.
+
+    For an indexed block, each argument can be a rule `(block, *index)`. `instance`, `active` and each bound can be
+    indexed like the block, and `active` also like the block and then by item.
 
     Args:
         instance: The items and their limits, under any demand model.
-        bounds: A limit's name → a number, a Param, a Var or a linear expression, or None to leave the limit out.
+        bounds: A dict from a limit's name to a number, a Param, a Var or a linear expression, or to None to leave the
+            limit out. The block holds each bound at 0 or more, and a target at 1 or less, even while it is off.
         active: A binary variable that switches the whole block, or a component, slice, dict or Series of them by
-            item. A linear expression that is 0 or 1 serves too. An item that it does not name is always on.
-        whole_units: As for `solve`.
+            item. A linear expression that is 0 or 1 serves too. An item that it does not name is always on. An item
+            that is off costs nothing, uses nothing and does not count towards a target.
+        whole_units: Whether to order whole packs at whole reorder points, as for `solve`.
+
+    Attributes:
+        cost: The yearly cost, as an Expression. After `solve_host` its value is exact.
 
     >>> import pyomo_inv as inv
     >>> table = dict(item=["far", "near"], demand=1000, lead_time_demand=50, lead_time_demand_sd=0,
@@ -51,7 +60,9 @@ class LinearInventoryBlockData(BlockData):
     """
 
     def solution(self) -> Solution:
-        """The exact plan at the host's present values. An item that is switched off has no demand in it, and Q = 0.
+        """Return the exact plan at the host's present values, as a `Solution`.
+
+        An item that is switched off is in it with no demand, and an order quantity and a reorder point of 0.
 
         >>> import pyomo_inv as inv
         >>> host = pyo.ConcreteModel()
@@ -63,9 +74,13 @@ class LinearInventoryBlockData(BlockData):
         return self._inventory.plan(self._inventory.choice())
 
     def add_cuts(self) -> int:
-        """One round for a loop of your own: solve at the host's present values, and add the cuts that this gives.
+        """Solve the block at the host's present values, and add the cuts that this gives.
 
-        Returns how many there are. With 0, no cut can bring `cost` nearer to `solution().cost` at these values.
+        This is for a loop of your own in place of `solve_host`: solve the host and call this on every block, until
+        none adds a cut.
+
+        Returns:
+            The number of new cuts. If it is 0, no cut can bring `cost` nearer to `solution().cost` at these values.
 
         >>> import pyomo_inv as inv
         >>> host = pyo.ConcreteModel()
