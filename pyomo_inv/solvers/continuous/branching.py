@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,17 +17,20 @@ from pyomo_inv.solvers.continuous.recovery import Fractional, recover
 from pyomo_inv.solvers.dual.ascent import Ascent, End, ascend, sampled_prices
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint
 from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.arrays import Floats, Indices
 from pyomo_inv.support.progress import Progress
-
-if TYPE_CHECKING:
-    from pyomo_inv.solvers.options import Options
 
 # So that among items that are hardly fractional at all, the stake still decides.
 _LEAST_DOUBT = 1e-9
 
-# Branching can take exponential time, so it has a cap when the user sets none.
-DEFAULT_SECONDS = 60.0
+# Work is counted in items priced at the nodes' ascents, so that the same input always gives the same plan. An
+# evaluation of the dual has the overhead of this many items.
+_OVERHEAD_IN_ITEMS = 4000
+# Measured on 3 to 200,000 items, with the search for policies included. It varies by a factor of two either way.
+WORK_A_SECOND = 1.2e6
+# Branching can take exponential time, so it has a cap when the user sets no time limit.
+_DEFAULT_WORK = 60 * WORK_A_SECOND
 FIRST_ITEMS = slice(10)
 # A limit with this share of room does not bind. The search's own margins are ten times smaller, or less.
 _SLACK = 1e-4
@@ -119,19 +122,22 @@ class _Node:
 class Search:
     """The best policy and the proved bound, both valid at every moment, so that the search can stop at any.
 
-    A subclass changes where feasible policies come from.
+    It ends at the time limit or after `most_work`. With neither, it gets about a minute's work. A subclass changes
+    where feasible policies come from, and adds what they cost to `work`.
     """
 
-    def __init__(self, problem: Problem, items: NormalItems, options: "Options") -> None:
+    def __init__(self, problem: Problem, items: NormalItems, options: Options, most_work: float | None = None) -> None:
         self.problem = problem
         self.items = items
+        self.options = options
         self.best: Candidate | None = None
         self.nodes = 0
+        self.work = 0.0
         self.interrupted = False
         self.rays: list[Floats] = []  # the prices that proved nodes infeasible
         self.history: list[tuple[float, float, float]] = []  # bound, cost and the worst limit's excess
         self.steps: list[tuple[Floats, Floats]] = []  # Q and r of the first items, at each of the root's Newton steps
-        self._options = options
+        self._most_work = most_work or (_DEFAULT_WORK if options.time_limit is None else math.inf)
         self._precision = _precision(options.gap, len(problem))
         self._open: list[_Node] = []
         self._closed_bound = math.inf
@@ -150,14 +156,14 @@ class Search:
         """Whether a node that could hold a better policy had to be closed, with nothing left to branch on."""
         if self.best is None:
             return self._closed_bound < math.inf
-        return relative_gap(self.best.cost, self._closed_bound) > max(self._options.gap, _LEAST_GAP)
+        return relative_gap(self.best.cost, self._closed_bound) > max(self.options.gap, _LEAST_GAP)
 
     def offer(self, candidate: Candidate) -> None:
         if self.best is None or candidate.cost < self.best.cost:
             self.best = candidate
 
     def run(self, prices: Floats | None = None) -> "Search":
-        """Search until the gap closes, the time is up or Ctrl-C comes. The first node has no time limit."""
+        """Search until the gap closes, the time or the work is spent, or Ctrl-C comes. The first node has no limit."""
         self._open.append(_Node(-math.inf, next(self._numbers), (), np.zeros(len(self.problem.rows))))
         try:
             self._open[0].prices = sampled_prices(self.problem, self.items.subset) if prices is None else prices
@@ -175,16 +181,17 @@ class Search:
         """A node whose bound is this high cannot matter."""
         if self.best is None:
             return math.inf
-        return self.best.cost - max(_GAP_USED * self._options.gap, _LEAST_GAP) * abs(self.best.cost)
+        return self.best.cost - max(_GAP_USED * self.options.gap, _LEAST_GAP) * abs(self.best.cost)
 
     def _may_go_on(self) -> bool:
-        return self._options.seconds_used < (self._options.time_limit or DEFAULT_SECONDS)
+        return self.work < self._most_work and self.options.seconds_left > 0
 
     def _visit(self, node: _Node) -> None:
         """The node stays open until its children are there, or Ctrl-C would lose its part of the bound."""
         self.nodes += 1
         relaxation = self._relaxed(node)
         ascent = relaxation.ascent
+        self.work += ascent.evaluations * (len(self.problem) + _OVERHEAD_IN_ITEMS)
         bound = max(node.bound, ascent.bound)
         if ascent.end is End.INFEASIBLE:
             self.rays.append(ascent.point.prices)
@@ -232,7 +239,7 @@ class Search:
         return f"node {self.nodes:,}: cost {self.best.cost:.10g}, gap {relative_gap(self.best.cost, self.bound):.1e}"
 
     def _log(self, line: str) -> None:
-        if self._options.verbose:
+        if self.options.verbose:
             print(line, file=sys.stderr)
 
 

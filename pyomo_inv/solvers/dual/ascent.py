@@ -92,6 +92,7 @@ class Ascent(NamedTuple):
     point: DualPoint  # the last
     shares: Floats  # for each of the point's kinks, how much of its item the highest bound puts at the rival
     bound: float  # the highest seen, less what rounding may have added
+    evaluations: int  # of the dual function
 
 
 def ascend(
@@ -192,7 +193,7 @@ class _Climb:
 
     def result(self, end: End) -> Ascent:
         bound = math.inf if end is End.INFEASIBLE else self._bound - self._noise
-        return Ascent(end, self._point, self._shares, bound)
+        return Ascent(end, self._point, self._shares, bound, self._steps + 1)
 
     def _move_to(self, point: DualPoint) -> None:
         self._point = point

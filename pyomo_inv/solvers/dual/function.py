@@ -15,6 +15,7 @@ from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.dual.problem import Chunk, Problem
 from pyomo_inv.support.arrays import Floats, Indices, take
 from pyomo_inv.support.parallel import CHUNK_SIZE, in_parallel
+from pyomo_inv.support.progress import check_stop
 
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 # A lead below this share of the stake is an exact tie.
@@ -163,6 +164,7 @@ class DualFunction:
     items: ItemProblem
 
     def __call__(self, prices: Floats, known_curvature: Floats | None = None) -> DualPoint:
+        check_stop()  # every search for prices spends its time here
         problem = self.problem
         limits = len(problem.rows)
         order_quantity, reorder_point = np.empty(len(problem)), np.empty(len(problem))
