@@ -11,7 +11,8 @@ from pyomo_inv.model.columns import COLUMNS
 from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.limits import STANDARD, Limit, format_where, is_standard, parse_where
-from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.diagnostics import Words
+from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.support.progress import Progress
@@ -30,7 +31,7 @@ _TOKEN = re.compile(
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
-def parse_dat(text: str) -> tuple[dict[str, Any], dict[str, Any], list[Limit], DemandModel, list[str]]:
+def parse_dat(text: str) -> tuple[dict[str, Any], dict[str, Any], list[Limit], DemandModel, list[Fault | Words]]:
     """A file's columns, its standard limits' bounds, its other limits, its demand model, and its structure's faults."""
     contents = _Contents()
     for statement in _statements(text):
@@ -108,7 +109,7 @@ class _Contents:
         self.settings: dict[str, Any] = {}
         self.cells: dict[str, dict[str, str | None]] = {}
         self.defaults: dict[str, str] = {}
-        self.faults: list[str] = []
+        self.faults: list[Fault | Words] = []
 
     def take(self, statement: list[str]) -> None:
         command = statement[0]
@@ -164,7 +165,7 @@ class _Contents:
             try:
                 limits.append(Limit(name, measure, _bound(bound), weight=weight or None, where=parse_where(where)))
             except InputError as error:
-                self.faults.append(str(error))
+                self.faults += error.faults
         return limits
 
     def _take_set(self, name: str, members: list[str]) -> None:

@@ -14,7 +14,7 @@ from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES, with_item_sheet, wi
 from pyomo_inv.files.sales.layouts import SALES, SalesOptions
 from pyomo_inv.files.sales.read import read_sales
 from pyomo_inv.model.item_table import Additions
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import FILE, Notes, Setting
 from pyomo_inv.support.errors import InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import composed
@@ -76,8 +76,12 @@ def load(sources: Sources, reading: Reading, options: SalesOptions, additions: A
     """A header that the user names is looked for in the item sheet and the receipts first, and then in the history."""
     if isinstance(sources.sales, History) and not reading.key:
         reading = replace(reading, key=sources.sales.keys)
-    sheet = None if sources.items is None else _sheet_table(sources.items, replace(reading, sheet=sources.items_sheet))
-    receipts = None if sources.receipts is None else _sheet_table(sources.receipts, replace(reading, sheet=None))
+    sheet = (
+        None
+        if sources.items is None
+        else _sheet_table(sources.items, reading.of_sheet(sources.items_sheet, "items_sheet"))
+    )
+    receipts = None if sources.receipts is None else _sheet_table(sources.receipts, reading.of_sheet(None, None))
     in_sheets = {name: header for table in (sheet, receipts) if table for name, header in table.reading.columns.items()}
     own = replace(
         reading,
@@ -126,18 +130,17 @@ def _recorded_periods(history: History, source: str, options: SalesOptions, note
         if count
     ]
     if empty:
-        notes.warnings.append(
-            f"{source}: left out {' and '.join(empty)}, with no sales at all. Give --keep-zeros if they count."
-        )
+        text = f"left out {' and '.join(empty)}, with no sales at all. Give " + Setting("keep_zeros", True)
+        notes.warn("empty-ends-left-out", text + " if they count.", source)
         history = history.between(first, end)
     if gaps := long_gaps(history):
         start, stop = gaps[0]
         when = f"period {start + 1}" if history.start is None else history.first_day(start)
-        notes.warnings.append(
-            f"{source}: no item sold for {stop - start:,} {history.period_name}s from {when}, which counts as no "
-            "demand. If the records are missing, give --since or --in-stock."
-        )
-    notes.remarks.append(f"{source}: {len(history.items):,} items over {history.periods:,} {history.period_name}s.")
+        cause = f"no item sold for {stop - start:,} {history.period_name}s from {when}, which counts as no demand. "
+        fix = "If the records are missing, give " + Setting("since") + " or " + Setting("in_stock", FILE) + "."
+        notes.warn("long-gap", cause + fix, source)
+    size = f"{len(history.items):,} items over {history.periods:,} {history.period_name}s."
+    notes.note("history-read", size, source)
     return history
 
 
@@ -159,9 +162,10 @@ def _warn_of_case(history: History, notes: Notes) -> None:
     counts = Counter(folded.values())
     if alike := sorted((name for name in folded if counts[folded[name]] > 1), key=folded.__getitem__):
         how = "in case" if all(composed(name) == name for name in alike) else "in case or in how an accent is stored"
-        notes.warnings.append(
+        notes.warn(
+            "names-alike",
             f"{first_few(list(map(repr, alike)))} differ only {how}, and are kept apart. If they are one item, "
-            "spell them alike."
+            "spell them alike.",
         )
 
 

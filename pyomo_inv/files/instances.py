@@ -79,7 +79,7 @@ def _named_limits(limits: Iterable[Limit] | str | Path, reading: Reading) -> lis
         return list(limits)
     from pyomo_inv.files.limit_tables import read_limits  # imported here, since a .dat file needs no Arrow
 
-    return read_limits(Path(limits), replace(reading, columns={}, key=(), sheet=None))
+    return read_limits(Path(limits), replace(reading.of_sheet(None, None), columns={}, key=()))
 
 
 def _all_limits(
@@ -140,11 +140,16 @@ def _tell_of_unused(
         blanks = np.count_nonzero(parse(table[name])[1]) if name in table and not column.restriction else 0
         if blanks and (column.default is not None or name == "price"):
             default = "unit_cost" if column.default is None else f"{column.default:g}"
-            reading.notes.warnings.append(
-                f"{path}: {name} is blank for {blanks:,} of the items, and is taken as {default}."
+            reading.notes.warn(
+                "blank-as-default",
+                f"{name} is blank for {blanks:,} of the items, and is taken as {default}.",
+                path,
+                name,
             )
     used = {*known, "lead_time_days", "warehouse", *(SOURCE_COLUMNS if derivable(table) else ())}
     used |= {name or "" for limit in instance.limits.values() for name in (limit.weight, *limit.where)}
     unused = [repr(name) for name in (table if is_dat else additions.values) if name in instance.columns.keys() - used]
     if unused:
-        reading.notes.warnings.append(f"{path}: the model does not use {listing(unused)}, which only passes through.")
+        reading.notes.warn(
+            "columns-unused", f"the model does not use {listing(unused)}, which only passes through.", path
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_inv.support.arrays import Cells, Indices
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.headers import ITEM_TABLE, meaning, plain
+from pyomo_inv.tables.headers import ITEM_TABLE, header_for, meaning, plain
 from pyomo_inv.tables.table import Table, texts
 from pyomo_inv.tables.units import SHARES, Period, read_units
 
@@ -31,7 +31,7 @@ def item_columns(table: Table, weights: Collection[str] = ()) -> ItemColumns:
     positions.pop("item", None)
     others = table.others([*positions.values(), *(keys if len(keys) == 1 else ())], ITEM_TABLE)
     if passing := [repr(name) for name in others if name not in kept]:
-        table.remark(f"passing through {first_few(passing, 20)}.")
+        table.remark("columns-passed-through", f"passing through {first_few(passing, 20)}.")
     if "holding_cost" not in positions:
         suggest_holding_cost(table, others)
     wanted = set(map(plain, [*weights, *kept]))
@@ -56,7 +56,11 @@ def suggest_holding_cost(table: Table, others: Collection[str]) -> None:
     """A monthly cost could be a whole stock's as well as a unit's, so it is converted only at the user's word."""
     for header in others:
         if meaning(header, {"holding_cost": ITEM_TABLE["holding_cost"]}, any_period=True):
-            table.remark(f'--column holding_cost="{header}" would take that for one unit\'s, and make it yearly.')
+            table.remark(
+                "holding-cost-unused",
+                header_for("holding_cost", header) + " would take that for one unit's, and make it yearly.",
+                header,
+            )
 
 
 def _with_percent_signs(cells: Cells, table: Table, position: int) -> Cells:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_inv.model.limits import Limit, parse_where
+from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.reading import Reading, blaming
 from pyomo_inv.tables.table import read_table, texts
@@ -19,7 +20,7 @@ def read_limits(path: Path, reading: Reading) -> list[Limit]:
     with blaming(path):
         table = read_table(path, reading, _VOCABULARY)
         positions = table.assign(_VOCABULARY)
-        faults = [
+        faults: list[Words] = [
             f"Column {name!r} is missing. Add it." for name in ("name", "measure", "bound") if name not in positions
         ]
         # A misspelt `where` would widen a limit to all items without a word.
@@ -47,7 +48,7 @@ def read_limits(path: Path, reading: Reading) -> list[Limit]:
                     )
                 )
             except InputError as error:
-                faults.append(f"Row {number}: {error}")
+                faults.append(f"Row {number}: " + error.text)
         if faults:
             raise InputError(*faults)
     return limits

@@ -16,11 +16,11 @@ from pyomo_inv.model.evaluation import checked_policy
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.simulation.rules import OrderRule, rounded_up
 from pyomo_inv.support.arrays import Cells, Floats
-from pyomo_inv.support.diagnostics import Notes
-from pyomo_inv.support.errors import InputError, item_faults
+from pyomo_inv.support.diagnostics import Notes, Setting
+from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import rows_named
-from pyomo_inv.tables.headers import ITEM, PLACE, best_header, find
+from pyomo_inv.tables.headers import ITEM, PLACE, best_header, find, header_for
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.table import Table, read_table, texts
 from pyomo_inv.tables.vocabulary import header_words
@@ -46,8 +46,10 @@ class _MinMax(NamedTuple):
     fixed_quantity: Floats  # likewise; an item that has one orders it, whatever its maximum
 
 
-def min_max_rule(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) -> tuple[OrderRule, list[str]]:
-    """The rule, whose Q is what goes out when the stock is exactly at r, and the warnings about it."""
+def _min_max_rule(
+    columns: Mapping[str, Cells], instance: Instance, is_odoo: bool, path: Path, notes: Notes
+) -> OrderRule:
+    """The rule, whose Q is what goes out when the stock is exactly at r."""
     minimum, maximum, multiple, fixed_quantity = _checked(columns, instance, is_odoo)
     is_fixed, is_level = fixed_quantity > 0, maximum == minimum
 
@@ -61,18 +63,21 @@ def min_max_rule(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool
     orders_up_to = ~is_fixed & ~(is_level & (multiple > 0))
     rule = OrderRule(*checked_policy(instance, quantity, point), maximum * orders_up_to, multiple * orders_up_to)
 
-    warnings = []
     if (late := waits & (minimum == 0) & instance.stocked).any():
-        warnings.append(
+        notes.warn(
+            "minimum-of-zero",
             f"with a minimum of 0, Odoo orders {first_few(instance.items[late])} only once the stock is negative. "
-            "It is taken to order at 0, which flatters it."
+            "It is taken to order at 0, which flatters it.",
+            path,
         )
     if (orders_up_to & instance.stocked).any():
-        warnings.append(
+        notes.warn(
+            "min-max-approximated",
             "min/max is costed as if each order were Q = max − r. Orders are larger when the stock has fallen "
-            "below r, which only `simulate` shows."
+            "below r, which only `simulate` shows.",
+            path,
         )
-    return rule, warnings
+    return rule
 
 
 def _checked(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) -> _MinMax:
@@ -110,13 +115,11 @@ def read_policy(path: Path, instance: Instance, reading: Reading) -> OrderRule:
         columns = _by_item(settings, instance, path, reading.notes)
         if "max_stock" not in columns:
             return OrderRule.fixed(*checked_policy(instance, columns["order_quantity"], columns["reorder_point"]))
-        rule, warnings = min_max_rule(columns, instance, settings.is_odoo)
-    reading.notes.warnings.extend(f"{path}: {warning}" for warning in warnings)
-    return rule
+        return _min_max_rule(columns, instance, settings.is_odoo, path, reading.notes)
 
 
 def _by_item(settings: _Settings, instance: Instance, path: Path, notes: Notes) -> dict[str, Cells]:
-    names, faults = item_names(settings.names, "Keep one row an item, or tell them apart with --key.")
+    names, faults = item_names(settings.names, "Keep one row an item, or tell them apart with " + Setting("key") + ".")
     rows = rows_named(instance.items, names)
     strangers = sorted(np.delete(names, rows[rows >= 0]))
     fix = f"Add a row for it, or correct a name such as {strangers[0]!r}." if strangers else "Add a row for it."
@@ -124,7 +127,7 @@ def _by_item(settings: _Settings, instance: Instance, path: Path, notes: Notes) 
     if faults:
         raise InputError(*faults)
     if strangers:
-        notes.warnings.append(f"{path}: left out {first_few(strangers, 20)}, which the item table lacks.")
+        notes.warn("unknown-items", f"left out {first_few(strangers, 20)}, which the item table lacks.", path)
     # The position −1, of an item with no demand and no policy, gets the zero.
     return {name: np.ma.concatenate([cells, [0.0]])[rows] for name, cells in settings.columns.items()}
 
@@ -151,15 +154,15 @@ def _positions(table: Table) -> dict[str, int]:
     positions = table.assign({name: words for name, words in {**ITEM, **POLICY}.items() if name != ignored})
     if "max_stock" in positions and (multiple := best_header(table.headers, _MULTIPLE)) is not None:
         positions["multiple"] = multiple
-    faults = []
+    fixes = {}
     if not positions.keys() & {"order_quantity", "max_stock"}:
-        faults.append(
-            "Column 'order_quantity' is missing. Add it, or give --column order_quantity=HEADER, or for min/max "
-            "--column max_stock=HEADER."
-        )
+        fixes["order_quantity"] = header_for("order_quantity") + ", or for min/max " + header_for("max_stock") + "."
     if "reorder_point" not in positions:
-        faults.append("Column 'reorder_point' is missing. Add it, or give --column reorder_point=HEADER.")
-    if faults:
+        fixes["reorder_point"] = header_for("reorder_point") + "."
+    if faults := [
+        Fault(f"Column {name!r} is missing", "Add it, or give " + fix, code="missing-column", column=name)
+        for name, fix in fixes.items()
+    ]:
         raise InputError(*faults)
     return positions
 
@@ -180,7 +183,11 @@ def _odoo_quantities(table: Table, columns: dict[str, Cells]) -> dict[str, Cells
     if (units := _texts(table, "replenishment_uom_id")) is not None:
         found["multiple"] = erp.lot_sizes(units)
         if len(unknown := np.unique(units[(units != "") & (found["multiple"] == 0)])):
-            table.warn(f"orders are not rounded to {first_few(unknown)}, since the file does not tell the size.")
+            table.warn(
+                "unit-size-unknown",
+                f"orders are not rounded to {first_few(unknown)}, since the file does not tell the size.",
+                "replenishment_uom_id",
+            )
     if (ids := _texts(table, "id")) is not None and "multiple" in columns:
         is_ours = np.array([erp.ID_PREFIX in text for text in ids.tolist()])
         found["order_quantity"] = np.ma.where(is_ours, columns["multiple"], 0.0)

@@ -1,7 +1,6 @@
 """Today's stock, from a stock table, a table of open orders and the item sheet, with nothing counted twice."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from pyomo_inv.files.stock_lines import DUE, due_times
 from pyomo_inv.files.stock_tables import NONE_LISTED, Counted, Listed, read_on_hand, read_open_orders
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.support.arrays import Floats
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import FILE, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_texts
@@ -43,7 +42,7 @@ class StockOptions:
 
     @property
     def own_columns(self) -> set[str]:
-        """The names in --column that are meant for these tables, and not for the sales or the item sheet."""
+        """The names in `columns` that are meant for these tables, and not for the sales or the item sheet."""
         of_stock = {"on_hand", "on_order", "reserved", "due"} if self.stock is not None else set()
         of_orders = {"open_quantity", "received", "due"} if self.open_orders is not None else set()
         return of_stock | of_orders
@@ -56,12 +55,15 @@ def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) ->
     counted = _counted(history, options, reading)
     if counted is None:
         if options.open_orders is not None:
-            raise InputError("Open orders need the stock on hand too. Give --stock FILE, or a column 'on_hand'.")
+            raise InputError(
+                "Open orders need the stock on hand too. Give " + Setting("stock", FILE) + ", or a column 'on_hand'.",
+                code="stock-missing",
+            )
         return None
     listed = counted.on_order or NONE_LISTED
     if options.open_orders is not None:
-        with _blaming(options.open_orders, "--open-orders-sheet"):
-            own = replace(reading, sheet=options.open_orders_sheet)
+        with blaming(options.open_orders):
+            own = reading.of_sheet(options.open_orders_sheet, "open_orders_sheet")
             listed = read_open_orders(options.open_orders, history, own, options.sales)
         _warn_of_other_totals(counted.on_order, listed, history, notes)
     on_hand = _with_none_missing(counted.on_hand, history, options, notes)
@@ -91,17 +93,6 @@ def stock_keywords(
     return options, reading
 
 
-@contextmanager
-def _blaming(source: Source, sheet_flag: str) -> Iterator[None]:
-    """Name the table in its faults, and its own flag where they advise --sheet, which is the history's."""
-    try:
-        with blaming(source):
-            yield
-    except InputError as error:
-        error.args = (str(error).replace("with --sheet", f"with {sheet_flag}"),)
-        raise
-
-
 def _counted(history: History, options: StockOptions, reading: Reading) -> Counted | None:
     """A stock table replaces the item sheet's stock on hand whole, since two counts may be of different days."""
     if options.stock is None:
@@ -109,12 +100,14 @@ def _counted(history: History, options: StockOptions, reading: Reading) -> Count
         return None if on_hand is None else Counted(on_hand, _on_order_in_the_sheet(history, options))
     if options.open_orders is not None:  # the header that is named for `due` is theirs
         reading = replace(reading, columns=reading.mapped(reading.columns.keys() - {"due"}))
-    with _blaming(options.stock, "--stock-sheet"):
-        counted = read_on_hand(options.stock, history, replace(reading, sheet=options.stock_sheet), options.sales)
+    with blaming(options.stock):
+        own = reading.of_sheet(options.stock_sheet, "stock_sheet")
+        counted = read_on_hand(options.stock, history, own, options.sales)
     if counted.on_order is not None or options.open_orders is not None:
         return counted
     if (on_order := _on_order_in_the_sheet(history, options)) is None:
-        reading.notes.warnings.append("Nothing is taken to be on order. Give --open-orders, or a column 'on_order'.")
+        fix = "Give " + Setting("open_orders", FILE) + ", or a column 'on_order'."
+        reading.notes.warn("nothing-on-order", "Nothing is taken to be on order. " + fix)
     return counted._replace(on_order=on_order)
 
 
@@ -139,9 +132,10 @@ def _warn_of_other_totals(on_order: Listed | None, listed: Listed, history: Hist
         return
     stated, total = (np.bincount(each.item, each.quantity, len(history.items)) for each in (on_order, listed))
     if (differs := (stated > 0) & ~np.isclose(stated, total)).any():
-        notes.warnings.append(
+        notes.warn(
+            "open-orders-differ",
             f"The open orders of {first_few(history.items[differs])} do not add up to the column of what is on "
-            "order. Only the open orders count."
+            "order. Only the open orders count.",
         )
 
 
@@ -152,12 +146,21 @@ def _with_none_missing(on_hand: Floats, history: History, options: StockOptions,
     is_wanted = has_sold | ("forecast_override" in history.attributes)
     is_wanted &= ~item_details(history, ["discontinued"]).get("discontinued", np.zeros(len(on_hand), bool))
     source = "The item table" if options.stock is None else str(options.stock)
-    fix = "Write 0 for an item that is out of stock, or give --missing-stock zero (missing_stock= in Python)."
-    faults = item_faults(missing & is_wanted, history.items, "The stock on hand is not given", fix)
+    fix = "Write 0 for an item that is out of stock, or give " + Setting("missing_stock", "zero") + "."
+    faults = item_faults(
+        missing & is_wanted,
+        history.items,
+        "The stock on hand is not given",
+        fix,
+        code="stock-not-given",
+        column="on_hand",
+    )
     if faults and options.missing_stock == "error":
         raise InputError(*faults, source=source)
     if missing.any():
-        notes.warnings.append(f"{source}: no stock is given for {first_few(history.items[missing])}, so 0 is assumed.")
+        notes.warn(
+            "stock-assumed-zero", f"no stock is given for {first_few(history.items[missing])}, so 0 is assumed.", source
+        )
     return np.nan_to_num(on_hand)
 
 
@@ -165,12 +168,14 @@ def _without_lost_sales(on_hand: Floats, catalogue: Catalogue, notes: Notes) -> 
     """Stock below zero is owed to customers. Where none of them waits, it can only be a mistake in the books."""
     items, is_lost = catalogue.history.items, catalogue.terms.backorder_fraction == 0
     if (owed := (on_hand < 0) & ~is_lost).any():
-        notes.warnings.append(
-            f"The stock of {first_few(items[owed])} is below zero, and is taken as owed to customers."
+        notes.warn(
+            "negative-stock-owed",
+            f"The stock of {first_few(items[owed])} is below zero, and is taken as owed to customers.",
         )
     if (mistaken := (on_hand < 0) & is_lost).any():
-        notes.warnings.append(
-            f"The stock of {first_few(items[mistaken])} is below zero, though no customer waits. It is taken as 0."
+        notes.warn(
+            "negative-stock-as-zero",
+            f"The stock of {first_few(items[mistaken])} is below zero, though no customer waits. It is taken as 0.",
         )
     return np.where(mistaken, 0.0, on_hand)
 
@@ -181,12 +186,13 @@ def _dated(listed: Listed, catalogue: Catalogue, notes: Notes) -> OpenOrders:
     undated = np.isnan(listed.due)
     if undated.any():
         items = first_few(history.items[np.unique(listed.item[undated])])
-        notes.warnings.append(f"What is on order of {items} has no due date, and is taken to be half way here.")
+        notes.warn("orders-undated", f"What is on order of {items} has no due date, and is taken to be half way here.")
     start = "after the last period" if history.start is None else f"on {history.first_day(history.periods)}"
     if (late := listed.due > lead_time + max(catalogue.review, 1)).any():
-        notes.warnings.append(
+        notes.warn(
+            "orders-due-late",
             f"Open orders of {first_few(history.items[np.unique(listed.item[late])])} are due well after a new order "
-            f"would arrive. The plan begins {start}: check that the sales reach up to today."
+            f"would arrive. The plan begins {start}: check that the sales reach up to today.",
         )
     half_way = np.maximum(lead_time - catalogue.review, 0.0) / 2
     return OpenOrders(listed.item, np.where(undated, half_way, listed.due), listed.quantity)

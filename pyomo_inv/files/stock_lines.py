@@ -18,7 +18,7 @@ from pyomo_inv.files.sales.selection import applicable, chosen_rows, conditions
 from pyomo_inv.files.sales.units_of_measure import in_one_unit, unit_column
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import DAYS
@@ -59,7 +59,7 @@ def due_times(
         problem, fix = "A due date cannot be read", "Write it as 2024-01-31."
         times[list(ordinals)] = periods_until(as_days(np.array(list(ordinals.values()), np.intp)), history)
     unread = np.isnan(times) & ~is_blank
-    return times[which], item_faults(unread[which], names, problem, fix, lambda row: repr(labels[row]))
+    return times[which], item_faults(unread[which], names, problem, fix, lambda row: repr(labels[row]), column=header)
 
 
 def has_bare_numbers(labels: Cells, header: str) -> bool:
@@ -100,7 +100,7 @@ class Lines:
         telling: Vocabulary,
         options: SalesOptions,
     ) -> "Lines":
-        """The rows of the history's items, at the places that --where picks.
+        """The rows of the history's items, at the places that `where` picks.
 
         A `telling` header marks this table among a workbook's sheets, which all have items and quantities.
         """
@@ -136,7 +136,8 @@ class Lines:
                 left_out |= np.isin(which, matching)
                 statuses += [repr(values[at]) for at in matching]
         if statuses:
-            self.table.warn(f"left out the rows whose status is {listing(statuses)}: {left_out.sum():,} in all.")
+            text = f"left out the rows whose status is {listing(statuses)}: {left_out.sum():,} in all."
+            self.table.warn("status-left-out", text, rows=self.table.row_numbers[left_out])
         return self.only(~left_out)
 
     def with_numbers_in(self, names: Collection[str], signed: Collection[str] = ()) -> "Lines":
@@ -161,7 +162,14 @@ class Lines:
         wrong = ~((values >= (-LARGEST if is_signed else 0)) & (values <= LARGEST)) & ~blank
         problem = f"{self.header(name)!r} must be a number{'' if is_signed else ' from 0 up'}"
         cells = self.table.columns[self.positions[name]].text
-        return item_faults(wrong, self.names, problem, "Write it in digits.", lambda row: repr(cells[row].as_py()))
+        return item_faults(
+            wrong,
+            self.names,
+            problem,
+            "Write it in digits.",
+            lambda row: repr(cells[row].as_py()),
+            column=self.header(name),
+        )
 
     def _parsed(self, name: str) -> tuple[Floats, Mask]:
         position = self.positions[name]
@@ -172,7 +180,11 @@ class Lines:
         unknown = list(dict.fromkeys(named.names[named.item < 0]))
         _refuse_near_misses(unknown, np.delete(history.items, named.item[named.item >= 0]))
         if unknown:
-            self.table.warn(f"left out {first_few(unknown)}, which the plan lacks.")
+            self.table.warn(
+                "unknown-items",
+                f"left out {first_few(unknown)}, which the plan lacks.",
+                rows=named.table.row_numbers[named.item < 0],
+            )
         return named.only(named.item >= 0)
 
 
@@ -237,9 +249,9 @@ def _warn_of_packs(layout: Layout, options: SalesOptions) -> None:
     if position is None or options.unit_sizes:
         return
     if packs := [unit for unit in layout.table.columns[position].distinct[0] if names_a_pack(unit)]:
-        layout.table.warn(
-            f'a {packs[0]!r} counts as one unit of the sales. If it holds several, give --unit "{packs[0]}=N".'
-        )
+        fix = "If it holds several, give " + Setting("unit_sizes", {packs[0]: NUMBER}) + "."
+        header = layout.table.headers[position]
+        layout.table.warn("pack-as-single", f"a {packs[0]!r} counts as one unit of the sales. " + fix, header)
 
 
 def _refuse_near_misses(unknown: list[str], unmatched: Cells) -> None:

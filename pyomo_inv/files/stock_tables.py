@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from pyomo_inv.files.sales.layouts import SalesOptions
 from pyomo_inv.files.sales.row_words import PLAINLY_CALLED_OFF
 from pyomo_inv.files.stock_lines import DUE, Lines, due_times, has_bare_numbers, telling_marks
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.diagnostics import Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.frames import Frame
 from pyomo_inv.tables.grids import Source, read_grid
-from pyomo_inv.tables.headers import DETAILS, ITEM, best_header, meaning
+from pyomo_inv.tables.headers import DETAILS, ITEM, best_header, header_for, meaning
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.table import texts
 from pyomo_inv.tables.vocabulary import any_of, header_words, pattern
@@ -49,10 +51,7 @@ def read_open_orders(source: Source, history: History, reading: Reading, options
     lines = Lines.read(source, history, reading, _ORDER_WORDS, DUE, options).without_status(_NOT_COMING)
     name = "open_quantity" if "open_quantity" in lines.positions else "quantity"
     if name not in lines.positions:
-        raise InputError(
-            "Column 'quantity' is missing. Add it, or name the column with --column open_quantity=HEADER. "
-            f"The headers are: {first_few(lines.table.headers, 20)}."
-        )
+        raise lines.table.lacks("quantity", "open_quantity")
     is_partly_received = name == "quantity" and "received" in lines.positions
     lines = lines.with_numbers_in([name, "received"] if is_partly_received else [name])
     blank = np.isnan(lines.quantities(name))
@@ -61,7 +60,9 @@ def read_open_orders(source: Source, history: History, reading: Reading, options
     if is_partly_received:
         quantity = quantity - np.nan_to_num(lines.quantities("received"))
     if "due" not in lines.positions:
-        lines.table.warn("no column says when the orders are due. If one does, give --column due=HEADER.")
+        lines.table.warn(
+            "no-due-column", "no column says when the orders are due. If one does, give " + header_for("due") + "."
+        )
     return listed_in(lines, quantity, history)
 
 
@@ -75,7 +76,9 @@ def listed_in(lines: Lines, quantity: Floats, history: History) -> Listed:
         due, faults = due_times(labels, header, lines.names, history, lines.options.date_order)
         kept = table.rows_without(faults, lines.names)
         if history.start is not None and has_bare_numbers(labels, header):
-            table.warn(f"the numbers in {header!r} are taken as {history.period_name}s from now.")
+            table.warn(
+                "due-in-periods", f"the numbers in {header!r} are taken as {history.period_name}s from now.", header
+            )
     position = best_header(table.headers, _REFERENCE)
     references = np.full(len(quantity), "", object) if position is None else texts(table.columns[position])
     return Listed(lines.item[kept], due[kept], quantity[kept], references[kept])
@@ -89,7 +92,7 @@ def _has_no_rows(source: Source, reading: Reading) -> bool:
     def known_headers(row: Sequence[str]) -> int:
         return sum(meaning(cell, {**ITEM, **_STOCK_WORDS}) is not None for cell in row) + telling_marks(DUE, row)
 
-    grid = read_grid(source, Reading(sheet=reading.sheet, encoding=reading.encoding), known_headers)
+    grid = read_grid(source, replace(reading, notes=Notes()), known_headers)
     return known_headers(grid.headers) > 0 and not any(column.filled.any() for column in grid.columns)
 
 
@@ -101,12 +104,12 @@ class Counted(NamedTuple):
 def read_on_hand(source: Source, history: History, reading: Reading, options: SalesOptions) -> Counted:
     lines = Lines.read(source, history, reading, _STOCK_WORDS, {"on_hand": DETAILS["on_hand"]}, options)
     if "on_hand" not in lines.positions:
-        raise InputError(
-            "Column 'on_hand' is missing. Add it, or name the column with --column on_hand=HEADER. "
-            f"The headers are: {first_few(lines.table.headers, 20)}."
-        )
+        raise lines.table.lacks("on_hand")
     if not len(lines.item):
-        raise InputError(f"None of its items is in the history, which has {history.items[0]!r}. Check --key.")
+        raise InputError(
+            f"None of its items is in the history, which has {history.items[0]!r}. Check " + Setting("key") + ".",
+            code="no-items-match",
+        )
     _refuse_several_dates(lines)
     lines = lines.with_numbers_in(["on_hand", "on_order", "reserved"], signed=["on_hand"])
     on_hand = _on_hand(lines, history.items)
@@ -121,10 +124,14 @@ def _on_hand(lines: Lines, items: Cells) -> Floats:
     size, is_blank = len(items), np.isnan(lines.quantities("on_hand"))
     is_known = np.bincount(lines.item[~is_blank], minlength=size) > 0
     if len(partly := np.unique(lines.item[is_blank & is_known[lines.item]])):
-        lines.table.warn(f"a blank stock in some rows of {first_few(items[partly])} counts as 0.")
+        lines.table.warn(
+            "blank-stock-as-zero",
+            f"a blank stock in some rows of {first_few(items[partly])} counts as 0.",
+            lines.header("on_hand"),
+        )
     for_sale = lines.without_status(_NOT_FOR_SALE)
     if (several := np.bincount(for_sale.item, minlength=size) > 1).any():
-        lines.table.remark(f"added up the rows of {first_few(items[several])}.")
+        lines.table.remark("stock-rows-added", f"added up the rows of {first_few(items[several])}.")
     total = np.bincount(for_sale.item, np.nan_to_num(for_sale.quantities("on_hand")), size)
     return np.where(is_known, total - _reserved(for_sale, size), np.nan)
 
@@ -136,7 +143,11 @@ def _reserved(lines: Lines, size: int) -> Floats:
     lines = lines.only(_counted_once(lines, "reserved"))
     reserved = np.bincount(lines.item, np.nan_to_num(lines.quantities("reserved")), size).astype(float)
     if reserved.any():
-        lines.table.warn(f"took {lines.header('reserved')!r} off the stock on hand, as it is promised to customers.")
+        lines.table.warn(
+            "reserved-taken-off",
+            f"took {lines.header('reserved')!r} off the stock on hand, as it is promised to customers.",
+            lines.header("reserved"),
+        )
     return reserved
 
 
@@ -148,7 +159,11 @@ def _counted_once(lines: Lines, name: str) -> Mask:
     is_first = first_row == np.arange(len(first_row))
     is_due_alike = "due" not in lines.positions or lines.table.columns[lines.positions["due"]].agrees(first_row)
     if values[~is_first].any() and np.array_equal(values, values[first_row]) and is_due_alike:
-        lines.table.warn(f"{lines.header(name)!r} is the same in all the rows of each item, so it counts once.")
+        lines.table.warn(
+            "repeated-figure",
+            f"{lines.header(name)!r} is the same in all the rows of each item, so it counts once.",
+            lines.header(name),
+        )
         return is_first
     return np.ones(len(values), bool)
 

@@ -9,9 +9,11 @@ import numpy as np
 
 from pyomo_inv.model.demand.process import lead_time_demand
 from pyomo_inv.support.arrays import Cells, Floats, Mask
+from pyomo_inv.support.diagnostics import VALUE, Placeholder, Setting, Words
 from pyomo_inv.support.errors import Fault, item_faults
 from pyomo_inv.support.time_units import DAYS, TimeUnits, years
-from pyomo_inv.tables.cells import _shown, as_texts, parse
+from pyomo_inv.tables.cells import as_texts, parse, shown
+from pyomo_inv.tables.headers import header_for
 
 # Outside this range the products of a few columns overflow or vanish.
 SMALLEST, LARGEST = 1e-50, 1e18
@@ -48,16 +50,16 @@ COLUMNS = {
 }
 
 
-_OTHER_WAYS = {
+_OTHER_WAYS: dict[str, Words] = {
     "lead_time_demand": ", or add 'lead_time'",
     "lead_time_demand_sd": ", or add 'lead_time' and 'demand_sd', or run `estimate` on a sales history",
-    "order_cost": ", or give --set order_cost=VALUE",
-    "holding_cost": ", or give --holding-rate",
+    "order_cost": ", or give " + Setting("values", {"order_cost": VALUE}),
+    "holding_cost": ", or give " + Setting("holding_rate", VALUE),
 }
 
 
 def item_names(
-    cells: Cells, duplicate_fix: str = "Merge the rows, or give each its own name."
+    cells: Cells, duplicate_fix: Words = "Merge the rows, or give each its own name."
 ) -> tuple[Cells, list[Fault]]:
     names = as_texts(cells)
     unnamed = names == ""
@@ -76,6 +78,8 @@ def item_names(
             names,
             "The column 'item' has duplicate names",
             duplicate_fix,
+            code="duplicate-items",
+            column="item",
         )
     return names, faults
 
@@ -111,7 +115,9 @@ def numbers(
     ]
     faults = []
     for wrong, problem, fix in checks:
-        faults += item_faults(wrong, items, f"Column {name!r} {problem}", fix, lambda row: _shown(cells[row]))
+        faults += item_faults(
+            wrong, items, f"Column {name!r} {problem}", fix, lambda row: shown(cells[row]), column=name
+        )
         values[wrong] = np.nan
     return values, faults
 
@@ -125,12 +131,16 @@ def name_faults(table: Mapping[str, Cells], in_use: set[str], known: Mapping[str
             continue
         close = get_close_matches(name, strangers, n=1, cutoff=0.7 if column.required else 0.84)
         if column.required:
-            fix = f"Add it, with {column.meaning}{_OTHER_WAYS.get(name, '')}."
-            rename = f" If {strangers[close[0]]!r} is meant, rename it or give --column {name}=HEADER." if close else ""
-            faults.append(Fault(f"Column {name!r} is missing", fix + rename))
+            fix = f"Add it, with {column.meaning}" + _OTHER_WAYS.get(name, "") + "."
+            if close:
+                meant = strangers[close[0]]
+                fix += f" If {meant!r} is meant, rename it or give " + header_for(name, meant) + "."
+            faults.append(Fault(f"Column {name!r} is missing", fix, code="missing-column", column=name))
         elif close:
+            header = strangers[close[0]]
             fix = "Correct the spelling, or give it a less similar name if it is something else."
-            faults.append(Fault(f"Column {strangers[close[0]]!r} looks like a misspelling of {name!r}", fix))
+            problem = f"Column {header!r} looks like a misspelling of {name!r}"
+            faults.append(Fault(problem, fix, code="misspelt-column", column=header))
     return faults
 
 
@@ -141,13 +151,13 @@ def conflict_faults(columns: Mapping[str, Floats], items: Cells) -> list[Fault]:
         default = COLUMNS[name].default
         return columns.get(name, np.broadcast_to(np.nan if default is None else default, len(items)))
 
-    def check(wrong: Mask, problem: str, fix: str, *shown: str) -> list[Fault]:
+    def check(wrong: Mask, problem: str, fix: str, *names: str) -> list[Fault]:
         return item_faults(
             wrong,
             items,
             problem,
             fix,
-            lambda row: " and ".join(f"{name} {get(name)[row]:.10g}" for name in shown),
+            lambda row: " and ".join(f"{name} {get(name)[row]:.10g}" for name in names),
         )
 
     stocked = get("demand") > 0
@@ -217,11 +227,11 @@ def derivable(table: Mapping[str, Cells]) -> list[str]:
 
 
 def years_in(unit: str | None, what: str, keyword: str, faults: list[Fault]) -> float:
-    """The unit's length. If it is not stated that is NaN, and `faults` gets the flag that would state it."""
+    """The unit's length. If it is not stated that is NaN, and `faults` gets the setting that would state it."""
     if unit is not None:
         return years(unit)
-    flag = "--" + keyword.replace("_", "-")
-    faults.append(Fault(f"{what} is not stated", f"Give {flag} ({keyword}= in Python): {', '.join(DAYS)}."))
+    fix = "Give " + Setting(keyword, Placeholder("UNIT")) + f", which is one of: {', '.join(DAYS)}."
+    faults.append(Fault(f"{what} is not stated", fix, code="unit-not-stated", column=keyword.removesuffix("_unit")))
     return np.nan
 
 

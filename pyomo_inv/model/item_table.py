@@ -34,15 +34,13 @@ from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.phrases import listing
 from pyomo_inv.support.time_units import TimeUnits, years
 from pyomo_inv.tables.cells import as_texts, parse
-from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, meaning
-from pyomo_inv.tables.units import Period, in_common_units, period_named, read_units, with_holding_costs
+from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, LOOSEST_ITEM_RANK, assign, claims, header_for, meaning, rivalry
+from pyomo_inv.tables.units import Period, in_common_units, no_unit_cost, period_named, read_units, with_holding_costs
 
 NUMERIC_COLUMNS = ALL_COLUMNS | SOURCE_COLUMNS
 
 # Each of these is dropped once it has been converted to the second, since a copy would have lost its unit.
 _CONVERTED_TO = {"lead_time": "lead_time_days", "lead_time_sd": "lead_time_sd_days", "demand_sd": "yearly_demand_sd"}
-
-_LOOSEST_KEY_RANK = 3  # "Product" names an item, but "name" or "id" may be any column of a frame
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,9 @@ class Additions:
 
     def __post_init__(self) -> None:
         if "item" in self.values:
-            raise InputError("The items' names cannot be set to one value. Use --column item=HEADER.")
+            raise InputError(
+                "The items' names cannot be set to one value. Use " + header_for("item") + ".", code="item-as-value"
+            )
         for name, value in self.values.items():
             if column := NUMERIC_COLUMNS.get(name):
                 _check(f"The value for {name}", value, 1.0 if column.share else LARGEST)
@@ -73,13 +73,11 @@ class Additions:
         columns = {**table, **{name: np.full(size, value) for name, value in self.values.items()}}
         if self.holding_rate is not None:
             if "unit_cost" not in columns:
-                raise InputError(
-                    "A holding rate needs 'unit_cost'. Give --column unit_cost=HEADER or --set unit_cost=VALUE."
-                )
+                raise no_unit_cost("A holding rate")
             unit_cost = parse(columns["unit_cost"])[0]
             columns["holding_cost"] = np.ma.masked_invalid(self.holding_rate * unit_cost)
         if replaced := [name for name in table if columns[name] is not table[name]]:
-            notes.warnings.append(f"The options replace the file's own {listing(replaced)}.")
+            notes.warn("column-replaced", f"The options replace the file's own {listing(replaced)}.")
         if self.min_item_service is not None:
             floors, blank = parse(columns.get("min_service", np.zeros(size)))
             lower = blank | ((floors >= 0) & (floors < self.min_item_service))
@@ -166,7 +164,7 @@ def under_model_names(
     headers = _extras(table, notes) if is_whole else _headers(table)
     if not (renamed := {name: header for name, header in headers.items() if name != header}):
         return table, units
-    notes.remarks.append(f"Took {', '.join(f'{header!r} as {name}' for name, header in renamed.items())}.")
+    notes.note("headers-matched", f"Took {', '.join(f'{header!r} as {name}' for name, header in renamed.items())}.")
 
     in_use = {name for limit in limits for name in (limit.weight, *limit.where)}
     dropped = set() if is_whole else set(renamed.values()) - in_use
@@ -174,7 +172,7 @@ def under_model_names(
     columns |= {name: _nan_as_blank(table[header]) for name, header in renamed.items()}
     columns.setdefault("item", np.arange(1, len(next(iter(table.values()))) + 1))
     renamed.pop("item", None)
-    columns, periods = read_units(columns, renamed, notes.warnings.append)
+    columns, periods = read_units(columns, renamed, lambda code, text, header: notes.warn(code, text, column=header))
     return Additions(units=asdict(units)).applied(columns, periods, notes)
 
 
@@ -191,20 +189,18 @@ def _extras(table: Mapping[str, Cells], notes: Notes) -> dict[str, str]:
     headers = [header for header in table if header not in NUMERIC_COLUMNS]
     extras = {}
     for name in (name for name in ITEM_TABLE if name not in (*table, *SOURCE_COLUMNS, *SUPERSEDED_BY)):
-        try:
-            found = assign(headers, {name: ITEM_TABLE[name]}, {})
-        except InputError as error:
-            notes.warnings += [] if name == "item" else [f"{str(error).partition('. ')[0]}, so none is. Rename one."]
-            continue
-        if found and _could_be(name, headers[found[name]], table[headers[found[name]]]):
-            extras[name] = headers[found[name]]
+        best = claims(headers, {name: ITEM_TABLE[name]}).get(name, [])
+        if len(best) > 1 and name != "item":
+            notes.warn("ambiguous-column", f"{rivalry(name, headers, best)}, so none is. Rename one.", column=name)
+        elif len(best) == 1 and _could_be(name, headers[best[0]], table[headers[best[0]]]):
+            extras[name] = headers[best[0]]
     return extras
 
 
 def _could_be(name: str, header: str, cells: Cells) -> bool:
     if name == "item":
         found = meaning(header, ITEM_TABLE)
-        return found is not None and found[0] <= _LOOSEST_KEY_RANK and not item_names(cells)[1]
+        return found is not None and found[0] <= LOOSEST_ITEM_RANK and not item_names(cells)[1]
     return bool(np.isfinite(parse(cells)[0]).any()) or any(text.endswith("%") for text in as_texts(cells))
 
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -219,7 +219,7 @@ def limit_rows(
             column = Column(f"the item's weight in limit {limit.name!r}")
             cells = items if limit.weight == "item" else columns[limit.weight]
             weights, found = numbers(limit.weight, column, cells[members], items[members])
-            faults += [Fault(fault.problem, fault.fix, members[fault.rows], fault.examples) for fault in found]
+            faults += [replace(fault, rows=members[fault.rows]) for fault in found]
         counts = (weights > 0) & ((demand[members] > 0) | (not limit.is_target))
         members, weights = members[counts], weights[counts]
         if len(members):

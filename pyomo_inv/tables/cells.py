@@ -73,7 +73,8 @@ def _is_blank(cell: Any) -> bool:
     return cell is None or cell is np.ma.masked or type(cell).__name__ == "NAType"  # pandas.NA, without pandas
 
 
-def _shown(cell: Any) -> str:
+def shown(cell: Any) -> str:
+    """A cell as a message quotes it."""
     if _is_blank(cell):
         return "no value"
     if isinstance(cell, str):

@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from pyomo_inv.support.diagnostics import NAME, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing, suggestion
 from pyomo_inv.tables.frames import Frame, frame_grid, parquet_grid
@@ -57,10 +58,13 @@ def workbook_grid(data: bytes, path: Path, reading: Reading, score: Score) -> Gr
     if not found:
         raise InputError("The workbook is empty. Give one that has a table in it.")
     best = max(found, key=lambda name: found[name][0])
+    setting = reading.sheet_setting and Setting(reading.sheet_setting, NAME)
     if len(rivals := [repr(name) for name in found if found[name][0][0] == found[best][0][0]]) > 1:
-        raise InputError(f"Each of the sheets {listing(rivals)} could be the table. Pick one with --sheet.")
+        fix = "Pick one with " + setting + "." if setting else "Save the right one as a file of its own."
+        raise InputError(f"Each of the sheets {listing(rivals)} could be the table. " + fix, code="ambiguous-sheet")
     if len(book.sheet_names) > 1 and reading.sheet is None:
-        reading.notes.remarks.append(f"{path}: read the sheet {best!r}. --sheet picks another.")
+        other = " " + setting + " picks another." if setting else ""
+        reading.notes.note("sheet-chosen", f"read the sheet {best!r}." + other, path)
     header = stacked_header(top(sheets[best]), found[best][1], score)
     rows = sheets[best].to_python(skip_empty_area=False)[header.end :]
     columns = [text_column(cells) for cells in (zip_longest(*rows, fillvalue="") if rows else [()] * len(header.names))]
@@ -137,7 +141,10 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_grid(data, source, reading, score)
     if reading.sheet is not None:
-        raise InputError(f"It has no sheets, so no sheet {reading.sheet!r}. Leave out that option.")
+        setting = Setting(reading.sheet_setting or "sheet", reading.sheet)
+        raise InputError(
+            f"It has no sheets, so no sheet {reading.sheet!r}. Leave out " + setting + ".", code="no-sheets"
+        )
     if data.startswith(b"PAR1"):
         return parquet_grid(data)
     # Each form of a large file replaces the one before, so that no more than two are held at a time.

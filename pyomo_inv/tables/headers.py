@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
+from pyomo_inv.support.diagnostics import HEADER, Placeholder, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import listing, suggestion
 from pyomo_inv.tables.durations import UNIT_WORDS, unit_within
@@ -102,20 +103,35 @@ def assign(
     if unknown := [name for name in stated if name not in vocabulary]:
         raise InputError(f"There is no column {unknown[0]!r} to map a header to. {suggestion(unknown[0], vocabulary)}")
     positions = {name: must_find(headers, header) for name, header in stated.items()}
-    claims: dict[str, list[tuple[int, int]]] = {}
-    for position, header in enumerate(headers):
-        found = meaning(header, vocabulary)
-        if found and found[1] not in stated and position not in (*positions.values(), *taken):
-            claims.setdefault(found[1], []).append((found[0], position))
-    for name, ranked in claims.items():
-        best = [position for rank, position in ranked if rank == min(ranked)[0]]
+    for name, best in claims(headers, vocabulary, [*positions.values(), *taken]).items():
+        if name in stated:
+            continue
         if len(best) > 1:
-            rivals = listing(repr(headers[position]) for position in best)
             raise InputError(
-                f"Each of the columns {rivals} could be {name}. Rename one, or pick one with --column {name}=HEADER."
+                f"{rivalry(name, headers, best)}. Rename one, or pick one with " + header_for(name) + ".",
+                code="ambiguous-column",
+                column=name,
             )
         positions[name] = best[0]
     return positions
+
+
+def claims(headers: Sequence[str], vocabulary: Vocabulary, taken: Sequence[int] = ()) -> dict[str, list[int]]:
+    """For each name that some header fits, the positions of those that fit it best."""
+    ranks: dict[str, dict[int, int]] = {}
+    for position, header in enumerate(headers):
+        if position not in taken and (found := meaning(header, vocabulary)):
+            ranks.setdefault(found[1], {})[position] = found[0]
+    return {name: [at for at in own if own[at] == min(own.values())] for name, own in ranks.items()}
+
+
+def rivalry(name: str, headers: Sequence[str], positions: Sequence[int]) -> str:
+    return f"Each of the columns {listing(repr(headers[at]) for at in positions)} could be {name}"
+
+
+def header_for(name: str, header: str | Placeholder = HEADER) -> Setting:
+    """The advice to say which header a column has."""
+    return Setting("columns", {name: header})
 
 
 def words_of(text: str) -> str:

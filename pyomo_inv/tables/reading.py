@@ -4,10 +4,10 @@ import codecs
 import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError
 
 MOST_BYTES = 2 * 10**9
@@ -35,6 +35,7 @@ class Reading:
     skip_invalid: bool = False
     likely_key: Sequence[str] = ()  # another file's key, which serves here too if the headers are here
     notes: Notes = field(default_factory=Notes)
+    sheet_setting: str | None = "sheet"  # the setting that picks this table's sheet, if it has one
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -44,6 +45,10 @@ class Reading:
     def item_headers(self) -> Sequence[str]:
         """The headers that are stated to name an item, in either way."""
         return self.key or [header for name, header in self.columns.items() if name == "item"]
+
+    def of_sheet(self, sheet: str | None, setting: str | None) -> "Reading":
+        """The same options for another table, whose sheet another setting picks."""
+        return replace(self, sheet=sheet, sheet_setting=setting)
 
     def mapped(self, names: Container[str]) -> dict[str, str]:
         """The headers that are given for these columns."""
@@ -90,13 +95,19 @@ def decode(data: bytes, path: Path, reading: Reading) -> str:
         raise InputError(f"There is no encoding {encoding!r}. Use a name such as utf-8, cp1252 or cp1251.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        fault = f"Line {line} is not {encoding or 'UTF-8'} text. Name its encoding, as in --encoding cp1251."
         # Western text has accents here and there. Runs of them are another script, or UTF-8 that is damaged.
         if encoding or re.search(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data):
-            raise InputError(fault) from None
+            raise InputError(
+                f"Line {line} is not {encoding or 'UTF-8'} text. Name its encoding, as in "
+                + Setting("encoding", "cp1251")
+                + ".",
+                code="wrong-encoding",
+            ) from None
         text = data.decode("cp1252")
-        reading.notes.warnings.append(
-            f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, give --encoding."
+        reading.notes.warn(
+            "encoding-assumed",
+            "not UTF-8, so read as Windows-1252. If names look wrong, give " + Setting("encoding", NAME) + ".",
+            path,
         )
     if "\0" in text:
         raise InputError("This is no table. Save it as CSV, TSV, xlsx, xls, Parquet or .dat.")

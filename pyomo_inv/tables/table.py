@@ -11,11 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pyomo_inv.support.arrays import Cells, Indices, Mask
+from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing, ranges
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.grids import Source, read_grid
-from pyomo_inv.tables.headers import Vocabulary, assign, find, meaning, must_find, plain
+from pyomo_inv.tables.headers import Vocabulary, assign, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.text_columns import Grid, TextColumn, read_numbers
 from pyomo_inv.tables.vocabulary import any_of
@@ -23,6 +24,9 @@ from pyomo_inv.tables.vocabulary import any_of
 TOTAL_WORDS = any_of("rows.total")
 TOTAL = rf"(?i)^({TOTAL_WORDS})( ?[:(].*)?$"
 _SUBTOTAL = re.compile(rf"(?i)(?:{TOTAL_WORDS})(?: for)? (?P<after>.+)|(?P<before>.+) (?:{TOTAL_WORDS})")
+
+# The rows that are no data, by the code of their warning.
+_TRIMMINGS = {"total-left-out": "the total", "header-repeated": "a repeat of the header", "note-left-out": "the note"}
 
 KEY_SEPARATOR = "/"
 
@@ -44,7 +48,7 @@ def trimmings(grid: Grid, filled: Indices) -> dict[str, Mask]:
     set_apart = below & (totals[last] | (np.cumsum(below & (filled == 0)) > 0))
     reads_as_a_note = below & _matching(labels, r"^\*|^\S+ \S+ \S+")
     notes = is_lone & ~totals & (set_apart | reads_as_a_note | _matching(labels, "^(#|//)"))
-    return {"the total": totals, "a repeat of the header": _repeats_of_the_header(grid, filled), "the note": notes}
+    return dict(zip(_TRIMMINGS, (totals, _repeats_of_the_header(grid, filled), notes), strict=True))
 
 
 def _first_filled_cells(grid: Grid, filled: Indices) -> Any:
@@ -131,11 +135,21 @@ class Table:
         stated = {name: header for name, header in self.reading.columns.items() if name not in names}
         return replace(self, reading=replace(self.reading, columns=stated))
 
-    def remark(self, text: str) -> None:
-        self.reading.notes.remarks.append(f"{self.path}: {text}")
+    def remark(self, code: str, text: Words, column: str | None = None) -> None:
+        self.reading.notes.note(code, text, self.path, column)
 
-    def warn(self, text: str) -> None:
-        self.reading.notes.warnings.append(f"{self.path}: {text}")
+    def warn(self, code: str, text: Words, column: str | None = None, rows: Iterable[int] = ()) -> None:
+        self.reading.notes.warn(code, text, self.path, column, rows)
+
+    def lacks(self, column: str, name: str | None = None) -> InputError:
+        """The refusal of a table without this column. `name` is what the user states its header for, if not that."""
+        return InputError(
+            f"Column {column!r} is missing. Add it, or name the column with "
+            + header_for(name or column)
+            + f". The headers are: {first_few(self.headers, 20)}.",
+            code="missing-column",
+            column=column,
+        )
 
     def assign(self, vocabulary: Vocabulary, taken: Sequence[int] = ()) -> dict[str, int]:
         """The position of each name's column. The user is told of each header that was taken for another name."""
@@ -144,17 +158,14 @@ class Table:
         positions = assign(self.headers, words, self.reading.columns, [*keys, *taken])
         renamed = [f"{self.headers[at]!r} as {name}" for name, at in positions.items() if self.headers[at] != name]
         if renamed:
-            self.remark(f"took {listing(renamed)}.")
+            self.remark("headers-matched", f"took {listing(renamed)}.")
         return positions
 
     def key_positions(self, positions: Mapping[str, int]) -> list[int]:
         """The columns that together name an item."""
         if keys := self._stated_keys() or ([positions["item"]] if "item" in positions else []):
             return keys
-        raise InputError(
-            "Column 'item' is missing. Add it, or name the column with --column item=HEADER. "
-            f"The headers are: {first_few(self.headers, 20)}."
-        )
+        raise self.lacks("item")
 
     def names(self, keys: Sequence[int]) -> TextColumn:
         """The key columns joined. A row with a blank part has no name."""
@@ -210,14 +221,14 @@ def read_table(
     grid = read_grid(path, reading, score)
     if grid.header_height > 1:
         top = grid.first_row - grid.header_height
-        reading.notes.remarks.append(f"{path}: took rows {top}-{grid.first_row - 1} together as the header.")
+        reading.notes.note("stacked-header", f"took rows {top}-{grid.first_row - 1} together as the header.", path)
     filled = np.sum([column.filled for column in grid.columns], axis=0)
     keep = filled > 0
     if keep.any():
-        for what, marked in trimmings(grid, filled).items():
+        for code, marked in trimmings(grid, filled).items():
             if marked.any():
                 rows = np.flatnonzero(marked) + grid.first_row
-                reading.notes.warnings.append(f"{path}: left out {what} in row {ranges(rows)}.")
+                reading.notes.warn(code, f"left out {_TRIMMINGS[code]} in row {ranges(rows)}.", path, rows=rows)
                 keep &= ~marked
     rows = np.flatnonzero(keep)
     if not len(rows):

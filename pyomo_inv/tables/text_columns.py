@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.cells import as_text
 
@@ -160,7 +161,12 @@ def read_numbers(
                 cause = "has decimal points and decimal commas" if own else "could have a decimal or a thousands mark"
                 raise InputError(
                     f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.text[row].as_py()!r}. "
-                    "Say which mark is the decimal one, with --decimal . or --decimal ,"
+                    "Say which mark is the decimal one, with "
+                    + Setting("decimal", ".")
+                    + " or "
+                    + Setting("decimal", ","),
+                    code="ambiguous-decimal-mark",
+                    column=header,
                 )
         numbers[header] = _cells(each, mark or ".")
     return numbers

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.support.arrays import Cells, Floats
+from pyomo_inv.support.diagnostics import VALUE, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.time_units import DAYS, TimeUnits, unit_name
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.durations import DAYS_IN, UNIT_WORDS, in_days, own_days, scaled, times_unit, unit_named
-from pyomo_inv.tables.headers import says_percent, time_unit, words_of, words_with_signs
+from pyomo_inv.tables.headers import header_for, says_percent, time_unit, words_of, words_with_signs
 from pyomo_inv.tables.vocabulary import WORDS, pattern
 
 SHARES = {"backorder_fraction", "min_service", "min_fill_rate", "forecast_error"}
-# The holding costs that are a share of the unit cost, until that is known. It may come from a flag or another table.
+# The holding costs that are a share of the unit cost, until that is known. It may come from a setting or another table.
 HOLDING_SHARE = "holding_cost_share"
 
 _LEAD_TIMES = ("lead_time", "lead_time_sd")
@@ -38,6 +39,9 @@ UNITS = {spelling: unit for unit, spellings in WORDS["units"].items() for spelli
 PACKS = set(WORDS["packs"]["units"])
 _PRICED_PACKS = PACKS | set(WORDS["packs"]["perhaps"])
 
+# Takes a warning's code, its text and its column.
+Warn = Callable[[str, str, str], None]
+
 
 class Period(NamedTuple):
     """The unit of a lead time, or the time that a demand is for."""
@@ -46,12 +50,12 @@ class Period(NamedTuple):
     days: float
 
 
-# The unit of lead times whose cells each stated their own. No flag can contradict it.
+# The unit of lead times whose cells each stated their own. No setting can contradict it.
 FROM_CELLS = Period("the cells' own", 1.0)
 
 
 def period_named(unit: str) -> Period:
-    """The unit that a flag or a keyword gives."""
+    """The unit that a setting gives."""
     name = unit_named(words_of(str(unit))) if len(str(unit)) > 2 else None
     name = name or unit_name(unit)
     return Period(name, DAYS_IN[name])
@@ -68,7 +72,7 @@ def names_a_pack(unit: str) -> bool:
 
 
 def read_units(
-    table: Mapping[str, Cells], headers: Mapping[str, str], warn: Callable[[str], None]
+    table: Mapping[str, Cells], headers: Mapping[str, str], warn: Warn
 ) -> tuple[dict[str, Cells], dict[str, Period]]:
     """The columns in the model's own units but for time, and the units of time that they state.
 
@@ -91,7 +95,11 @@ def read_units(
             if name in _RATES and (period := _period_of_rate(header)):
                 periods[name] = period
             elif name.endswith(("_cost", "price")) and time_unit(header):
-                warn(f"{header!r} states a unit of time, but {name} is no rate. It is taken as it stands.")
+                warn(
+                    "time-unit-ignored",
+                    f"{header!r} states a unit of time, but {name} is no rate. It is taken as it stands.",
+                    header,
+                )
     if periods.get("lead_time") is FROM_CELLS and "lead_time_sd" in headers.keys() - periods.keys():
         if not (unit := time_unit(headers["lead_time"], of_a_duration=True)):
             raise InputError(f"The unit of {headers['lead_time_sd']!r} is not stated. Put it in the header.")
@@ -115,12 +123,15 @@ def with_holding_costs(table: Mapping[str, Cells]) -> dict[str, Cells]:
     if not wanted.any():
         return columns
     if "unit_cost" not in columns:
-        raise InputError(
-            "The holding cost is a percentage, which needs 'unit_cost'. "
-            "Give --column unit_cost=HEADER or --set unit_cost=VALUE."
-        )
+        raise no_unit_cost("The holding cost is a percentage, which")
     worked_out = np.ma.masked_invalid(shares * parse(columns["unit_cost"])[0])
     return columns | {"holding_cost": _numbers_if_all(np.where(wanted, _objects(worked_out), _objects(costs)))}
+
+
+def no_unit_cost(subject: str) -> InputError:
+    """The refusal of something that is a share of the unit cost, in a table that has none."""
+    fix = "Give " + header_for("unit_cost") + " or " + Setting("values", {"unit_cost": VALUE}) + "."
+    return InputError(f"{subject} needs 'unit_cost'. " + fix, code="missing-column", column="unit_cost")
 
 
 def in_common_units(
@@ -198,7 +209,7 @@ def _period_of_rate(header: str) -> Period | None:
     return Period(next((name for name, length in DAYS.items() if np.isclose(length, days)), span[0]), days)
 
 
-def _in_single_units(cells: Cells, name: str, header: str, warn: Callable[[str], None]) -> Cells:
+def _in_single_units(cells: Cells, name: str, header: str, warn: Warn) -> Cells:
     """Without a header's thousands or cents, and for one unit where a price is for a hundred."""
     words = words_with_signs(header)
     factor = multiple_in(header)
@@ -206,7 +217,8 @@ def _in_single_units(cells: Cells, name: str, header: str, warn: Callable[[str],
         factor /= _NUMBERS.get(many[1]) or int(many[1].replace(",", ""))
     packs = [word for word in _PER_WORD.findall(words) if UNITS.get(word) in _PRICED_PACKS and word not in _NUMBERS]
     if name in _UNIT_PRICES and packs:
-        warn(f"{header!r} is taken as {name} for one unit of demand, which is right only if that is a {packs[0]}.")
+        text = f"{header!r} is taken as {name} for one unit of demand, which is right only if that is a {packs[0]}."
+        warn("price-per-pack", text, header)
     return cells if factor == 1 else scaled(cells, factor)
 
 
@@ -217,7 +229,7 @@ def _shares(cells: Cells, header: str) -> Cells:
     return cells if np.isnan(written).all() else _numbers_if_all(np.where(np.isnan(written), cells, written))
 
 
-def _holding_costs(cells: Cells, header: str, warn: Callable[[str], None]) -> dict[str, Cells]:
+def _holding_costs(cells: Cells, header: str, warn: Warn) -> dict[str, Cells]:
     """The yearly costs that are money, and apart from them those that are a share of the unit cost."""
     unit = time_unit(header)
     a_year = DAYS["year"] / DAYS_IN[unit or "year"]
@@ -229,7 +241,11 @@ def _holding_costs(cells: Cells, header: str, warn: Callable[[str], None]) -> di
             raise InputError(f"{header!r} could be money or a percentage. Put a currency or % in the header.")
         shares = np.where(np.isnan(shares), values / (100 if are_percentages else 1), shares)
         if not are_percentages and np.any(values > 0):
-            warn(f"took the figures in {header!r} as shares of the unit cost, so that 0.25 is 25%.")
+            warn(
+                "holding-cost-as-share",
+                f"took the figures in {header!r} as shares of the unit cost, so that 0.25 is 25%.",
+                header,
+            )
     costs = _in_single_units(cells, "holding_cost", header, warn)
     costs = costs if a_year == 1 else scaled(costs, a_year)
     if np.isnan(shares).all():

@@ -3,10 +3,13 @@ import pandas as pd
 import pytest
 
 from pyomo_inv import History, InputError
-from pyomo_inv.files.stock import read_stock, stock_keywords
+from pyomo_inv.files.sales.layouts import SalesOptions
+from pyomo_inv.files.stock import StockOptions, read_stock
 from pyomo_inv.files.writing import write_table
 from pyomo_inv.model.item_table import cells_of
-from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.diagnostics import warning_messages
+from pyomo_inv.tables.grids import source_of
+from pyomo_inv.tables.reading import Reading
 from tests.planning.histories import COSTS, catalogue_of
 
 # Four weeks from Monday 4 March, so the plan begins on Monday 1 April 2024.
@@ -24,10 +27,15 @@ def read(write):
             write(name, table) if isinstance(table, str) else table
             for name, table in (("stock.csv", stock), ("orders.csv", orders))
         ]
-        notes = Notes()
-        options, reading = stock_keywords(*tables, keywords.pop("missing_stock", "error"), keywords, notes)
+        sources = [None if table is None else source_of(table, "The table") for table in tables]
+        sales = SalesOptions(
+            **{name: keywords.pop(name) for name in ("where", "unit_sizes", "date_order") if name in keywords}
+        )
+        options = StockOptions(*sources, keywords.pop("missing_stock", "error"), sales)
+        reading = Reading(**keywords)
         found = read_stock(catalogue_of(history), options, reading)
-        return found.on_hand.tolist(), list(zip(*found.open_orders, strict=True)), " ".join(notes.warnings)
+        told = " ".join(warning_messages(reading.notes.diagnostics))
+        return found.on_hand.tolist(), list(zip(*found.open_orders, strict=True)), told
 
     return run
 
@@ -68,7 +76,7 @@ def test_each_table_finds_its_own_sheet_of_one_workbook(read, tmp_path):
     write_table(book, cells_of(orders), "one", {"two": cells_of(stock)})
     assert read(book, book)[:2] == ([5, 7], [(0, 1, 10)])
     write_table(book, cells_of(stock), "one", {"two": cells_of(stock)})
-    with pytest.raises(InputError, match="Pick one with --stock-sheet"):
+    with pytest.raises(InputError, match="Pick one with stock_sheet=NAME"):
         read(book)
 
 
@@ -93,7 +101,7 @@ def test_a_key_of_two_parts_is_matched(read, stock):
 
 @pytest.mark.parametrize("stock", ["item,on_hand\nA,5\n", "item,on_hand\nA,5\n007,\n"])
 def test_a_missing_item_is_an_error_or_a_stated_zero(read, stock):
-    with pytest.raises(InputError, match=r"not given: item '007'.*--missing-stock zero"):
+    with pytest.raises(InputError, match=r"not given: item '007'.*missing_stock='zero'"):
         read(stock)
     for allowed in ({"missing_stock": "zero"}, {"sheet": {"Status": ["Active", "Discontinued"]}}):
         on_hand, _, warnings = read(stock, **allowed)
@@ -179,7 +187,7 @@ def test_orders_that_are_due_long_after_the_history_get_a_warning(read):
 @pytest.mark.parametrize(
     ("stock", "orders", "message"),
     [
-        ("item,colour\nA,red\n", None, "--column on_hand=HEADER"),
+        ("item,colour\nA,red\n", None, "columns={'on_hand': HEADER}"),
         ("item,on_hand\nX,1\n", None, "None of its items is in the history"),
         ("item,on_hand\nA,5\n007,lots\n", None, r"must be a number: item '007' has 'lots' \(row 3\)"),
         ("item,on_hand,on_order\nA,5,-1\n007,1,0\n", None, "must be a number from 0 up"),
@@ -187,7 +195,7 @@ def test_orders_that_are_due_long_after_the_history_get_a_warning(read):
         (IN_STOCK, "item,quantity,due\n7,1,2024-04-08\n", "item '7' where the history has '007'"),
         (IN_STOCK, "item,quantity,due\nA,,2024-04-08\n", "needs a quantity"),
         (IN_STOCK, "item,quantity,due\nA,1,soon\n", "A due date cannot be read: item 'A' has 'soon'"),
-        (IN_STOCK, "item,quantity,due\nA,1,04/05/2024\n", "--date-order"),
+        (IN_STOCK, "item,quantity,due\nA,1,04/05/2024\n", "date_order='dmy'"),
         (IN_STOCK, "A,1,2024-04-08\n", "no rows below the header"),
         (None, "item,quantity,due\nA,1,2024-04-08\n", "need the stock on hand"),
     ],

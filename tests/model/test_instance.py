@@ -108,7 +108,7 @@ def test_random_lead_times_in_any_units(columns, units):
 
 def test_units_of_time_are_never_guessed():
     table = dict(demand=10, demand_sd=4, lead_time=9, order_cost=1, holding_cost=1)
-    with pytest.raises(inv.InputError, match=r"(?s)--lead-time-unit.*--demand-sd-unit"):
+    with pytest.raises(inv.InputError, match=r"(?s)lead_time_unit=.*demand_sd_unit="):
         inv.Instance.from_table(table)
     with pytest.raises(inv.InputError, match="Did you mean 'week'"):
         inv.Instance.from_table(table, lead_time_unit="weak")

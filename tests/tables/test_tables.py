@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.support.diagnostics import InventoryWarning
 from pyomo_inv.tables import grids
 from tests.conftest import ROOT
 
@@ -83,7 +84,7 @@ def test_parquet(tmp_path):
 
 def test_two_sheets_that_could_be_the_table_need_a_choice(tmp_path):
     path = workbook(tmp_path / "items.xlsx", Old=[ROWS[0], ROWS[1]], New=ROWS)
-    with pytest.raises(inv.InputError, match=r"'Old', 'New'.*--sheet"):
+    with pytest.raises(inv.InputError, match=r"'Old', 'New'.*sheet=NAME"):
         inv.read(path)
     with pytest.raises(inv.InputError, match="Did you mean 'New'"):
         inv.read(path, sheet="Neww")
@@ -93,14 +94,14 @@ def test_two_sheets_that_could_be_the_table_need_a_choice(tmp_path):
 @pytest.mark.parametrize(("delimiter", "cell"), [(",", '"1,234"'), (";", "1,234"), (";", "1.234")])
 def test_an_ambiguous_number_is_not_guessed(write, delimiter, cell):
     path = write("items.csv", f"{HEADER}\nA,X,5,1,50,2,0\n".replace(",", delimiter).replace("X", cell))
-    with pytest.raises(inv.InputError, match=r"row 2 has '1.234'.*--decimal"):
+    with pytest.raises(inv.InputError, match=r"row 2 has '1.234'.*decimal=','"):
         inv.read(path)
     assert {inv.read(path, decimal=mark).demand[0] for mark in ".,"} == {1234, 1.234}
 
 
 def test_another_script_needs_its_encoding_named(write):
     path = write("items.csv", CLEAN.replace("Café", "Болт"), "cp1251")
-    with pytest.raises(inv.InputError, match=r"Line 3.*--encoding"):
+    with pytest.raises(inv.InputError, match=r"Line 3.*encoding='cp1251'"):
         inv.read(path)
     assert inv.read(path, encoding="cp1251").items[1] == "Болт"
 
@@ -114,7 +115,7 @@ def test_another_script_needs_its_encoding_named(write):
         (b"PK\x03\x04 broken", "no workbook"),
         (b"PAR1 broken", "no Parquet file"),
         ("<html><table>", "looks like XML, HTML or JSON"),
-        (CLEAN.replace("item", "thing"), "--column item=HEADER"),
+        (CLEAN.replace("item", "thing"), "columns={'item': HEADER}"),
         (CLEAN.replace("item", "SKU").replace("min_service", "Part No"), "'SKU', 'Part No' could be item"),
         (CLEAN.replace("holding_cost", "holding cost (monthly)"), "'holding_cost' is missing"),
         (CLEAN.replace("Café", "Café, ground"), "Row 3 has more cells"),
@@ -131,6 +132,14 @@ def test_faults_name_the_file_and_the_cause(write, contents, message):
         inv.read(write("bad.csv", contents))
     assert "bad.csv" in str(error.value)
     assert message in str(error.value)
+
+
+def test_what_was_left_out_is_told_as_data(write):
+    path = write("items.csv", f"{CLEAN}Total,13300\n")
+    with pytest.warns(InventoryWarning) as caught:
+        inv.read(path)
+    (found,) = (each.message.diagnostic for each in caught)
+    assert (found.code, found.source, found.rows) == ("total-left-out", str(path), (4,))
 
 
 def test_too_many_rows_are_refused(write, monkeypatch):

@@ -87,7 +87,11 @@ def item_attributes(
             # Each sale repeats the lead time that was in force, so a history's rows are no sample of them.
             columns |= lead_time_columns(cells[name], item_of_row, len(first), is_a_sample=are_receipts)
             by_row[name] = by_row[MEASURED_SD] = parse(cells[name])[0]
-            table.remark("the lead time varies within an item, so its mean and its deviation are taken.")
+            table.remark(
+                "lead-time-varies",
+                "the lead time varies within an item, so its mean and its deviation are taken.",
+                table.headers[positions["lead_time"]],
+            )
         else:
             by_row[name] = parse(cells[name])[0]
             columns[name] = _medians(by_row[name], item_of_row, len(first))
@@ -100,9 +104,9 @@ def item_attributes(
         else:
             dropped.append(repr(name))
     if medians:
-        table.warn(f"{listing(medians)} varies within an item, so its median is taken.")
+        table.warn("median-taken", f"{listing(medians)} varies within an item, so its median is taken.")
     if dropped:
-        table.remark(f"not carrying over {first_few(dropped)}, which vary within an item.")
+        table.remark("columns-dropped", f"not carrying over {first_few(dropped)}, which vary within an item.")
     return Attributes({name: cells for name, cells in columns.items() if name not in unit_columns}, periods, by_row)
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.support.arrays import Indices
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.vocabulary import WORDS
@@ -105,7 +106,8 @@ def moments(labels: Sequence[str], date_order: str | None) -> list[Moment | None
     best, *others = sorted(readings.values(), key=lambda found: found.count(None))
     if others and others[0].count(None) == best.count(None) and others[0] != best:
         label = next(label for label, one, other in zip(labels, best, others[0], strict=True) if one != other)
-        raise InputError(f"The date {label!r} could have its day or its month first. Give --date-order dmy or mdy.")
+        fix = "Give " + Setting("date_order", "dmy") + " or " + Setting("date_order", "mdy") + "."
+        raise InputError(f"The date {label!r} could have its day or its month first. " + fix, code="ambiguous-date")
     return best
 
 

@@ -56,7 +56,9 @@ def with_in_stock(history: History, source: Source, reading: Reading, options: S
                 f"None of its items, such as {layout.items[0]!r}, is in the history, which has {history.items[0]!r}."
             )
         if np.any(rows < 0):
-            layout.table.warn(f"left out {first_few(layout.items[rows < 0])}, which the history lacks.")
+            layout.table.warn(
+                "unknown-items", f"left out {first_few(layout.items[rows < 0])}, which the history lacks."
+            )
         first, last = _periods_covered(layout, history)
     in_stock = np.ones(history.sales.shape, bool) if history.in_stock is None else history.in_stock.copy()
     for step in range(np.max(last - first) + 1):
@@ -72,7 +74,7 @@ def mark_outs(in_stock: Mask, outs: Entries, period_of_moment: Indices) -> None:
 
 
 def _read(source: Source, reading: Reading, options: SalesOptions) -> Layout:
-    own = replace(reading, sheet=None, columns=reading.mapped({"item", "date", "in_stock"}))
+    own = replace(reading.of_sheet(None, None), columns=reading.mapped({"item", "date", "in_stock"}))
     table = read_table(source, own, {**ITEM, **_WORDS}, header_marks)
     table = table.without_stated([name for name, header in own.columns.items() if find(table.headers, header) is None])
     layout = find_layout(table, "in_stock", _WORDS, ITEM, options.date_order)

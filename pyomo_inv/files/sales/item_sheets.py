@@ -21,11 +21,12 @@ from pyomo_inv.files.sales.attributes import (
 from pyomo_inv.files.sales.dates import distinct_days, moments
 from pyomo_inv.model.columns import item_names
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_text, as_texts, parse, rows_named
 from pyomo_inv.tables.durations import scaled
-from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, meaning
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, header_for, meaning
 from pyomo_inv.tables.reading import blaming
 from pyomo_inv.tables.table import KEY_SEPARATOR, Table, texts
 from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period
@@ -53,8 +54,13 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
     dates = _date_columns(given, positions, keys, repeats or are_receipts)
     if are_receipts and not dates and "lead_time" not in positions:
         raise InputError(
-            "Receipts need a lead time, or two dates. Give --column lead_time=HEADER, or "
-            "--column order_date=HEADER --column receipt_date=HEADER."
+            "Receipts need a lead time, or two dates. Give "
+            + header_for("lead_time")
+            + ", or "
+            + Setting("columns", dict.fromkeys(RECEIPT_DATES, HEADER))
+            + ".",
+            code="missing-column",
+            column="lead_time",
         )
     are_receipts = are_receipts or bool(dates) or (repeats and _lists_receipts(table, positions, keys))
     table, days = _valid_rows(table, keys, dates, date_order, are_receipts)
@@ -66,12 +72,15 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
     others = other_columns(table, positions, keys, used)
     attributes = item_attributes(table, positions, others, item_of_row, are_receipts=are_receipts)
     if passing := [repr(name) for name in others if name in attributes.columns]:
-        table.remark(f"passing through {first_few(passing, 20)}.")
+        table.remark("columns-passed-through", f"passing through {first_few(passing, 20)}.")
     if "holding_cost" not in positions:
         suggest_holding_cost(table, others)
     if dates:
         ordered, received = (table.headers[dates[name]] for name in RECEIPT_DATES)
-        table.remark(f"took the days from {ordered!r} to {received!r} as lead times, with their mean and deviation.")
+        table.remark(
+            "lead-times-measured",
+            f"took the days from {ordered!r} to {received!r} as lead times, with their mean and deviation.",
+        )
         lead_times = lead_time_columns(np.ma.masked_invalid(days), item_of_row, len(items), is_a_sample=True)
         attributes = Attributes(attributes.columns | lead_times, attributes.periods | {"lead_time": FROM_CELLS})
     return Sheet(np.array(items, object), attributes)
@@ -121,7 +130,11 @@ def _days_between(table: Table, dates: dict[str, int], names: Cells, order: str 
     ordered, received = days[first], days[second + len(first_labels)]
     is_open = ~columns[1].filled
     if is_open.any():
-        table.remark(f"{np.count_nonzero(is_open):,} orders have no receipt yet, and give no lead time.")
+        table.remark(
+            "orders-not-received",
+            f"{np.count_nonzero(is_open):,} orders have no receipt yet, and give no lead time.",
+            table.headers[dates["receipt_date"]],
+        )
 
     def shown(row: int) -> str:
         return " and ".join(repr(str(column.text[row])) for column in columns)
@@ -139,7 +152,11 @@ def with_item_sheet(
     with blaming(table.path):
         sheet, on = read_sheet(table, date_order), _shared_key(history, table, key)
         if on and (stocks := [header for header in sheet.attributes.columns if meaning(header, _STOCKS)]):
-            table.warn(f"it has only a part of the key, so each item that shares a row gets all of its {stocks[0]!r}.")
+            table.warn(
+                "partial-key",
+                f"it has only a part of the key, so each item that shares a row gets all of its {stocks[0]!r}.",
+                stocks[0],
+            )
         return _joined(history, periods, sheet, table, on, adds_items=not on)  # a part of a key makes no item
 
 
@@ -168,13 +185,16 @@ def _joined(
     rows = rows_named(keys, sheet.items)
     if (rows < 0).all():
         raise InputError(
-            f"None of its items, such as {sheet.items[0]!r}, is in the history, which has {keys[0]!r}. Check --key."
+            f"None of its items, such as {sheet.items[0]!r}, is in the history, which has {keys[0]!r}. Check "
+            + Setting("key")
+            + ".",
+            code="no-items-match",
         )
     if (rows < 0).any():
-        table.warn(f"it lacks {first_few(history.items[rows < 0])}, so it gives them nothing.")
+        table.warn("items-not-listed", f"it lacks {first_few(history.items[rows < 0])}, so it gives them nothing.")
     unsold = np.setdiff1d(np.arange(len(sheet.items)), rows)
     if len(unsold) and not adds_items:
-        table.warn(f"left out {first_few(sheet.items[unsold])}, which the history lacks.")
+        table.warn("unknown-items", f"left out {first_few(sheet.items[unsold])}, which the history lacks.")
         unsold = unsold[:0]
 
     history = _with_unsold(history, sheet.items[unsold])
@@ -231,7 +251,9 @@ def _merged(own: Attributes, sheet: Attributes, items: Cells, table: Table) -> A
             given[:] = True
         replaced = given & (_filled(old) | _filled(old_companion)) & ~_same(old, new)
         if replaced.any():
-            table.warn(f"its {name} replaces the one given before, for {first_few(items[replaced])}.")
+            table.warn(
+                "column-replaced", f"its {name} replaces the one given before, for {first_few(items[replaced])}.", name
+            )
         columns[name] = _either(given, new, old)
         if companion in columns:
             columns[companion] = _either(given, new_companion, old_companion)

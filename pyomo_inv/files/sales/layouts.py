@@ -1,6 +1,5 @@
 """Where a table of sales keeps its items, periods and values, whatever its shape."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from pyomo_inv.files.sales.dates import Moment, as_weeks, distinct_days, moments
 from pyomo_inv.files.sales.row_words import Kind, kinds_of
 from pyomo_inv.model.columns import item_names
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.durations import unit_named
@@ -28,6 +28,9 @@ CHOICES = {
     "returns": ("net", "ignore"),
     "sales_sign": ("positive", "negative"),
 }
+
+ALL_ROWS = Setting("all_rows", True)
+NEGATIVE_SALES = Setting("sales_sign", "negative")
 
 # The names in `columns` that are meant for a history.
 SALES = header_words("sales")
@@ -184,18 +187,17 @@ class Layout:
             lambda row: repr(str(dates[row])),
         )
 
-    def _fix_for_repeated_items(self) -> str:
+    def _fix_for_repeated_items(self) -> Words:
         """In a wide table an item's rows may be its warehouses, or its sales and its forecast."""
         table, used = self.table, {*self.positions.values(), *self.keys, *self.value_columns, *self.ignored}
         telling = [at for at in range(len(table.headers)) if at not in used and self.varies_within_an_item(at)]
         if not telling:
-            return "Merge the rows, or name the columns that tell them apart with --key."
+            return "Merge the rows, or name the columns that tell them apart with " + Setting("key") + "."
         header, values = table.headers[telling[0]], table.columns[telling[0]].distinct[0]
-        key = ",".join(table.headers[at] for at in sorted([*self.keys, telling[0]]))
-        key = key if re.fullmatch(r"[\w,]+", key) else f'"{key}"'
+        key = Setting("key", [table.headers[at] for at in sorted([*self.keys, telling[0]])])
         kinds = kinds_of(words_of(header), [words_of(value) for value in values])
         likeliest = next((value for value, kind in zip(values, kinds, strict=True) if kind is Kind.SALE), values[0])
-        apart, picked = f"--key {key} to keep the rows apart", f'--where "{header}={likeliest}" to pick one'
+        apart, picked = key + " to keep the rows apart", Setting("where", [f"{header}={likeliest}"]) + " to pick one"
         if Kind.NO_DEMAND in kinds and not names_a_place(header):
-            return f"Give {picked}, or give {apart}."
-        return f"Give {apart}, or give {picked}."
+            return "Give " + picked + ", or give " + apart + "."
+        return "Give " + apart + ", or give " + picked + "."

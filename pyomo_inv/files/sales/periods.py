@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.files.sales.dates import Moment
 from pyomo_inv.support.arrays import Cells, Indices
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.time_units import DAYS
 
@@ -45,12 +46,14 @@ def timeline(found: Sequence[Moment], period: str | None, in_columns: bool, cove
         line = line._replace(places=line.places[: len(numbers)])
     else:
         unit = own or period
-        if not unit or (period and period != unit):
+        if not unit:
+            day, week, month = (Setting("period", name) for name in ("day", "week", "month"))
+            fix = "Give " + day + ", " + week + " or " + month + "."
             raise InputError(
-                f"The periods are {own}s with no dates, so they cannot be regrouped. Leave out --period."
-                if own
-                else "The periods are numbered, and their length is not stated. Give --period day, week or month."
+                "The periods are numbered, and their length is not stated. " + fix, code="period-not-stated"
             )
+        if period and period != unit:
+            raise _unfit_period(f"The periods are {own}s with no dates, so they cannot be regrouped.")
         numbers = counted_on(found) if in_columns else numbers
         line = Timeline(numbers - numbers.min(), int(np.ptp(numbers)) + 1, DAYS[unit], unit)
     if line.length > MOST_PERIODS:
@@ -92,9 +95,7 @@ def _dated(ordinals: Indices, own: str | int, period: str | None) -> Timeline:
     unit = period or (own if isinstance(own, str) else f"{own}-day period")
     days = DAYS.get(unit, own_days)
     if days < own_days or (unit in MONTHS_IN and own not in ("day", *MONTHS_IN)):
-        raise InputError(
-            f"The history has a figure every {own_days:.0f} days, which do not add up to {unit}s. Leave out --period."
-        )
+        raise _unfit_period(f"The history has a figure every {own_days:.0f} days, which do not add up to {unit}s.")
     # The moments just outside the history show whether its first and last periods are complete.
     if unit in MONTHS_IN:
         months = _months(ordinals)
@@ -115,6 +116,10 @@ def _dated(ordinals: Indices, own: str | int, period: str | None) -> Timeline:
     if unit in MONTHS_IN:
         start = np.datetime64(int(before + 1) * MONTHS_IN[unit], "M").item()
     return Timeline(np.where(complete, places - before - 1, -1), max(int(after - before - 1), 0), days, unit, start)
+
+
+def _unfit_period(cause: str) -> InputError:
+    return InputError(f"{cause} Leave out " + Setting("period") + ".", code="period-unfit")
 
 
 def _months(ordinals: Indices) -> Indices:

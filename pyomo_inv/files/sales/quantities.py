@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pyomo_inv.data.history import History
-from pyomo_inv.files.sales.layouts import Entries, Layout, SalesOptions
+from pyomo_inv.files.sales.layouts import ALL_ROWS, NEGATIVE_SALES, Entries, Layout, SalesOptions
 from pyomo_inv.files.sales.periods import Timeline
 from pyomo_inv.files.sales.shapes import QUANTITY_WORDS
 from pyomo_inv.support.arrays import Floats, Mask
+from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.headers import words_of
+from pyomo_inv.tables.headers import header_for, words_of
 from pyomo_inv.tables.text_columns import CURRENCY
 from pyomo_inv.tables.vocabulary import pattern
 
@@ -24,6 +25,7 @@ _CURRENCY_HEADER = pattern("header_patterns.currency")
 # Returns that cancel no sale and come to more than this share of the sales are likely to be something else.
 _MOST_RETURNED = {"positive": 0.75, "negative": 0.25}
 _FEWEST_ODD_RETURNS = {"positive": 3, "negative": 1}
+_IGNORE_RETURNS = Setting("returns", "ignore")
 
 
 def with_blanks(history: History, layout: Layout, line: Timeline, quantities: list[Floats], blank: Mask) -> History:
@@ -46,7 +48,7 @@ def with_blanks(history: History, layout: Layout, line: Timeline, quantities: li
             history = replace(history, launched=np.where(shown, launched, 0))
             as_no_sales -= leading[shown].sum()
     if as_no_sales:
-        layout.table.warn(f"counted {as_no_sales:,} blank quantities as no sales.")
+        layout.table.warn("blank-as-no-sales", f"counted {as_no_sales:,} blank quantities as no sales.")
     return history
 
 
@@ -61,7 +63,10 @@ def refuse_money(layout: Layout) -> None:
     )
     if not layout.is_long:
         if has_currency:
-            raise InputError("The sales are amounts of money. Export the quantities, or give --all-rows to plan in it.")
+            raise InputError(
+                "The sales are amounts of money. Export the quantities, or give " + ALL_ROWS + " to plan in it.",
+                code="money-as-quantity",
+            )
         return
     header = table.headers[layout.value_columns[0]]
     rivals = _other_quantities(layout)
@@ -72,11 +77,17 @@ def refuse_money(layout: Layout) -> None:
     )
     if has_currency or _MONEY_HEADER.search(header.casefold()) or could_be_either:
         raise InputError(
-            f'The column {header!r} looks like money. Name the quantity, as with --column quantity="'
-            f'{rivals[0] if rivals else "HEADER"}", or give --column quantity="{header}" if it is one.'
+            f"The column {header!r} looks like money. Name the quantity, as with "
+            + header_for("quantity", rivals[0] if rivals else HEADER)
+            + ", or give "
+            + header_for("quantity", header)
+            + " if it is one.",
+            code="money-as-quantity",
+            column=header,
         )
     if words_of(header) == "sales" and pc.any(pc.match_substring_regex(samples[0], r"^\d{3,}[.,]\d\d?$")).as_py():
-        table.warn(f"{header!r} is taken as the quantity, although it may be money. --column quantity= names another.")
+        text = f"{header!r} is taken as the quantity, although it may be money. "
+        table.warn("quantity-may-be-money", text + header_for("quantity") + " names another.", header)
 
 
 def _is_price_times_units(layout: Layout) -> bool:
@@ -108,7 +119,7 @@ def refuse_wrong_sign(sales: Entries, options: SalesOptions) -> None:
     sold, returned = sales.value > 0, sales.value < 0
     sign = options.sales_sign or "positive"
     if not sold.any() and returned.any() and sign == "negative":
-        raise InputError("No quantity is below zero. Leave out --sales-sign negative.")
+        raise InputError("No quantity is below zero. Leave out " + NEGATIVE_SALES + ".", code="no-negative-sales")
     if options.sales_sign == "positive" or (sign == "negative" and options.returns == "ignore") or not returned.any():
         return
     outnumbered = sign == "positive" and np.count_nonzero(returned) > np.count_nonzero(sold)
@@ -117,13 +128,22 @@ def refuse_wrong_sign(sales: Entries, options: SalesOptions) -> None:
     if sign == "negative":
         raise InputError(
             "The quantities above zero are too large to be returns, and may be receipts. Leave them out with "
-            "--returns ignore or --where, or give --all-rows to take them off the sales."
+            + _IGNORE_RETURNS
+            + " or "
+            + Setting("where")
+            + ", or give "
+            + ALL_ROWS
+            + " to take them off the sales.",
+            code="receipts-as-returns",
         )
-    receipts = " Add --returns ignore if those above zero are receipts." if sold.any() else ""
-    returns = " If they are returns, give --sales-sign positive." if sold.any() else ""
+    fix = "If those are the demand, give " + NEGATIVE_SALES + "."
+    if sold.any():
+        fix += " Add " + _IGNORE_RETURNS + " if those above zero are receipts."
+        fix += " If they are returns, give " + Setting("sales_sign", "positive") + "."
     raise InputError(
         f"{np.count_nonzero(returned):,} of the {len(sold):,} quantities are below zero, as a stock ledger writes what "
-        f"goes out. If those are the demand, give --sales-sign negative.{receipts}{returns}"
+        "goes out. " + fix,
+        code="negative-quantities",
     )
 
 

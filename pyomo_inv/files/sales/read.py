@@ -19,6 +19,7 @@ from pyomo_inv.files.sales.shapes import find_layout, header_marks, with_years_s
 from pyomo_inv.files.sales.units_of_measure import in_one_unit, unit_column
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.grids import Source
@@ -60,7 +61,7 @@ def with_group_headings(table: Table) -> Table:
         return table
     ranks = [found[0] for header in table.headers if (found := meaning(header, ITEM))]
     header = "group" if ranks and min(ranks) <= LOOSEST_ITEM_RANK else "item"
-    table.remark(f"took each heading in the first column as the {header} of the rows below it.")
+    table.remark("headings-as-column", f"took each heading in the first column as the {header} of the rows below it.")
     heading_of_row = np.maximum.accumulate(np.where(is_heading, np.arange(len(is_heading)), 0))
     headed = replace(table, headers=[header, *table.headers[1:]], columns=[first.take(heading_of_row), *others])
     return headed.take(np.flatnonzero(~is_heading))
@@ -139,16 +140,22 @@ def _timeline(layout: Layout, options: SalesOptions, covered: list[int]) -> Time
     line = timeline(found, options.period, not layout.is_long, covered)
     if line.length < 2:
         raise InputError(
-            f"The history covers {line.length} whole {line.unit}. Give at least two, or a shorter --period."
+            f"The history covers {line.length} whole {line.unit}. Give at least two, or a shorter "
+            + Setting("period")
+            + ".",
+            code="history-too-short",
         )
     missing = line.length - len(np.unique(line.places[line.places >= 0]))
     if layout.moment_of_row is None and not options.period and not options.all_rows and missing > line.length / 2:
         raise InputError("The periods' columns are not evenly spaced. Head each with a full date, such as 2024-01-31.")
     if missing:
-        layout.table.remark(f"{missing:,} {line.unit}s have no entry, and count as no sales.")
+        layout.table.remark("periods-without-entry", f"{missing:,} {line.unit}s have no entry, and count as no sales.")
     if layout.items.size * line.length > MOST_CELLS:
         raise InputError(
-            f"{layout.items.size:,} items over {line.length:,} {line.unit}s are too many. Give a longer --period."
+            f"{layout.items.size:,} items over {line.length:,} {line.unit}s are too many. Give a longer "
+            + Setting("period")
+            + ".",
+            code="too-many-periods",
         )
     return line
 
@@ -158,7 +165,10 @@ def _added_up(layout: Layout, sales: Entries, line: Timeline, options: SalesOpti
     lines = Lines(sales.item, line.places[sales.moment], np.abs(sales.value))
     inside, is_return = lines.period >= 0, sales.value < 0
     if partial := np.count_nonzero(~inside):
-        table.warn(f"left out {partial:,} sales in a first or last period that the history covers only in part.")
+        table.warn(
+            "partial-period",
+            f"left out {partial:,} sales in a first or last period that the history covers only in part.",
+        )
     netted = is_return & (options.returns != "ignore")
     net, reversals = net_of_returns(lines.only(inside & ~is_return), lines.only(inside & netted), shape)
     if is_return.any():
@@ -180,7 +190,7 @@ def _tell_of_returns(table: Table, returns: int, reversals: int, options: SalesO
     sign = "positive" if options.sales_sign == "negative" else "negative"
     rule = "are ignored" if options.returns == "ignore" else "are taken off their period's sales, down to zero"
     but = f", but for {reversals:,} that cancel a sale in an earlier period" if reversals else ""
-    table.warn(f"{returns:,} {sign} quantities are returns, and {rule}{but}.")
+    table.warn("returns", f"{returns:,} {sign} quantities are returns, and {rule}{but}.")
 
 
 def _in_stock(layout: Layout, line: Timeline) -> Mask | None:
@@ -200,7 +210,7 @@ def _in_stock(layout: Layout, line: Timeline) -> Mask | None:
     except InputError as error:
         if is_stated or table.headers[position] == "in_stock":
             raise
-        table.warn(f"{error} Until then the column is not used.")
+        table.warn("in-stock-unclear", error.text + " Until then the column is not used.", table.headers[position])
         return None
     return in_stock
 
@@ -216,8 +226,9 @@ def _attributes(
     others = other_columns(table, positions, layout.keys, [*layout.value_columns, *layout.ignored, *converted])
     places = pooled_places(layout) if layout.is_long else []
     if places and not options.all_rows:
-        key = ",".join([*(table.headers[at] for at in layout.keys), places[0]])
-        table.warn(f'the sales of several {places[0]!r} are pooled into one item. --key "{key}" keeps them apart.')
+        key = Setting("key", [*(table.headers[at] for at in layout.keys), places[0]])
+        text = f"the sales of several {places[0]!r} are pooled into one item. " + key + " keeps them apart."
+        table.warn("places-pooled", text, places[0])
     latest_row = None if places or not layout.is_long else _latest_rows(layout)
     keys = [name for at in layout.keys for name, position in others.items() if position == at]
     return item_attributes(table, positions, others, layout.item_of_row, latest_row), keys

@@ -11,14 +11,15 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pyomo_inv.files.sales import row_words
-from pyomo_inv.files.sales.layouts import Layout, SalesOptions
+from pyomo_inv.files.sales.layouts import ALL_ROWS, NEGATIVE_SALES, Layout, SalesOptions
 from pyomo_inv.files.sales.row_words import Kind
 from pyomo_inv.files.sales.selection import Condition, conditions
 from pyomo_inv.support.arrays import Cells, Floats, Mask
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import parse, yes_or_no
-from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, meaning, names_a_place, words_of
+from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, header_for, meaning, names_a_place, words_of
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 
@@ -89,9 +90,15 @@ def check_item_column(layout: Layout) -> None:
             if _are_line_numbers(layout.items.tolist()):
                 raise InputError(
                     f"The column {taken!r} seems to number each document's lines. Name the item, as with "
-                    f'--column item="{header}", or give --column item="{taken}" if it is one.'
+                    + header_for("item", header)
+                    + ", or give "
+                    + header_for("item", taken)
+                    + " if it is one.",
+                    code="line-numbers-as-items",
+                    column=taken,
                 )
-            table.warn(f'several {header!r} are pooled into one {taken!r}. --column item="{header}" keeps them apart.')
+            text = f"several {header!r} are pooled into one {taken!r}. "
+            table.warn("items-pooled", text + header_for("item", header) + " keeps them apart.", taken)
             return
 
 
@@ -143,19 +150,20 @@ class _Candidate:
         matters = self.is_headed(row_words.STATUS_HEADER) or self.is_headed(row_words.DOCUMENT_TYPE_HEADER)
         return matters and self.varies_within_an_item and Kind.UNKNOWN in self.kinds
 
-    def keeping(self, values: Iterable[str]) -> str:
-        return " ".join(f'--where "{self.header}={value}"' for value in values)
+    def keeping(self, values: Iterable[str]) -> list[str]:
+        return [f"{self.header}={value}" for value in values]
 
-    def dropping(self, values: Iterable[str]) -> str:
-        return " ".join(f'--where "{self.header}!={value}"' for value in values)
+    def dropping(self, values: Iterable[str]) -> list[str]:
+        return [f"{self.header}!={value}" for value in values]
 
     def __str__(self) -> str:
         return first_few([repr(value) for value in self.values if value], 8)
 
 
-class _Doubt(NamedTuple):
+class _Objection(NamedTuple):
+    header: str
     cause: str
-    flags: str  # the --where flags that would leave the demand alone
+    where: list[str]  # the conditions that would leave the demand alone
 
 
 def refuse_unlike_rows(layout: Layout, quantities: Floats, options: SalesOptions) -> None:
@@ -167,26 +175,32 @@ def refuse_unlike_rows(layout: Layout, quantities: Floats, options: SalesOptions
         quantities = np.maximum(quantities, 0)
     columns = list(_candidates(layout, quantities, conditions(layout.table, options.where)))
     is_a_ledger = seems_negative or options.sales_sign == "negative"
-    if doubt := next(_doubts(layout, quantities, columns, is_a_ledger), None):
-        flags = f"{doubt.flags} and --sales-sign negative" if seems_negative else doubt.flags
-        raise InputError(f"{doubt.cause} Pick the rows that count, as with {flags}, or give --all-rows if all do.")
+    if objection := next(_objections(layout, quantities, columns, is_a_ledger), None):
+        picked = Setting("where", objection.where) + (" and " + NEGATIVE_SALES if seems_negative else "")
+        fix = " Pick the rows that count, as with " + picked + ", or give " + ALL_ROWS + " if all do."
+        raise InputError(objection.cause + fix, code="unlike-rows", column=objection.header)
     for column in columns:
         if column.is_not_understood and not column.is_filtered:
-            layout.table.warn(f"rows count whatever their {column.header!r}: {column}. --where picks some.")
+            text = f"rows count whatever their {column.header!r}: {column}. " + Setting("where") + " picks some."
+            layout.table.warn("status-not-understood", text, column.header)
 
 
-def _doubts(layout: Layout, quantities: Floats, columns: list[_Candidate], is_a_ledger: bool) -> Iterator[_Doubt]:
+def _objections(
+    layout: Layout, quantities: Floats, columns: list[_Candidate], is_a_ledger: bool
+) -> Iterator[_Objection]:
     """First those that words give, and then those that the rows' pattern does."""
     for column in columns:
-        flags = _without_marked(column) if column.is_a_mark else _without_other_kinds(column)
-        flags = flags or _with_one_movement(column)
-        if not flags and not is_a_ledger:  # a ledger has each movement once, under whichever document made it
-            flags = _with_one_document(column)
-        if flags:
+        where = _without_marked(column) if column.is_a_mark else _without_other_kinds(column)
+        where = where or _with_one_movement(column)
+        if not where and not is_a_ledger:  # a ledger has each movement once, under whichever document made it
+            where = _with_one_document(column)
+        if where:
             cause = f"The column {column.header!r} has {column}, and not all of these are demand."
-            yield _Doubt(cause + _note_on_unsigned_returns(column), flags)
+            yield _Objection(column.header, cause + _note_on_unsigned_returns(column), where)
     if header := _numbers_of_mixed_transfers(layout.table):
-        yield _Doubt(f"The column {header!r} numbers other transfers beside deliveries.", f'--where "{header}=*/OUT/*"')
+        yield _Objection(
+            header, f"The column {header!r} numbers other transfers beside deliveries.", [f"{header}=*/OUT/*"]
+        )
     for column in columns:
         if (
             column.may_be_a_type
@@ -194,7 +208,7 @@ def _doubts(layout: Layout, quantities: Floats, columns: list[_Candidate], is_a_
             and (pair := copied_value(layout, column.position, quantities))
         ):
             cause = f"The rows with {pair.copy!r} in {column.header!r} repeat those with {pair.original!r}."
-            yield _Doubt(cause, column.dropping([pair.copy]))
+            yield _Objection(column.header, cause, column.dropping([pair.copy]))
 
 
 def _note_on_unsigned_returns(column: _Candidate) -> str:
@@ -240,18 +254,18 @@ def _is_a_mark(header: str, column: TextColumn) -> bool:
     return bool(row_words.MARK_HEADER.search(header))
 
 
-# Each of these gives the --where flags that would leave the demand alone, or "" if it sees no cause for doubt.
+# Each of these gives the conditions that would leave the demand alone, or none if it sees nothing wrong.
 
 
-def _without_marked(column: _Candidate) -> str:
+def _without_marked(column: _Candidate) -> list[str]:
     """Marked rows are in order if they take their sales back."""
     unmarked = yes_or_no(column.values)[1] | (column.values == "")
     if np.any(column.adds & ~unmarked) and not np.any(column.subtracts & ~unmarked):
         return column.keeping(column.values[unmarked])
-    return ""
+    return []
 
 
-def _without_other_kinds(column: _Candidate) -> str:
+def _without_other_kinds(column: _Candidate) -> list[str]:
     only_adds = column.adds & ~column.subtracts
     if not column.tells_kinds:
         called_off = np.array([row_words.is_plainly_called_off(words) for words in column.words])
@@ -264,15 +278,15 @@ def _without_other_kinds(column: _Candidate) -> str:
     return column.dropping(column.values[wrong])
 
 
-def _with_one_movement(column: _Candidate) -> str:
+def _with_one_movement(column: _Candidate) -> list[str]:
     is_unclear = column.is_headed(row_words.MOVEMENT_HEADER) and Kind.UNKNOWN in column.kinds
-    return column.keeping([column.commonest]) if is_unclear and not column.is_filtered else ""
+    return column.keeping([column.commonest]) if is_unclear and not column.is_filtered else []
 
 
-def _with_one_document(column: _Candidate) -> str:
+def _with_one_document(column: _Candidate) -> list[str]:
     """An order, its delivery and its invoice are one sale. As statuses, though, a row has only one of them."""
     if column.is_headed(row_words.STATUS_HEADER) or not column.tells_kinds:
-        return ""
+        return []
     stages = [
         [value for value in column.values[column.adds] if document.fullmatch(words_of(value))]
         for document in row_words.DOCUMENTS_OF_A_SALE

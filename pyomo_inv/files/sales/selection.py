@@ -9,9 +9,10 @@ import numpy as np
 
 from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.files.sales.dates import Moment, moments, part_of_year
-from pyomo_inv.files.sales.layouts import Layout, SalesOptions
+from pyomo_inv.files.sales.layouts import ALL_ROWS, Layout, SalesOptions
 from pyomo_inv.files.sales.periods import as_days, counted_on
 from pyomo_inv.support.arrays import Indices, Mask
+from pyomo_inv.support.diagnostics import Setting, Text
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.tables.headers import must_find
@@ -39,17 +40,18 @@ def stray_date_faults(layout: Layout, options: SalesOptions) -> list[Fault]:
         return []
     since, until = as_days(np.array([first, last]))
     problem = f"A date lies far from the others, which run from {since} to {until}"
-    bounds = " ".join(
-        flag for flag, strays in ((f"--since {since}", early), (f"--until {until}", late)) if strays.any()
-    )
-    fix = f"Correct it, or leave it out with {bounds}, or give --all-rows if it is right."
+    sides = (("since", since, early), ("until", until, late))
+    bounds = Text.join(" and ", (Setting(name, str(day)) for name, day, strays in sides if strays.any()))
+    fix = "Correct it, or leave it out with " + bounds + ", or give " + ALL_ROWS + " if it is right."
     table = layout.table
     if layout.moment_of_row is None:
         header = table.headers[layout.value_columns[np.argmax(early | late)]]
-        raise InputError(f"{problem}: the column {header!r}. {fix}")
-    dates = table.columns[layout.positions["date"]].text
+        raise InputError(f"{problem}: the column {header!r}. " + fix, code="stray-date", column=header)
+    header, dates = table.headers[layout.positions["date"]], table.columns[layout.positions["date"]].text
     stray = (early | late)[layout.moment_of_row]
-    return item_faults(stray, layout.row_labels, problem, fix, lambda row: repr(str(dates[row])))
+    return item_faults(
+        stray, layout.row_labels, problem, fix, lambda row: repr(str(dates[row])), code="stray-date", column=header
+    )
 
 
 def _span_without_strays(days: Indices, rows: Indices) -> tuple[int, int]:
@@ -78,7 +80,10 @@ def conditions(table: Table, where: Sequence[str]) -> list[Condition]:
     for text in where:
         parts = re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)
         if parts is None or parts[1].rstrip().endswith(("<", ">")):
-            raise InputError(f'--where {text!r} is no condition. Write it as "Status=Shipped" or "Status!=Void".')
+            raise InputError(
+                Setting("where", [text]) + ' is no condition. Write it as "Status=Shipped" or "Status!=Void".',
+                code="bad-condition",
+            )
         found.append(Condition(must_find(table.headers, parts[1]), parts[2] != "!=", parts[3].strip()))
     return found
 
@@ -109,8 +114,12 @@ def chosen_rows(layout: Layout, where: Sequence[str]) -> Layout:
             kept &= ~matching
     kept = np.all([kept, *wanted.values()], axis=0)
     if not kept.any():
-        raise InputError("No row meets every --where. Leave one out.")
-    table.remark(f"--where keeps {np.count_nonzero(kept):,} of {len(kept):,} rows.")
+        raise InputError(
+            "No row meets every condition of " + Setting("where") + ". Leave one out.", code="no-rows-left"
+        )
+    table.remark(
+        "rows-picked", Setting("where", list(where)) + f" keeps {np.count_nonzero(kept):,} of {len(kept):,} rows."
+    )
     return layout.of_rows(kept)
 
 
@@ -125,14 +134,14 @@ def _matching(table: Table, condition: Condition) -> Mask:
         problem = f"has {condition.value!r} in {header!r}. {suggestion(condition.value, filter(None, values))}"
         # A standing order to leave out "Void" must go on working in a month that has none.
         if condition.keeps and condition.value:
-            raise InputError(f"No row {problem}")
+            raise InputError(f"No row {problem}", code="value-not-found", column=header)
         if condition.value:
-            table.warn(f"no row {problem}")
+            table.warn("value-not-found", f"no row {problem}", header)
     return matching[which]
 
 
 def chosen_dates(layout: Layout, options: SalesOptions) -> tuple[Layout, list[int]]:
-    """The periods from --since to --until, and those of the two days that lie within the table's own span."""
+    """The periods from `since` to `until`, and those of the two days that lie within the table's own span."""
     known = [each for each in layout.moments if each is not None]
     if not known or not (options.since or options.until):
         return layout, []
@@ -141,31 +150,41 @@ def chosen_dates(layout: Layout, options: SalesOptions) -> tuple[Layout, list[in
         places = counted_on(known)
     first, last = places.min(), places.max()
     if options.since:
-        first = max(first, _places_of("--since", options.since, known, places, options.date_order)[0])
+        first = max(first, _places_of("since", options.since, known, places, options.date_order)[0])
     if options.until:
-        last = min(last, _places_of("--until", options.until, known, places, options.date_order)[1])
+        last = min(last, _places_of("until", options.until, known, places, options.date_order)[1])
     within = (places >= first) & (places <= last)
     if not within.any():
         span = as_days(np.array([places.min(), places.max()]))
         runs = f" It runs from {span[0]} to {span[1]}." if known[0].kind == "date" else ""
-        raise InputError(f"Nothing in the history lies between --since and --until.{runs}")
+        raise InputError(
+            "Nothing in the history lies between "
+            + Setting("since", options.since)
+            + " and "
+            + Setting("until", options.until)
+            + f".{runs}",
+            code="no-rows-left",
+        )
     kept = np.array([each is None for each in layout.moments])  # a date that cannot be read stays, to be reported
     kept[~kept] = within
     return layout.of_moments(kept), [int(first), int(last)]
 
 
-def _places_of(flag: str, label: str, known: list[Moment], places: np.ndarray, order: str | None) -> tuple[int, int]:
+def _places_of(name: str, label: str, known: list[Moment], places: np.ndarray, order: str | None) -> tuple[int, int]:
     """The first and the last place that a label covers: "2024-06" runs to the end of June."""
     (found,) = moments([label], order)
     if known[0].kind != "date":
         same = [place for each, place in zip(known, places, strict=True) if found and each.number == found.number]
         if not same or (found and found.kind == "date"):
-            raise InputError(f"The periods have no dates, and {flag} {label!r} is none of them. Name one as they are.")
+            raise InputError(
+                "The periods have no dates, and " + Setting(name, label) + " is none of them. Name one as they are.",
+                code="bad-date",
+            )
         return min(same), max(same)
     if found and found.kind == "count" and not found.unit:
         found = part_of_year(found.number, "year", 1) if len(label) == len("2024") else None
     if found is None or found.kind != "date":
-        raise InputError(f"{flag} {label!r} is no date. Write it as 2024-01-31.")
+        raise InputError(Setting(name, label) + " is no date. Write it as 2024-01-31.", code="bad-date")
     if found.unit not in MONTHS_IN:
         return found.number, found.number + (6 if found.unit == "week" else 0)
     day = as_days(np.array([found.number]))[0]

@@ -15,9 +15,10 @@ from pyomo_inv.files.sales.dates import TIME_OF_DAY, Moment, moment, moments, pa
 from pyomo_inv.files.sales.layouts import DATE, YEAR_HEADER, Layout, read_dates, tells_time
 from pyomo_inv.files.sales.periods import counted_on
 from pyomo_inv.support.arrays import Indices
+from pyomo_inv.support.diagnostics import HEADER, Placeholder, Setting, Words
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
-from pyomo_inv.tables.headers import ITEM, Vocabulary, assign, meaning, plain, words_of
+from pyomo_inv.tables.headers import ITEM, Vocabulary, assign, header_for, meaning, plain, words_of
 from pyomo_inv.tables.table import TOTAL, TOTAL_WORDS, Table
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.vocabulary import any_of, pattern
@@ -56,7 +57,11 @@ def period_columns(table: Table, date_order: str | None) -> tuple[dict[int, Mome
     known = {*found, *sums}
     strays = [at for at in range(min(found), max(found)) if at not in known and table.columns[at].filled.any()]
     if strays:
-        table.warn(f"{listing(repr(table.headers[at]) for at in strays)} is among the periods, but is not read as one.")
+        table.warn(
+            "column-among-periods",
+            f"{listing(repr(table.headers[at]) for at in strays)} is among the periods, but is not read as one.",
+            table.headers[strays[0]],
+        )
     _refuse_repeats(periods, table)
     return periods, sorted(known - periods.keys())
 
@@ -143,7 +148,7 @@ def _without_forecasts(found: dict[int, Moment], table: Table) -> dict[int, Mome
     }
     if not actual or len(actual) == len(found):
         return found
-    table.warn(f"left out {len(found) - len(actual):,} columns of forecasts.")
+    table.warn("forecasts-left-out", f"left out {len(found) - len(actual):,} columns of forecasts.")
     return actual
 
 
@@ -160,9 +165,13 @@ def _of_the_quantity(found: dict[int, Moment], measures: list[str], table: Table
     ]
     if len(chosen) != 1:
         raise InputError(
-            f"Each period has columns for {first_few(distinct)}. Pick the quantity with --column quantity=WORD."
+            f"Each period has columns for {first_few(distinct)}. Pick the quantity with "
+            + header_for("quantity", Placeholder("WORD"))
+            + ".",
+            code="ambiguous-column",
+            column="quantity",
         )
-    table.remark(f"took each period's {chosen[0]!r} as its quantity.")
+    table.remark("measure-chosen", f"took each period's {chosen[0]!r} as its quantity.")
     return {at: each for at, each in found.items() if measures[at] == chosen[0]}
 
 
@@ -217,7 +226,11 @@ def with_years_side_by_side(layout: Layout) -> Layout:
             headers.append(f"{table.headers[at]} {year}")
             columns.append(_cells_at(table.columns[at], rows))
             moments.append(part_of_year(year, "month", month))
-    table.remark(f"took each item's rows as its years, by the column {table.headers[position]!r}.")
+    table.remark(
+        "rows-as-years",
+        f"took each item's rows as its years, by the column {table.headers[position]!r}.",
+        table.headers[position],
+    )
     return replace(
         layout,
         table=replace(latest, headers=headers, columns=columns),
@@ -274,14 +287,16 @@ def find_layout(table: Table, value: str, words: Vocabulary, attributes: Vocabul
 
 def _no_layout(table: Table, missing: list[str]) -> InputError:
     """The refusal of a table in which the `missing` columns were not found, with a guess at their headers."""
-    fix = " ".join(f"--column {name}=HEADER" for name in missing)
+    fix: Words = Setting("columns", dict.fromkeys(missing, HEADER))
     guesses = {name: _guess(table, name) for name in missing}
-    if guesses and all(guesses.values()):
-        guessed = " ".join(f'--column {name}="{header}"' for name, header in guesses.items())
-        fix = f"{guessed} if that is meant, or give {fix}"
+    if all(guesses.values()):
+        fix = Setting("columns", guesses) + " if that is meant, or give " + fix
     return InputError(
-        "A history needs a date and a quantity in each row, or a column for each period or each item. "
-        f"Give {fix}, or head the periods' columns with dates. The headers are: {first_few(table.headers, 20)}."
+        "A history needs a date and a quantity in each row, or a column for each period or each item. Give "
+        + fix
+        + f", or head the periods' columns with dates. The headers are: {first_few(table.headers, 20)}.",
+        code="missing-column",
+        column=missing[0],
     )
 
 
@@ -322,14 +337,21 @@ def _a_column_an_item(table: Table, date_order: str | None) -> Layout | None:
     if len(found_moments) < len(labels):
         return None
     if remarks:
-        table.warn(f"left out {first_few([repr(table.headers[at]) for at in remarks])}, as text and no item's sales.")
+        table.warn(
+            "remarks-left-out",
+            f"left out {first_few([repr(table.headers[at]) for at in remarks])}, as text and no item's sales.",
+        )
     if totals := [at for at in others if _TOTAL_HEADER.match(table.headers[at])]:
-        table.warn(f"left out the total in the column {table.headers[totals[0]]!r}.")
+        table.warn(
+            "total-left-out",
+            f"left out the total in the column {table.headers[totals[0]]!r}.",
+            table.headers[totals[0]],
+        )
     items = [at for at in others if at not in totals]
     names = [table.headers[at] for at in items]
     if "" in names or len(set(names)) < len(names):
         raise InputError("Each column seems to be an item, but not all have a name of their own. Head each with one.")
-    table.remark("took each column as an item.")
+    table.remark("columns-as-items", "took each column as an item.")
     return Layout(table, {"date": first}, [], items, found_moments, moment_of_row) if items else None
 
 

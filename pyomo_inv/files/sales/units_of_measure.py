@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 
-from pyomo_inv.files.sales.layouts import Layout, SalesOptions
+from pyomo_inv.files.sales.layouts import ALL_ROWS, Layout, SalesOptions
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.support.diagnostics import NUMBER, Placeholder, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import parse, rows_named
-from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, meaning, must_find, plain, words_of
+from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, header_for, meaning, must_find, plain, words_of
 from pyomo_inv.tables.table import Table, texts
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.units import PACKS, UNITS, names_a_pack
@@ -57,7 +58,14 @@ def in_one_unit(layout: Layout, quantities: Floats, options: SalesOptions, sheet
     table, position = layout.table, unit_column(layout)
     if position is None:
         if options.unit_sizes:
-            raise InputError("--unit needs a column of units in each sale's row. Name it with --column unit=HEADER.")
+            raise InputError(
+                Setting("unit_sizes")
+                + " needs a column of units in each sale's row. Name it with "
+                + header_for("unit")
+                + ".",
+                code="missing-column",
+                column="unit",
+            )
         return quantities
     units, which = table.columns[position].distinct
     # Beside packs a blank means single units. Else it is the item's usual unit, whichever that is.
@@ -78,9 +86,14 @@ def _units_meant(name: str, units: list[str], table: Table) -> list[int]:
     if not meant:
         meant = [at for at, unit in enumerate(units) if _canonical(name) in map(_canonical, words_of(unit).split())]
     if len({_canonical(units[at]) for at in meant}) > 1:
-        raise InputError(f"--unit {name} could mean {first_few([repr(units[at]) for at in meant])}. Name each in full.")
+        raise InputError(
+            f"The unit {name!r} could mean {first_few([repr(units[at]) for at in meant])}. Name each in full in "
+            + Setting("unit_sizes")
+            + ".",
+            code="ambiguous-unit",
+        )
     if not meant:
-        table.warn(f"no row has the unit {name!r}. {suggestion(name, filter(None, units))}")
+        table.warn("unit-not-found", f"no row has the unit {name!r}. {suggestion(name, filter(None, units))}")
     return meant
 
 
@@ -134,26 +147,31 @@ def _refuse_mixed_units(layout: Layout, position: int, sheet: Table | None, rows
         base, other = sorted(
             [units[which[row]], units[unit_of_item[item]]], key=lambda unit: _canonical(unit) != "each"
         )
-        flag = f'--unit "{other}={_likely_size(base, other, sheet)}"'
+        header, size = layout.table.headers[position], Setting("unit_sizes", {other: _likely_size(base, other, sheet)})
         raise InputError(
-            f"Item {layout.items[item]!r} is sold in both {base!r} and {other!r}, by the column "
-            f"{layout.table.headers[position]!r} (row {layout.table.row_numbers[row]}). Say how many of the one make "
-            f"the other, as with {flag}, or give --all-rows if they are alike. The size may be a number, or the "
-            "header of a column in the history or the item sheet."
+            f"Item {layout.items[item]!r} is sold in both {base!r} and {other!r}, by the column {header!r} "
+            f"(row {layout.table.row_numbers[row]}). Say how many of the one make the other, as with "
+            + size
+            + ", or give "
+            + ALL_ROWS
+            + " if they are alike. The size may be a number, or the header of a column in the history or "
+            "the item sheet.",
+            code="mixed-units",
+            column=header,
         )
 
 
-def _likely_size(base: str, other: str, sheet: Table | None) -> str:
+def _likely_size(base: str, other: str, sheet: Table | None) -> float | str | Placeholder:
     """What a message proposes as the size of the `other` unit."""
     if in_its_name := re.search(r"\d+", other):
-        return in_its_name[0]
+        return int(in_its_name[0])
     if known := _KNOWN_SIZES.get((_canonical(base), _canonical(other))):
-        return str(known)
+        return known
     for header in sheet.headers if sheet else ():
         words = words_of(header).split()
         if _canonical(other) in map(_canonical, words) and meaning(header, {"pack_size": ITEM_TABLE["pack_size"]}):
             return header
-    return "N"
+    return NUMBER
 
 
 def _canonical(unit: str) -> str:

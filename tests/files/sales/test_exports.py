@@ -106,10 +106,28 @@ def test_following_each_refusal_leads_to_the_true_demand(cli, write, tmp_path, n
     assert result.code == 2
     for _ in range(2):  # one for a header, and one for the rows
         advice = re.split(r"or give|If they are returns", result.err.partition("error:")[2])[0]
-        command += shlex.split(" ".join(re.findall(r'--[a-z-]+ (?:\w+=)?(?:"[^"]*"|[\w-]+)', advice)))
+        command += shlex.split(" ".join(re.findall(r'--[a-z-]+ (?:\w+=)?(?:"[^"]*"|[\w.-]*\w)', advice)))
         result = cli(*command)
     assert result.code == 0
     assert pd.read_csv(tmp_path / "out.csv", index_col="item").demand["A"] == pytest.approx(30 * 365 / 7)
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_program_can_follow_each_refusal_by_its_settings(read, name):
+    keywords = {}
+    for _ in range(2):
+        try:
+            read(DOUBTFUL[name], **keywords)
+        except InputError as error:
+            (found,) = error.diagnostics
+            assert found.code != "bad-input"
+            for part in found.text.parts:
+                if not isinstance(part, str):
+                    keywords[part.name] = part.value
+                elif re.search("or give|If they are returns", part):
+                    break
+    assert keywords
+    assert read(DOUBTFUL[name], **keywords)[0].to_frame().loc["A"].mean() == pytest.approx(30)
 
 
 @pytest.mark.parametrize("name", READABLE)
@@ -205,18 +223,18 @@ def test_a_column_an_item_beside_text(read):
 
 
 def test_a_quantity_beside_an_unknown_item_column_is_no_item(read):
-    with pytest.raises(InputError, match="--column quantity=HEADER"):
+    with pytest.raises(InputError, match="'quantity': HEADER"):
         read(export("Date,Tuote,Määrä", "{d},A,{q}"))
 
 
 def test_sizes_that_a_till_pools_are_told(read):
-    assert '--column item="SKU"' in read(weekly("Date,Item,SKU,Qty", "Latte,L-1,2", "Latte,L-2,3"))[1]
+    assert "columns={'item': 'SKU'}" in read(weekly("Date,Item,SKU,Qty", "Latte,L-1,2", "Latte,L-2,3"))[1]
 
 
 def test_each_items_case_may_stand_in_the_item_sheet(read):
     sales = weekly("Date,Store,SKU,Qty,UOM", "1,A,6,EA", "1,A,1,CS", "1,B,1,EA", "1,B,2,CS")
     sheet = "SKU,Units per case\nB,6\nA,24\n"
-    with pytest.raises(InputError, match='--unit "CS=Units per case"'):
+    with pytest.raises(InputError, match="'CS': 'Units per case'"):
         read(sales, items=sheet)
     for key in ("SKU", "Store,SKU"):
         history, _ = read(sales, items=sheet, key=key, unit_sizes={"CS": "Units per case"})

@@ -35,7 +35,7 @@ def test_labels_fall_on_a_line_of_equal_periods(labels, places, unit):
 
 def test_an_ambiguous_date_is_not_guessed():
     labels = "01/02/2024|01/03/2024|01/04/2024"
-    with pytest.raises(InputError, match=r"'01/02/2024'.*--date-order"):
+    with pytest.raises(InputError, match=r"'01/02/2024'.*date_order='dmy'"):
         line_of(labels)
     assert (line_of(labels, order="dmy").unit, line_of(labels, order="mdy").unit) == ("month", "day")
 
@@ -50,7 +50,7 @@ def test_periods_that_the_history_covers_in_part_are_marked():
 @pytest.mark.parametrize(
     ("labels", "period", "message"),
     [
-        ("1|2|3", None, "Give --period"),
+        ("1|2|3", None, "Give period='day'"),
         ("2024-01|2024-02", "week", "do not add up"),
         ("jan|2024-02", None, "all in one way"),
         ("1901-01-01|2024-01-02|2024-01-03", None, "mistyped date"),

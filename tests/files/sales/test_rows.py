@@ -190,6 +190,6 @@ def test_a_stray_date_is_named_by_its_row(read):
 def test_codes_that_differ_in_case_and_pooled_warehouses_are_told(read):
     assert "'AB-1', 'ab-1' differ only in case" in read(weekly("Date,SKU,Qty", "AB-1,1", "ab-1,1"))[1]
     sales = weekly("Date,SKU,Location Code,Qty", "A,North,1", "A,South,2")
-    assert '--key "SKU,Location Code"' in read(sales)[1]
+    assert "key=['SKU', 'Location Code']" in read(sales)[1]
     apart, told = read(sales, key="SKU,Location Code")
     assert (apart.items.tolist(), apart.keys, told) == (["A/North", "A/South"], ["SKU", "Location Code"], "")

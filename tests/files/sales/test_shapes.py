@@ -82,7 +82,7 @@ def test_what_is_no_table_of_sales(read, sales):
 
 
 def test_measures_are_not_taken_for_items(read):
-    with pytest.raises(InputError, match="--column quantity=HEADER"):
+    with pytest.raises(InputError, match="'quantity': HEADER"):
         read(weekly("Date,Boxes,Revenue", "4,100"))
 
 
