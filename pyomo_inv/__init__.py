@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from pyomo_inv.blocks.linear.block import LinearInventoryBlock
     from pyomo_inv.blocks.linear.solve_host import solve_host
     from pyomo_inv.data.history import History
+    from pyomo_inv.project.instances import read
+    from pyomo_inv.project.outputs import write
     from pyomo_inv.project.planning import backtest, estimate, plan, read_history
-    from pyomo_inv.project.sources import read, write
     from pyomo_inv.simulation.simulate import simulate
     from pyomo_inv.studies.frontier import frontier
 
@@ -33,8 +34,8 @@ _LAZY = {
     "History": "data.history",
     "read_history": "project.planning",
     "estimate": "project.planning",
-    "read": "project.sources",
-    "write": "project.sources",
+    "read": "project.instances",
+    "write": "project.outputs",
     "simulate": "simulation.simulate",
     "frontier": "studies.frontier",
     "InventoryBlock": "blocks.inventory_block",

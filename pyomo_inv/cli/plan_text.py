@@ -1,47 +1,28 @@
-"""A plan for a person: today's orders, what needs a look, the promise, and then the policy."""
+"""A plan for a person: today's orders, what needs a look, the promise and the policy. And likewise a backtest."""
 
-from pyomo_inv.cli.printing import MOST_ROWS, cost_parts, items_text, limits_text, printable, solution_text, table
+from pyomo_inv.cli.printing import (
+    MOST_ROWS,
+    cost_parts,
+    items_text,
+    limits_text,
+    or_dash,
+    printable,
+    solution_text,
+    table,
+)
+from pyomo_inv.planning.backtest import Backtest
 from pyomo_inv.planning.calibration import Promise
 from pyomo_inv.planning.plan import Plan
+from pyomo_inv.planning.replay import Score
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day, limit_name, proof, rate
-from pyomo_inv.support.phrases import amount, money, shortened
+from pyomo_inv.support.phrases import amount, money, percent, shortened
 
 _MOST_LINES = 2 * MOST_ROWS
 _MOST_ALERTS = 10
+_FIGURES = ("stock", "orders a year", "cost a year")
 _LETTERS_OF_A_CELL = 32
-
-
-def evidence_text(result: Plan) -> str:
-    evidence = result.evidence
-    if evidence is None:
-        return ""
-    others = [promise for promise in evidence.promises if promise != evidence.fill_rate]
-    lines = [_expectation("a fill rate of", evidence.fill_rate)]
-    lines += [_expectation(f"{printable(limit_name(promise.name))} to be", promise) for promise in others]
-    if not evidence.tested:
-        return "\n".join([*lines, f"That is the model's word, untested: {evidence.why_untested}."])
-
-    sample = "" if evidence.items_replayed == len(result.history.items) else f" of {evidence.items_replayed:,} items"
-    lines.append(
-        f"That is estimated from {len(evidence.windows)} past plans{sample}, replayed over the last "
-        f"{evidence.periods_replayed} {result.history.period_name}s. The {evidence.forecaster} forecast did best."
-    )
-    if moved := [promise for promise in evidence.promises if promise.planned_for != promise.target]:
-        aims = ", ".join(f"{printable(limit_name(each.name))} {rate(each.planned_for or 0.0)}" for each in moved)
-        lines.append(f"To deliver it, the model below is asked for {aims}.")
-    if evidence.shortage_cost_multiple != 1:
-        multiple = amount(evidence.shortage_cost_multiple, 3)
-        lines.append(f"The model below counts shortages at {multiple} times their cost, which replayed cheapest.")
-    return "\n".join(lines)
-
-
-def _expectation(what: str, promise: Promise) -> str:
-    interval = ""
-    if promise.low is not None and promise.high is not None:
-        interval = f", and nine times in ten from {promise.low:.1%} to {promise.high:.1%}"
-    return f"Expect {what} {promise.expected:.1%}{interval}."
 
 
 def plan_text(result: Plan) -> str:
@@ -51,7 +32,7 @@ def plan_text(result: Plan) -> str:
     cost = f"In the model the plan costs {money(solution.cost)} a year ({cost_parts(solution)})."
     parts = [
         *(_todays_parts(result.today) if result.today else []),
-        evidence_text(result),
+        _evidence_text(result),
         "\n".join(filter(None, [cost, proof(solution), solution.message])),
         limits_text(solution),
         items_text(solution),
@@ -96,3 +77,75 @@ def _table(topic: Topic, most: int) -> str:
 
 def _the_rest(topic: Topic, shown: int, flag: str) -> list[str]:
     return [f"These are the first {shown} of {topic.size:,}. {flag} or --json gives all."] * (topic.size > shown)
+
+
+def _evidence_text(result: Plan) -> str:
+    evidence = result.evidence
+    if evidence is None:
+        return ""
+    others = [promise for promise in evidence.promises if promise != evidence.fill_rate]
+    lines = [_expectation("a fill rate of", evidence.fill_rate)]
+    lines += [_expectation(f"{printable(limit_name(promise.name))} to be", promise) for promise in others]
+    if not evidence.tested:
+        return "\n".join([*lines, f"That is the model's word, untested: {evidence.why_untested}."])
+
+    sample = "" if evidence.items_replayed == len(result.history.items) else f" of {evidence.items_replayed:,} items"
+    lines.append(
+        f"That is estimated from {len(evidence.windows)} past plans{sample}, replayed over the last "
+        f"{evidence.periods_replayed} {result.history.period_name}s. The {evidence.forecaster} forecast did best."
+    )
+    if moved := [promise for promise in evidence.promises if promise.planned_for != promise.target]:
+        aims = ", ".join(f"{printable(limit_name(each.name))} {rate(each.planned_for or 0.0)}" for each in moved)
+        lines.append(f"To deliver it, the model below is asked for {aims}.")
+    if evidence.shortage_cost_multiple != 1:
+        multiple = amount(evidence.shortage_cost_multiple, 3)
+        lines.append(f"The model below counts shortages at {multiple} times their cost, which replayed cheapest.")
+    return "\n".join(lines)
+
+
+def _expectation(what: str, promise: Promise) -> str:
+    interval = ""
+    if promise.low is not None and promise.high is not None:
+        interval = f", and nine times in ten from {promise.low:.1%} to {promise.high:.1%}"
+    return f"Expect {what} {promise.expected:.1%}{interval}."
+
+
+def backtest_text(result: Backtest) -> str:
+    return "\n\n".join([_verdict(result), _rules_table(result), _plans_table(result)])
+
+
+def _verdict(result: Backtest) -> str:
+    periods = sum(stretch.periods for stretch in result.stretches)
+    lines = [f"Over the last {periods} {result.period}s, each plan made from what was known at its date:"]
+    for name, target in result.targets.items():
+        label = "Fill rate" if name == "fill_rate" else printable(name)
+        lines.append(f"{label}: promised {percent(target)}, delivered {_share(result.plan.targets[name])}.")
+    if result.saving is None:
+        lines.append("The textbook rule does not deliver as much with any safety factor.")
+    else:
+        tuned = "to the same service" if result.targets or not result.plan.shortage_cost else "to its least cost"
+        change = f"{abs(result.saving):.1%} {'less' if result.saving >= 0 else 'more'}"
+        lines.append(f"The plans cost {change} than the textbook rule, tuned in hindsight {tuned}.")
+    return "\n".join(lines)
+
+
+def _rules_table(result: Backtest) -> str:
+    scores = {"plan": result.plan, f"textbook, z = {result.safety_factor:g}": result.textbook, "today": result.today}
+    rows = [[name, _share(score.fill_rate), *_figures(score)] for name, score in scores.items() if score]
+    return table(["rule", "fill rate", *_FIGURES], rows)
+
+
+def _plans_table(result: Backtest) -> str:
+    rows = [
+        [str(stretch.start), _share(stretch.expected), _share(stretch.score.fill_rate), *_figures(stretch.score)]
+        for stretch in result.stretches
+    ]
+    return table(["plan of", "expected", "delivered", *_FIGURES], rows)
+
+
+def _figures(score: Score) -> list[str]:
+    return [amount(figure, 3) for figure in (score.stock, score.orders, score.cost)]
+
+
+def _share(share: float | None) -> str:
+    return or_dash(share, "{:.1%}".format)

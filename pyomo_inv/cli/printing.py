@@ -1,73 +1,15 @@
-"""Text for a person, and JSON for a program."""
+"""Tables and solutions as text for a person."""
 
-import json
-import re
-import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, roughly, worth
-from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting
 from pyomo_inv.support.phrases import money
 
 MOST_ROWS = 20
-
-
-_FLAG_NAMES = {"columns": "column", "values": "set", "unit_sizes": "unit"}
-
-
-def as_flag(setting: Setting) -> str:
-    """A setting as it is typed on the command line."""
-    name, value = _FLAG_NAMES.get(setting.name, setting.name).replace("_", "-"), setting.value
-    if value is None or isinstance(value, bool):
-        return f"--no-{name}" if value is False else f"--{name}"
-    if isinstance(value, Mapping):
-        words = [
-            f"{key}={_quoted(each)}" if _is_plain(key) else _quoted(f"{key}={each}") for key, each in value.items()
-        ]
-    elif isinstance(value, list | tuple):
-        words = [_quoted(",".join(value))] if setting.name == "key" else [_quoted(each) for each in value]
-    else:
-        words = [_quoted(value)]
-    return " ".join(f"--{name} {word}" for word in words)
-
-
-def _is_plain(value: object) -> bool:
-    return bool(re.fullmatch(r"[\w.,:+-]+", str(value)))
-
-
-def _quoted(value: object) -> str:
-    """In double quotes where a shell needs them, since those serve on Windows too."""
-    return str(value) if _is_plain(value) else '"' + str(value).replace('"', '\\"') + '"'
-
-
-def print_json(value: Any) -> None:
-    print(json.dumps(value, allow_nan=False))
-
-
-def print_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
-
-
-def print_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
-    for found in diagnostics:
-        print(f"{found.level}: {printable(found.worded(as_flag))}", file=sys.stderr)
-
-
-@contextmanager
-def told(notes: Notes) -> Iterator[None]:
-    """Print the notes that are made inside, ahead of any error, which they may help to explain."""
-    printed = len(notes.diagnostics)
-    try:
-        yield
-    finally:
-        print_diagnostics(notes.diagnostics[printed:])
 
 
 def or_dash(value: float | None, form: Callable[[float], str]) -> str:

@@ -1,43 +1,41 @@
-"""A plan and today's purchase list as files: tables, workbooks, JSON, or an ERP system's import columns."""
+"""The sheets of a plan's workbook, and today's purchase list as a file."""
 
 import textwrap
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_inv.files.erp import erp_table
 from pyomo_inv.files.writing import (
     TABLE_SUFFIXES,
     Columns,
-    check_target,
     looks_like_formula,
-    write_json,
     write_table,
 )
-from pyomo_inv.model.solution import Solution, item_table, summary
-from pyomo_inv.planning.today import Today
+from pyomo_inv.model.solution import Solution, summary
 from pyomo_inv.support.diagnostics import Notes
-from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
+
+if TYPE_CHECKING:  # a solution is written without loading all that a plan needs
+    from pyomo_inv.planning.today import Today
 
 PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
 # A workbook's cell holds a little more than this.
 _LONGEST_LINE = 30_000
 
 
-def write_purchase_list(today: Today, path: Path) -> None:
+def write_purchase_list(today: "Today", path: Path, notes: Notes) -> None:
+    warn_of_apostrophes(today.lines, path, notes)
     write_table(path, today.purchase_list(), "orders", _supplier_and_alert_sheets(today))
 
 
-def todays_sheets(today: Today) -> dict[str, Columns]:
+def todays_sheets(today: "Today") -> dict[str, Columns]:
     """For the workbook of a whole plan."""
     return {"orders": today.purchase_list(), **_supplier_and_alert_sheets(today)}
 
 
-def _supplier_and_alert_sheets(today: Today) -> dict[str, Columns]:
+def _supplier_and_alert_sheets(today: "Today") -> dict[str, Columns]:
     total: dict[str, Any] = {
         "supplier": "Total",
         "lines": len(today.lines["item"]),
@@ -51,43 +49,18 @@ def _supplier_and_alert_sheets(today: Today) -> dict[str, Columns]:
     return sheets | {kind.replace("_", " "): table for kind, table in today.alerts.items()}
 
 
-def write_solution(solution: Solution, path: Path, erp_format: str | None, notes: Notes) -> None:
-    """Write the plan, in an ERP system's columns if `erp_format` names one."""
-    if not solution.per_item:
-        raise InputError(f"The solution is {solution.status}, and has no plan to write. {solution.message}")
-    if erp_format is None:
-        write_plan(solution, path)
-        return
-    columns = erp_table(solution, erp_format, notes)
-    warn_of_apostrophes(columns, path, notes)
-    write_table(path, columns, "plan")
-
-
-def write_plan(
-    solution: Solution,
-    path: Path,
-    more_json: Mapping[str, Any] | None = None,
-    more_sheets: Mapping[str, Columns] | None = None,
-) -> None:
-    check_target(path, PLAN_SUFFIXES)
-    if path.suffix.lower() == ".json":
-        write_json(path, solution.to_dict() | dict(more_json or {}))
-    else:
-        write_table(path, item_table(solution), "plan", {**(more_sheets or {}), **_limit_and_summary_sheets(solution)})
-
-
 def warn_of_apostrophes(columns: Columns, path: Path | None, notes: Notes) -> None:
     """An ERP system takes the apostrophe that guards a name in CSV for a part of it. No path is standard output."""
     if path is not None and path.suffix.lower() not in (".csv", ".tsv"):
         return
     texts = dict.fromkeys(text for cells in columns.values() if cells.dtype.kind == "O" for text in cells.tolist())
     if guarded := [text for text in texts if looks_like_formula(text)]:
-        notes.warnings.append(
-            f"CSV gets an apostrophe before {first_few(guarded)}. To import these names, write .xlsx."
-        )
+        text = f"CSV gets an apostrophe before {first_few(guarded)}. To import these names, write .xlsx."
+        notes.warn("apostrophe-added", text)
 
 
-def _limit_and_summary_sheets(solution: Solution) -> dict[str, Columns]:
+def solution_sheets(solution: Solution) -> dict[str, Columns]:
+    """What a plan's workbook has beside the items."""
     uses = [asdict(use) for use in solution.limits.values()]
     limits = {
         "name": np.array(list(solution.limits), object),

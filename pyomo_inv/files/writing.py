@@ -1,12 +1,15 @@
 """Writing files: whole or not at all, never over an input, and with users' text kept as text."""
 
 import datetime
+import io
 import json
 import os
 import re
+import tempfile
+import traceback
 import uuid
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,36 +23,64 @@ from pyomo_inv.tables.cells import as_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 _SHEET_ROWS, _CELL_LETTERS = 1_048_576, 32_767
+_WIDTH_OF_PROSE = 120  # in letters, for a sheet that is one column of sentences
+_NOT_WRITTEN = "cannot-write"
 _FORMULA_START, _SIGNED_NUMBER = r"^[-=+@\t\r]", r"^[-+][\d.,]*$"
 
 Columns = Mapping[str, Cells]
 
 
-def check_target(path: Path, suffixes: Collection[str], inputs: Iterable[str | Path | None] = ()) -> None:
+def check_target(
+    path: Path,
+    suffixes: Collection[str],
+    inputs: Iterable[str | Path | None] = (),
+    other_outputs: Iterable[Path] = (),
+) -> None:
     """Refuse an output that cannot or must not be written, before any time is spent on it."""
+
+    def refusal(text: str) -> InputError:
+        return InputError(text, source=str(path), code=_NOT_WRITTEN)
+
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"End the name in one of {', '.join(suffixes)}, which sets the format.", source=str(path))
+        raise refusal(f"End the name in one of {', '.join(suffixes)}, which sets the format.")
     if path.is_dir() or not path.absolute().parent.is_dir():
-        raise InputError("Give a file's name in a folder that exists.", source=str(path))
+        raise refusal("Give a file's name in a folder that exists.")
     if path.exists() and any(other and Path(other).exists() and path.samefile(other) for other in inputs):
-        raise InputError("This is an input, and is not written over. Choose another name.", source=str(path))
+        raise refusal("This is an input, and is not written over. Choose another name.")
+    if any(path.resolve() == other.resolve() for other in other_outputs):
+        raise refusal("Two outputs would both write it. Give each a file of its own.")
+    with _draft_of(path):
+        if path.is_file() and os.access(path, os.W_OK):
+            path.open("r+b").close()  # Windows refuses this while a spreadsheet has the file open
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A new file to write, which takes the place of `path` only once it is complete."""
+    with _draft_of(path) as draft:
+        yield draft
+        draft.replace(path)
+
+
+@contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    """An empty file beside `path`, which is gone at the end. What the system refuses inside is told of `path`."""
     draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
         draft.touch()
         yield draft
-        draft.replace(path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        raise InputError(
-            f"It cannot be written: {cause}. Close it, or choose another place.", source=str(path)
-        ) from None
+        text = f"It cannot be written: {cause}. Close it, or choose another place."
+        raise InputError(text, source=str(path), code=_NOT_WRITTEN) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def check_sheet_size(rows: int) -> None:
+    if rows >= _SHEET_ROWS:  # the header takes one
+        raise InputError(f"A sheet holds {_SHEET_ROWS - 1:,} rows, not {rows:,}. Write .csv or .parquet.")
 
 
 def write_text(path: Path, text: str) -> None:
@@ -129,29 +160,39 @@ def _arrow(columns: Columns) -> Any:
 
 def _write_workbook(path: Path, sheets: Mapping[str, Columns]) -> None:
     import xlsxwriter
+    from xlsxwriter.exceptions import FileCreateError
 
-    with (
-        path.open("wb") as file,
-        xlsxwriter.Workbook(file, {"constant_memory": True, "default_date_format": "yyyy-mm-dd"}) as book,
-        Progress("Writing") as progress,
-    ):
+    tables = {title: _arrow(columns) for title, columns in sheets.items()}
+    check_sheet_size(max(map(len, tables.values())))
+    # The archive is made in memory, where closing it cannot fail a second time.
+    archive = io.BytesIO()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd", "use_zip64": True, "tmpdir": scratch}
+        book = xlsxwriter.Workbook(archive, options)
         bold = book.add_format({"bold": True})
-        for title, columns in sheets.items():
-            table, sheet = _arrow(columns), book.add_worksheet(title)
-            if len(table) >= _SHEET_ROWS:
-                raise InputError(f"A sheet holds {_SHEET_ROWS - 1:,} rows, not {len(table):,}. Write .csv or .parquet.")
+        for title, table in tables.items():
+            sheet = book.add_worksheet(title)
             sheet.freeze_panes(1, 0)
-            for place, name in enumerate(columns):
-                sheet.set_column(place, place, 120 if len(columns) == 1 else _width(name, columns[name]))
+            for place, (name, cells) in enumerate(sheets[title].items()):
+                sheet.set_column(place, place, _WIDTH_OF_PROSE if table.num_columns == 1 else _width(name, cells))
                 sheet.write_string(0, place, name, bold)
-            for number, row in enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), 1):
-                progress.update(number / len(table))
-                for place, cell in enumerate(row):
-                    if isinstance(cell, str) and len(cell) > _CELL_LETTERS:
-                        raise InputError(
-                            f"A cell holds {_CELL_LETTERS:,} letters, and row {number} has more. Write .csv."
-                        )
-                    _write_cell(sheet, number, place, cell)
+            _write_rows(sheet, table)
+        try:
+            book.close()
+        except FileCreateError as error:  # it wraps the system's own error
+            traceback.clear_frames(error.args[0].__traceback__)  # so the half-made archive is closed now, in silence
+            raise error.args[0] from None
+    path.write_bytes(archive.getbuffer())
+
+
+def _write_rows(sheet: Any, table: Any) -> None:
+    with Progress("Writing") as progress:
+        for number, row in enumerate(zip(*(column.to_pylist() for column in table.columns), strict=True), 1):
+            progress.update(number / len(table))
+            for place, cell in enumerate(row):
+                if isinstance(cell, str) and len(cell) > _CELL_LETTERS:
+                    raise InputError(f"A cell holds {_CELL_LETTERS:,} letters, and row {number} has more. Write .csv.")
+                _write_cell(sheet, number, place, cell)
 
 
 def _width(name: str, cells: Cells) -> int:

@@ -1,27 +1,31 @@
-"""The public functions that go from a sales history to a plan."""
+"""From the settings to a history and its plan: `read_history`, `estimate`, `plan`, `backtest` and their steps."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_inv.data.history import History
-from pyomo_inv.files.histories import Sources
-from pyomo_inv.files.histories import load as load_history
+from pyomo_inv.data.stock import Stock
+from pyomo_inv.files.histories import Sources, load, observed_sales
+from pyomo_inv.files.instances import stated_limits
+from pyomo_inv.files.policies import POLICY as POLICY_COLUMNS
+from pyomo_inv.files.policies import read_policy
+from pyomo_inv.files.sales.layouts import SALES as SALES_COLUMNS
 from pyomo_inv.files.sales.layouts import SalesOptions
-from pyomo_inv.files.stock import read_stock, stock_keywords
-from pyomo_inv.model.columns import item_names
-from pyomo_inv.model.evaluation import checked_policy
-from pyomo_inv.model.item_table import Additions, cells_of
-from pyomo_inv.model.limits import STANDARD, Limit, standard_limit
+from pyomo_inv.files.stock import StockOptions, read_stock
+from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.limits import Limit
 from pyomo_inv.planning.backtest import Backtest, run_backtest
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.estimate import estimated_columns
 from pyomo_inv.planning.plan import DEFAULT_GAP, Plan, make_plan
+from pyomo_inv.project.instances import additions_of, named_limits, reading_of
+from pyomo_inv.project.settings import Settings
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes
-from pyomo_inv.support.errors import InputError, item_faults
-from pyomo_inv.tables.cells import rows_named
-from pyomo_inv.tables.grids import source_of
-from pyomo_inv.tables.reading import Reading
+from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched
+from pyomo_inv.tables.grids import Source, source_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,23 +61,35 @@ def read_history(
 ) -> History:
     """Read sales from a file or a DataFrame, with a row a sale, a column a period, or a column an item.
 
-    The keywords are the flags that docs/histories.md describes. What is left out or assumed is told as a warning,
-    and which headers were taken for what is logged.
+    What is left out or assumed is told as an `InventoryWarning`, and which headers were taken for what is logged.
 
     Args:
         sales: A path or a DataFrame. It may also be a History, to which only `items`, `in_stock` and the like are
             added.
-        items, receipts, in_stock: Each a path or a DataFrame: an item sheet, deliveries with their lead times, and when
-            items were in stock.
-        key, columns: The headers that together name an item, and the header to take for each name, as in `{"quantity":
-            "Boxes"}`.
-        values, holding_rate, lead_time, lead_time_unit: What all items share, as in `values={"order_cost": 15}`.
-        period, since, until: What to add the sales up by, and the first and the last date that count.
-        where, sales_sign, returns, unit_sizes, all_rows: Which rows are demand, as in `where="Status!=Void"`,
-            `sales_sign="negative"` and `unit_sizes={"case": 24}`.
+        items: An item sheet, as a path or a DataFrame, with a row an item and its costs, lead time and pack size.
+        receipts: Past deliveries, from which the lead times are worked out.
+        in_stock: When each item was in stock, laid out like the sales.
+        key: The headers that together name an item, as in `["Store", "Product"]`.
+        columns: The header to take for each name, as in `{"quantity": "Boxes"}`.
+        values: What all items share, as in `{"order_cost": 15}`.
+        holding_rate: The cost of holding a unit for a year, as a share of its unit cost.
+        lead_time: One lead time for all items.
+        lead_time_unit: The unit of the lead times, such as "week", where no header states it.
+        period: What to add the sales up by: "day", "week", "month", "quarter" or "year".
+        since: The first date that counts.
+        until: The last date that counts.
+        where: Conditions on the rows that count, as in `"Status!=Void"`.
+        sales_sign: "negative" if a sale is written below zero.
+        returns: "net" takes returns off the sales, and "ignore" counts the sales alone.
+        unit_sizes: The size of each unit of measure, as in `{"case": 24}`.
+        all_rows: Count all rows, whatever their status, unit or date.
         keep_zeros: Count every zero as no demand, and infer no late start or stock-out.
-        date_order, sheet, items_sheet, encoding, decimal, skip_invalid: What settles a file that could be read in two
-            ways, or that has rows at fault.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        sheet: The sheet of the sales' workbook.
+        items_sheet: The sheet of the item sheet's workbook.
+        encoding: The encoding of text that is not Unicode, such as "cp1251".
+        decimal: The decimal mark, "." or ",", where the file leaves it open.
+        skip_invalid: Go on without the rows that cannot be used, and list them in a warning.
 
     >>> import pandas as pd
     >>> sales = pd.DataFrame({"Date": ["2024-01-01", "2024-01-15", "2024-01-22"], "SKU": "bolt", "Qty": [4, 2, 6]})
@@ -81,43 +97,21 @@ def read_history(
     >>> history, history.demand.tolist()
     (<History: 1 item over 4 weeks from 2024-01-01>, [[4.0, 0.0, 2.0, 6.0]])
     """
-    tables = {"items": items, "receipts": receipts, "in_stock": in_stock}
-    sources = Sources(
-        sales if isinstance(sales, History) else source_of(sales, "The sales"),
-        items_sheet=items_sheet,
-        **{name: source_of(table, f"The table {name}") for name, table in tables.items() if table is not None},
-    )
-    options = SalesOptions(
-        period=period,
-        date_order=date_order,
-        returns=returns,
-        sales_sign=sales_sign,
-        since=None if since is None else str(since),
-        until=None if until is None else str(until),
-        where=(where,) if isinstance(where, str) else tuple(where),
-        unit_sizes=unit_sizes or {},
-        all_rows=all_rows,
-        keep_zeros=keep_zeros,
-    )
-    key = [header.strip() for header in key.split(",")] if isinstance(key, str) else list(key)
-    reading = Reading(columns or {}, key, sheet, encoding, decimal, skip_invalid)
-    shared = {**(values or {}), **({} if lead_time is None else {"lead_time": lead_time})}
-    history = load_history(
-        sources, reading, options, Additions(shared, holding_rate, units={"lead_time": lead_time_unit})
-    )
-    reading.notes.emit()
+    settings, notes = Settings.of_call("read_history", locals(), {}), Notes()
+    history = load_history(sales, settings, notes)
+    notes.emit()
     return history
 
 
 def estimate(
-    history: "History | pd.DataFrame", *, holdout: int = 0, undershoot: bool = True, **options: Any
+    history: "History | pd.DataFrame | str | Path", *, holdout: int = 0, undershoot: bool = True, **options: Any
 ) -> "pd.DataFrame":
     """The item table that a sales history implies, which `Instance.from_table` takes.
 
     Each item's demand is the mean of its observed periods. The column `history` flags the doubtful items.
 
     Args:
-        history: A History, or a DataFrame of sales.
+        history: The sales, as a path, a DataFrame or a History.
         holdout: How many of the last periods to leave out.
         undershoot: Whether the demand in a lead time includes how far the stock is below r when a review sends the
             order.
@@ -131,42 +125,16 @@ def estimate(
     """
     import pandas as pd
 
-    notes = Notes()
-    columns = estimated_columns(History.from_frame(history, **options), notes, holdout, undershoot)
+    settings, notes = Settings.of_call("estimate", locals(), options), Notes()
+    columns = estimated_columns(load_history(history, settings, notes), notes, holdout, undershoot)
     notes.emit()
     return pd.DataFrame(columns).infer_objects()
 
 
-def catalogue_from_keywords(
-    sales: Any,
-    limits: Iterable[Limit],
-    options: Mapping[str, Any],
-    notes: Notes,
-    replan_days: float | None,
-    review_days: float | None,
-    demand_model: str | None,
-) -> Catalogue:
-    """`options` has the bounds of the standard limits, which override named limits, and `read_history`'s keywords."""
-    named = list(limits) if isinstance(limits, Iterable) else [limits]
-    if not all(isinstance(limit, Limit) for limit in named):
-        raise InputError(f"limits must be a list of Limits, not {limits!r}. Use Limit(name, measure, bound).")
-    standard = {name: standard_limit(name, options[name]) for name in STANDARD if options.get(name) is not None}
-    history = History.from_frame(sales, **{name: value for name, value in options.items() if name not in STANDARD})
-    return Catalogue.of(
-        history,
-        [*(limit for limit in named if limit.name not in standard), *standard.values()],
-        notes,
-        replan_days=replan_days,
-        review_days=review_days,
-        demand_model=demand_model,
-        skip_invalid=options.get("skip_invalid", False),
-    )
-
-
 def plan(
-    history: "History | pd.DataFrame",
+    history: "History | pd.DataFrame | str | Path",
     *,
-    limits: Iterable[Limit] = (),
+    limits: Iterable[Limit] | str | Path = (),
     stock: Any = None,
     open_orders: Any = None,
     missing_stock: str = "error",
@@ -176,23 +144,31 @@ def plan(
     demand_model: str | None = None,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    progress: OnProgress | None = None,
+    stop: ShouldStop | None = None,
     **options: Any,
 ) -> Plan:
     """Forecast each item's demand, find out from the past what to aim for, and solve for whole r and Q.
 
     Args:
-        history: A History, or a DataFrame of sales.
-        limits: Named limits, beside those in `options`.
-        stock, open_orders: Each a DataFrame or a path, keyed like the sales: `on_hand` and perhaps `on_order`, and
-            each open order's `quantity` and `due`. Without them, those columns of the item sheet are used.
+        history: The sales, as a path, a DataFrame or a History.
+        limits: Named limits, or the path of a table of them, beside those in `options`.
+        stock: Each item's `on_hand`, and perhaps `on_order`, as a path or a DataFrame that names the items as the
+            sales do. Without it, those columns of the item sheet are used.
+        open_orders: Each open order's `quantity`, and when it is `due`.
         missing_stock: "zero" takes an item whose stock is not given to have none. By default that is an error.
         max_spend: The most that today's orders may cost. The packs that are worth least are dropped.
         replan_days: How long the plan stays in force: four weeks by default, and at least a period.
         review_days: The days between reviews of the stock: one period by default.
         demand_model: "negative-binomial", "gamma" or "poisson". By default the sales decide between the first two.
-        gap, time_limit: Those of `solve`, for today's plan.
-        **options: Any of the limits `fill_rate`, `service`, `space`, `budget` and `max_orders`, and the keywords
-            of `read_history`, such as `items`, `lead_time`, `values` and `holding_rate`.
+        gap: The relative gap at which the solve of today's plan stops.
+        time_limit: The seconds for that solve. Reading and the tests on the past come before it.
+        progress: A function that is told what is going on, and the share of that step which is done, or None.
+        stop: A function that is asked often, and ends the work by returning true. If there is no plan by then,
+            `Stopped` is raised.
+        **options: Any of the limits `fill_rate`, `service`, `space`, `budget`, `max_orders` and `min_item_service`;
+            `stock_sheet` and `open_orders_sheet`; and the keywords of `read_history`, such as `items`, `values` and
+            `holding_rate`.
 
     >>> import pandas as pd
     >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))
@@ -200,33 +176,41 @@ def plan(
     >>> result.evidence.tested, len(result.to_frame())
     (True, 12)
     """
-    notes = Notes()
-    stock_options, reading = stock_keywords(stock, open_orders, missing_stock, options, notes)
-    options["columns"] = reading.mapped(reading.columns.keys() - stock_options.own_columns)
-    catalogue = catalogue_from_keywords(history, limits, options, notes, replan_days, review_days, demand_model)
-    todays_stock = read_stock(catalogue, stock_options, reading)
-    result = make_plan(catalogue, notes, todays_stock, max_spend=max_spend, gap=gap, time_limit=time_limit)
+    settings, notes = Settings.of_call("plan", locals(), options), Notes()
+    with watched(progress, stop):
+        catalogue, todays_stock = load_plan_inputs(history, settings, notes)
+        result = make_plan(catalogue, notes, todays_stock, max_spend=max_spend, gap=gap, time_limit=time_limit)
     notes.emit()
     return result
 
 
 def backtest(
-    history: "History | pd.DataFrame",
+    history: "History | pd.DataFrame | str | Path",
     *,
-    limits: Iterable[Limit] = (),
+    limits: Iterable[Limit] | str | Path = (),
     replan_days: float | None = None,
     review_days: float | None = None,
     demand_model: str | None = None,
     holdout: int | None = None,
-    policy: "pd.DataFrame | None" = None,
+    policy: "pd.DataFrame | str | Path | None" = None,
+    progress: OnProgress | None = None,
+    stop: ShouldStop | None = None,
     **options: Any,
 ) -> Backtest:
     """Plan at past dates from what was known then, and replay the sales with the stock carried forward.
 
     Args:
-        history, limits, replan_days, review_days, demand_model, **options: As for `plan`.
+        history: The sales, as a path, a DataFrame or a History.
+        limits: As for `plan`.
+        replan_days: The days from one plan to the next: four weeks by default, and at least a period.
+        review_days: As for `plan`.
+        demand_model: As for `plan`.
         holdout: How many of the last periods are scored: by default 40% of them, and at most three years.
-        policy: Today's settings, to replay beside the plans: columns `item`, `order_quantity` and `reorder_point`.
+        policy: Today's settings, to replay beside the plans, as a path or a DataFrame. It has each item's
+            `order_quantity` and `reorder_point`, or its minimum and maximum.
+        progress: As for `plan`.
+        stop: A function that is asked often. If it returns true, `Stopped` is raised.
+        **options: The limits and the reading keywords that `plan` takes, and `policy_sheet`.
 
     >>> import pandas as pd
     >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))
@@ -235,21 +219,90 @@ def backtest(
     >>> result.to_frame()["start"].tolist()
     ['2024-11-25', '2025-02-17', '2025-05-12']
     """
-    notes = Notes()
-    catalogue = catalogue_from_keywords(history, limits, options, notes, replan_days, review_days, demand_model)
-    result = run_backtest(catalogue, notes, holdout, None if policy is None else _rule_of(policy, catalogue))
+    settings, notes = Settings.of_call("backtest", locals(), options), Notes()
+    with watched(progress, stop):
+        catalogue, todays_rule = load_backtest_inputs(history, settings, notes)
+        result = run_backtest(catalogue, notes, holdout, todays_rule)
     notes.emit()
     return result
 
 
-def _rule_of(policy: "pd.DataFrame", catalogue: Catalogue) -> OrderRule:
-    names = ("item", "order_quantity", "reorder_point")
-    table = cells_of(policy)
-    if missing := [name for name in names if name not in table]:
-        raise InputError(f"The policy lacks {', '.join(missing)}. Give it the columns {', '.join(names)}.")
-    listed, faults = item_names(table["item"])
-    items = catalogue.terms.items
-    rows = rows_named(items, listed)
-    if faults := faults + item_faults(rows < 0, items, "The policy lacks an item", "Add a row for it."):
-        raise InputError(*faults)
-    return OrderRule.fixed(*checked_policy(catalogue.as_sold(), *(table[name][rows] for name in names[1:])))
+def load_history(sales: Any, settings: Settings, notes: Notes, foreign: Collection[str] = ()) -> History:
+    """With its item sheets and the settings' values. `foreign` are the names in `columns` for other files."""
+    sources = Sources(
+        sales if isinstance(sales, History) else source_of(sales, "The sales"),
+        items=_source(settings, "items"),
+        items_sheet=settings.items_sheet,
+        receipts=_source(settings, "receipts"),
+        in_stock=_source(settings, "in_stock"),
+    )
+    reading = reading_of(settings, notes)
+    reading = replace(reading, columns=reading.mapped(reading.columns.keys() - foreign))
+    with Progress("Reading the history") as progress:
+        progress.show()
+        return load(sources, reading, _sales_options(settings), additions_of(settings))
+
+
+def load_sales(settings: Settings, notes: Notes) -> History:
+    """The sales alone, where the other settings are about an item table."""
+    given = reading_of(settings, notes)
+    reading = replace(
+        given, columns=given.mapped(SALES_COLUMNS), likely_key=given.item_headers, sheet=settings.history_sheet
+    )
+    sources = Sources(source_of(settings.history, "The sales"), in_stock=_source(settings, "in_stock"))
+    return observed_sales(sources, reading, _sales_options(settings), with_attributes=False)[0]
+
+
+def load_plan_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, Stock | None]:
+    """The catalogue, and today's stock if the settings or the item sheet give it."""
+    options = StockOptions(
+        _source(settings, "stock"),
+        _source(settings, "open_orders"),
+        settings.missing_stock,
+        SalesOptions(**settings.only(["date_order", "where", "unit_sizes", "all_rows"])),
+        settings.stock_sheet,
+        settings.open_orders_sheet,
+    )
+    catalogue = _catalogue(load_history(sales, settings, notes, options.own_columns), settings, notes)
+    return catalogue, read_stock(catalogue, options, reading_of(settings, notes))
+
+
+def load_backtest_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, OrderRule | None]:
+    """The catalogue, and the user's own policy if there is one."""
+    if settings.policy is None:
+        return _catalogue(load_history(sales, settings, notes), settings, notes), None
+    catalogue = _catalogue(load_history(sales, settings, notes, POLICY_COLUMNS), settings, notes)
+    return catalogue, load_policy(catalogue.as_sold(), settings, notes)
+
+
+def load_policy(instance: Instance, settings: Settings, notes: Notes) -> OrderRule:
+    """The user's own policy for these items. It names them as the first file does, if it has those headers."""
+    given = reading_of(settings, notes)
+    reading = replace(
+        given, columns=given.mapped(POLICY_COLUMNS), key=(), likely_key=given.item_headers, sheet=settings.policy_sheet
+    )
+    if not isinstance(settings.policy, str | Path):
+        import tempfile
+
+        with tempfile.TemporaryDirectory() as folder:
+            import pandas as pd
+
+            pd.DataFrame(settings.policy).to_csv(Path(folder, "policy.csv"), index=False)
+            return read_policy(Path(folder, "policy.csv"), instance, reading)
+    return read_policy(Path(settings.policy), instance, reading)
+
+
+def _catalogue(history: History, settings: Settings, notes: Notes) -> Catalogue:
+    headers = ["item", *history.attributes]
+    limits = stated_limits(named_limits(settings), settings.bounds, headers, reading_of(settings, notes))
+    options = settings.only(["replan_days", "review_days", "demand_model", "skip_invalid"])
+    return Catalogue.of(history, limits, notes, **options)
+
+
+def _source(settings: Settings, name: str) -> Source | None:
+    table = getattr(settings, name)
+    return None if table is None else source_of(table, f"The table {name}")
+
+
+def _sales_options(settings: Settings) -> SalesOptions:
+    return SalesOptions(**settings.only(each.name for each in fields(SalesOptions)))

@@ -1,1 +1,0 @@
-"""A module a command, which parses, calls and prints."""

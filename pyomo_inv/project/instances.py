@@ -1,0 +1,139 @@
+"""From the settings to an instance: `read`, and the steps behind it."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyomo_inv.files.instances import load
+from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.item_checks import unsolvable_faults
+from pyomo_inv.model.item_table import Additions
+from pyomo_inv.model.limits import Limit
+from pyomo_inv.project.settings import Settings
+from pyomo_inv.support.diagnostics import HEADER, Notes, Setting
+from pyomo_inv.support.errors import Fault, InputError
+from pyomo_inv.support.progress import Progress
+from pyomo_inv.tables.reading import Reading
+
+
+def read(
+    path: str | Path,
+    *,
+    limits: Iterable[Limit] | str | Path = (),
+    columns: Mapping[str, str] | None = None,
+    values: Mapping[str, Any] | None = None,
+    holding_rate: float | None = None,
+    lead_time_unit: str | None = None,
+    demand_unit: str | None = None,
+    demand_sd_unit: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    skip_invalid: bool = False,
+    demand_model: str | None = None,
+    review_days: float | None = None,
+    **bounds: Any,
+) -> Instance:
+    """Read an instance from a .dat, CSV, TSV, xlsx, xls or Parquet file.
+
+    What is left out or assumed is told as an `InventoryWarning`, and which headers were taken for what is logged.
+
+    Args:
+        path: The file. A table's format is told from its contents.
+        limits: Named limits, or a table of them. Each overrides the file's own limit of that name.
+        columns: The header to take for each name, as in `{"demand": "Boxes a year"}`.
+        values: What all items share, as in `{"order_cost": 15}`.
+        holding_rate: The cost of holding a unit for a year, as a share of its unit cost.
+        lead_time_unit: The unit of `lead_time`, such as "week", where no header states it.
+        demand_unit: The period that `demand` is for, if not a year.
+        demand_sd_unit: The period that `demand_sd` is for, if not that of `demand`.
+        sheet: The workbook's sheet.
+        encoding: The encoding of text that is not Unicode, such as "cp1251".
+        decimal: The decimal mark, "." or ",", where the file leaves it open.
+        skip_invalid: Go on without the rows that cannot be solved, and list them in a warning.
+        demand_model: The model of demand, in place of a .dat file's own.
+        review_days: The days between reviews, in place of a .dat file's own.
+        **bounds: The standard limits, such as `space=3000` and `fill_rate=0.98`, which override all others. Also
+            `min_item_service`, a floor on each item's cycle service, and `key`, the headers that name an item.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "items.csv")
+    ...     _ = path.write_text("SKU,Annual demand,LTD,LTD SD,Unit cost\\nbolt,1200,46,14,4\\n")
+    ...     instance = read(path, values={"order_cost": 15}, holding_rate=0.25, fill_rate=0.98)
+    >>> instance.demand.tolist(), instance.holding_cost.tolist()
+    ([1200.0], [1.0])
+    """
+    settings, notes = Settings.of_call("read", locals(), bounds), Notes()
+    instance = load_instance(Path(path), settings, notes, to_solve=skip_invalid)
+    notes.emit()
+    return instance
+
+
+def load_instance(
+    path: Path,
+    settings: Settings,
+    notes: Notes,
+    *,
+    to_solve: bool = True,
+    foreign: Collection[str] = (),
+    review_is_simulated: bool = False,
+) -> Instance:
+    """The instance in this file.
+
+    With `to_solve`, an item that has no optimum is a fault like any other. `foreign` are the names in `columns` that
+    are meant for another file. With `review_is_simulated`, `review_days` is no error under the normal model, whose
+    instance does without it.
+    """
+    reading = reading_of(settings, notes)
+    own = reading.columns.keys() - foreign
+    if settings.history is not None:  # the items' key may then be meant for the history alone
+        own.discard("item")
+        reading = replace(reading, key=(), likely_key=reading.item_headers)
+
+    def unsolvable(instance: Instance) -> list[Fault]:
+        return unsolvable_faults(instance, settings.whole_units) if to_solve else []
+
+    with Progress(f"Reading {path}") as progress:
+        progress.show()
+        return load(
+            path,
+            replace(reading, columns=reading.mapped(own)),
+            additions_of(settings),
+            named_limits(settings),
+            settings.bounds,
+            unsolvable,
+            settings.demand_model,
+            settings.review_days,
+            review_is_simulated,
+        )
+
+
+def reading_of(settings: Settings, notes: Notes) -> Reading:
+    """How the first file is read. Each other one changes what is its own, such as its sheet."""
+    if settings.key and "item" in settings.columns:
+        both = Setting("key") + " and " + Setting("columns", {"item": HEADER})
+        raise InputError(both + " both say what names an item. Give one of them.", code="two-keys")
+    return Reading(**settings.only(["columns", "key", "sheet", "encoding", "decimal", "skip_invalid"]), notes=notes)
+
+
+def additions_of(settings: Settings) -> Additions:
+    values = dict(settings.values)
+    if settings.lead_time is not None:
+        values["lead_time"] = settings.lead_time
+    units = {"lead_time": settings.lead_time_unit, "demand": settings.demand_unit, "demand_sd": settings.demand_sd_unit}
+    return Additions(values, settings.holding_rate, settings.min_item_service, units)
+
+
+def named_limits(settings: Settings) -> list[Limit] | Path:
+    """The limits themselves, or the table that has them."""
+    given = () if settings.limits is None else settings.limits
+    if isinstance(given, str | Path):
+        return Path(given)
+    if isinstance(given, Mapping):  # another instance's
+        given = given.values()
+    limits = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(limit, Limit) for limit in limits):
+        raise InputError(f"limits must be a list of Limits or a path, not {given!r}. Use Limit(name, measure, bound).")
+    return limits
