@@ -16,8 +16,8 @@ from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.replay import Score
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
-from pyomo_inv.report.wording import day, limit_name, proof, rate
-from pyomo_inv.support.phrases import amount, money, percent, shortened
+from pyomo_inv.report.wording import day, limit_name, proof
+from pyomo_inv.support.phrases import amount, money, percent, rate, shortened
 
 _MOST_LINES = 2 * MOST_ROWS
 _MOST_ALERTS = 10

@@ -6,8 +6,8 @@ import numpy as np
 
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, roughly, worth
-from pyomo_inv.support.phrases import money
+from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, worth
+from pyomo_inv.support.phrases import money, roughly
 
 MOST_ROWS = 20
 

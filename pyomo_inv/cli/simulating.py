@@ -14,12 +14,11 @@ from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.project.instances import load_instance
 from pyomo_inv.project.planning import POLICY_COLUMNS, SALES_COLUMNS, load_policy, load_sales
 from pyomo_inv.project.settings import Group, names_in
-from pyomo_inv.report.wording import rate, roughly
 from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of, simulate_history, simulate_random
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.diagnostics import warning
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import amount, percent
+from pyomo_inv.support.phrases import amount, percent, rate, roughly
 
 # Each total's label, and how its values are written.
 _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {

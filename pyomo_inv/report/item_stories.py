@@ -12,10 +12,11 @@ from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
+from pyomo_inv.model.measures import economic_quantity
 from pyomo_inv.planning.plan import Plan
-from pyomo_inv.report.wording import about, counted, duration, limit_name, price, rate, units
+from pyomo_inv.report.wording import duration, limit_name
 from pyomo_inv.support.arrays import Floats, Mask
-from pyomo_inv.support.phrases import first_few, shortened
+from pyomo_inv.support.phrases import amount, counted, first_few, money, rate, shortened, units
 from pyomo_inv.support.time_units import DAYS
 
 _MOST_LIMITS_NAMED = 3
@@ -49,7 +50,7 @@ class Stories:
     def _forecast(self, row: int) -> list[str]:
         history, demand = self.plan.history, self._figure("demand", row)
         a_period = demand / history.periods_a_year
-        pace = f"{about(a_period)} a {history.period_name}" if a_period >= 1 else f"{about(demand)} a year"
+        pace = f"{amount(a_period, 2)} a {history.period_name}" if a_period >= 1 else f"{amount(demand, 2)} a year"
         return [f"It should sell about {pace} in the time that this plan covers.", *self._cautions(row)]
 
     def _reorder_point(self, row: int) -> list[str]:
@@ -74,7 +75,7 @@ class Stories:
             return f"Any lower would break its own least fill rate of {rate(instance.min_fill_rate[row])}."
         gains = ["the shortages that it prevents"] * bool(instance.shortage_cost[row])
         gains += [f"what it adds to the target on {names}" for names in self._binding(row, is_target=True)]
-        holding = f"A unit more would cost up to {price(instance.holding_cost[row])} a year to hold"
+        holding = f"A unit more would cost up to {money(instance.holding_cost[row])} a year to hold"
         room = "".join(f", and take up room under the limit on {names}" for names in self._binding(row, False))
         if not gains:
             return f"{holding}{room}, and nothing asks for more service."
@@ -86,13 +87,13 @@ class Stories:
         demand = self._figure("demand", row)
         packs = f"is {counted(round(quantity / pack), 'pack')} of {units(pack)}, and " if pack != 1 else ""
         sentences = [f"That {packs}lasts {duration(DAYS['year'] * quantity / demand)} at this pace."]
-        economic = math.sqrt(2 * order_cost * demand / holding_cost) if holding_cost else math.inf
+        economic = economic_quantity(demand, order_cost, holding_cost) if holding_cost else math.inf
         if not order_cost:
             sentences.append("Placing an order costs nothing, so lots can be small.")
         elif holding_cost:
             sentences.append(
-                f"An order costs {price(order_cost)} to place and a unit {price(holding_cost)} a year to hold, "
-                f"which alone would balance at about {about(economic)}."
+                f"An order costs {money(order_cost)} to place and a unit {money(holding_cost)} a year to hold, "
+                f"which alone would balance at about {amount(economic, 2)}."
             )
         return sentences + self._what_moves_the_quantity(row, economic)
 

@@ -8,22 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.solution import LimitUse, Solution, warning_labels
-from pyomo_inv.report.wording import (
-    ballpark,
-    counted,
-    item_formats,
-    limit_amount,
-    limit_bound,
-    limit_name,
-    price,
-    rate,
-    worth,
-)
+from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, worth
 from pyomo_inv.studies.frontier import default_range, frontier, spaced
-from pyomo_inv.support.phrases import amount, money, percent, shortened
+from pyomo_inv.support.phrases import amount, ballpark, counted, money, percent, rate, shortened
 
 _LETTERS_OF_A_NAME = 120
 
@@ -57,7 +47,7 @@ def _environment() -> Environment:
     environment.filters.update(
         amount=amount, money=money, percent=percent, shortened=_shortened, bar_width=_bar_width, svg_address=_address
     )
-    environment.filters.update(counted=counted, limit_name=limit_name, price=price, rate=rate, ballpark=ballpark)
+    environment.filters.update(counted=counted, limit_name=limit_name, rate=rate, ballpark=ballpark)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
     return environment
 
@@ -107,7 +97,7 @@ class Cell(NamedTuple):
     text: str
 
 
-class Row(NamedTuple):
+class ItemRow(NamedTuple):
     item: str
     cells: Sequence[Cell]
     warning: str = ""
@@ -177,7 +167,7 @@ def _curve(instance: Instance, name: str) -> Curve:
     from pyomo_inv.report.plots import frontier_svg  # matplotlib is slow to load, and not every page has curves
 
     # Fractions are quicker and give a smooth curve, but only the normal model has them.
-    whole_units = instance.demand_model != "normal"
+    whole_units = not model_of(instance).is_normal
     if not whole_units and unsolvable_faults(instance, whole_units=False):  # only the packs keep some Q above zero
         instance = instance.with_columns(min_order=np.maximum(instance.min_order, instance.pack_size))
     limit = instance.limits[name]
@@ -186,11 +176,11 @@ def _curve(instance: Instance, name: str) -> Curve:
     return Curve(name, frontier_svg(limit, points))
 
 
-def _costliest_rows(solution: Solution) -> list[Row]:
+def _costliest_rows(solution: Solution) -> list[ItemRow]:
     columns = [(solution.per_item[name], form) for name, form in item_formats(solution).values()]
     labels = warning_labels(solution)
     rows = []
     for row in np.argsort(-solution.per_item["cost"], kind="stable")[:_MOST_ITEMS]:
         cells = [Cell(values[row], format(values[row], form)) for values, form in columns]
-        rows.append(Row(solution.instance.items[row], cells, labels[row]))
+        rows.append(ItemRow(solution.instance.items[row], cells, labels[row]))
     return rows

@@ -16,9 +16,9 @@ from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.page import Cell, Excerpt, Row, limit_cards, report_html
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
-from pyomo_inv.report.wording import about, day, units
+from pyomo_inv.report.wording import day
 from pyomo_inv.support.arrays import Cells, Floats, Indices
-from pyomo_inv.support.phrases import money, shortened
+from pyomo_inv.support.phrases import amount, money, shortened, units
 from pyomo_inv.tables.cells import rows_named
 
 _MOST_BYTES = 4_800_000
@@ -145,7 +145,10 @@ class _Page:
     def _item_columns(self) -> dict[str, tuple[Floats, Callable[[float], str]]]:
         figures, history = self.plan.solution.per_item, self.plan.history
         columns: dict[str, tuple[Floats, Callable[[float], str]]] = {
-            f"forecast a {history.period_name}": (figures["demand"] / history.periods_a_year, about),
+            f"forecast a {history.period_name}": (
+                figures["demand"] / history.periods_a_year,
+                lambda mean: amount(round(mean, 3), 2),
+            ),
             "reorder point": (figures["reorder_point"], units),
             "order quantity": (figures["order_quantity"], units),
         }
@@ -154,7 +157,7 @@ class _Page:
         fill_rate = np.where(self.plan.solution.instance.stocked, figures["fill_rate"], -1.0)
         return columns | {
             "fill rate": (fill_rate, lambda share: "-" if share < 0 else f"{share:.1%}"),
-            "cost a year": (figures["cost"], "{:,.2f}".format),
+            "cost a year": (figures["cost"], money),
         }
 
     def _item_rows(self) -> list[Row]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_inv.planning.purchases import Columns, total_value
 from pyomo_inv.planning.today import Today
-from pyomo_inv.report.wording import counted, day, duration, units
-from pyomo_inv.support.phrases import amount, money
+from pyomo_inv.report.wording import day, duration
+from pyomo_inv.support.phrases import amount, counted, money, units
 
 NO_SUPPLIER = "No supplier given"
 

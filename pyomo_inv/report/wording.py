@@ -7,47 +7,12 @@ import numpy as np
 
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import LimitUse, Solution
-from pyomo_inv.support.phrases import amount, money, percent
+from pyomo_inv.support.phrases import amount, counted, money, percent, rate, roughly
 from pyomo_inv.support.time_units import DAYS
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _TYPED_DIGITS = 6  # a bound with more was worked out
 _LIMIT_NAMES = {"fill_rate": "fill rate", "max_orders": "orders a year"}
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
-def units(quantity: float) -> str:
-    """A quantity to order or in stock. It is exact, since someone will type it in."""
-    return f"{quantity:z,.3f}".rstrip("0").rstrip(".")
-
-
-def roughly(value: float) -> str:
-    """An estimate: with no decimals from 100 up, to three figures from 1 up, and else to two."""
-    return amount(value, 3 if abs(value) >= 1 else 2)
-
-
-def ballpark(value: float) -> str:
-    """To three figures, however large: 1,990,000."""
-    return roughly(float(f"{value:.3g}"))
-
-
-def about(quantity: float) -> str:
-    """A forecast of units: whole from 10 up, and else to two figures."""
-    return amount(round(quantity, 3), 2)
-
-
-def price(value: float) -> str:
-    """To the cent, unless that would hide it."""
-    return f"{value:,.2f}" if value >= 0.1 else amount(value, 2)
-
-
-def rate(share: float) -> str:
-    """A service level, to a tenth of a point, and closer where that would make it look like 100%."""
-    decimals = 1 + (share > 0.995) + (share > 0.9995) + (share > 0.99995)
-    return f"{100 * share:z.{decimals}f}".rstrip("0").rstrip(".") + "%"
 
 
 def day(date: np.datetime64) -> str:

@@ -11,6 +11,31 @@ from pyomo_inv.support.arrays import Cells, Indices, Mask
 MOST_NAMED = 20
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def units(quantity: float) -> str:
+    """A quantity to order or in stock. It is exact, since someone will type it in."""
+    return f"{quantity:z,.3f}".rstrip("0").rstrip(".")
+
+
+def roughly(value: float) -> str:
+    """An estimate: with no decimals from 100 up, to three figures from 1 up, and else to two."""
+    return amount(value, 3 if abs(value) >= 1 else 2)
+
+
+def ballpark(value: float) -> str:
+    """To three figures, however large: 1,990,000."""
+    return roughly(float(f"{value:.3g}"))
+
+
+def rate(share: float) -> str:
+    """A service level, to a tenth of a point, and closer where that would make it look like 100%."""
+    decimals = 1 + (share > 0.995) + (share > 0.9995) + (share > 0.99995)
+    return f"{100 * share:z.{decimals}f}".rstrip("0").rstrip(".") + "%"
+
+
 def ranges(numbers: Indices) -> str:
     """Ascending numbers, with each run written as 3-7."""
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
@@ -54,7 +79,8 @@ def amount(value: float, digits: int = 4) -> str:
 
 
 def money(value: float) -> str:
-    return f"{value:,.2f}" if abs(value) >= 1 or not value else amount(value, 3)
+    """To the cent, unless that would hide it."""
+    return f"{value:,.2f}" if abs(value) >= 0.1 or not value else amount(value, 2)
 
 
 def percent(share: float, digits: int = 4) -> str:

@@ -1,7 +1,8 @@
 import pytest
 
 from pyomo_inv import Limit
-from pyomo_inv.report.wording import about, ballpark, duration, limit_amount, limit_amounts, rate, units
+from pyomo_inv.report.wording import duration, limit_amount, limit_amounts
+from pyomo_inv.support.phrases import ballpark, money, rate, units
 
 
 @pytest.mark.parametrize(
@@ -16,8 +17,8 @@ from pyomo_inv.report.wording import about, ballpark, duration, limit_amount, li
         (units, 0.1 + 0.2, "0.3"),
         (units, -0.0, "0"),
         (ballpark, 1992674.3, "1,990,000"),
-        (about, 34.4, "34"),
-        (about, 0.347, "0.35"),
+        (money, 0.5, "0.50"),
+        (money, 0.00347, "0.0035"),
         (duration, 56, "8 weeks"),
         (duration, 1e9, "over 10 years"),
     ],
