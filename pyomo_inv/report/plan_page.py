@@ -14,7 +14,7 @@ from pyomo_inv.planning.calibration import Evidence
 from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
-from pyomo_inv.report.page import Cell, Excerpt, Row, limit_cards, report_html
+from pyomo_inv.report.page import Cell, Excerpt, ItemRow, limit_cards, report_html
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day
 from pyomo_inv.support.arrays import Cells, Floats, Indices
@@ -160,11 +160,11 @@ class _Page:
             "cost a year": (figures["cost"], money),
         }
 
-    def _item_rows(self) -> list[Row]:
+    def _item_rows(self) -> list[ItemRow]:
         solution = self.plan.solution
         flags, labels = solution.instance.columns["history"], warning_labels(solution)
         return [
-            Row(
+            ItemRow(
                 solution.instance.items[row],
                 [Cell(values[row], form(values[row])) for values, form in self._item_columns.values()],
                 "; ".join(filter(None, [flags[row], labels[row]])),
