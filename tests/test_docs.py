@@ -4,12 +4,14 @@ import shlex
 import shutil
 from importlib import import_module
 from itertools import pairwise
+from pkgutil import resolve_name
 
 import pytest
 
+import pyomo_inv as inv
 from tests.conftest import INSTANCES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "heuristics" / "README.md"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "heuristics" / "README.md"]
 MODULES_WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for package in ("pyomo_inv", "heuristics")
@@ -37,19 +39,31 @@ def console_examples(page):
 
 
 def files_written(words):
-    return {name for flag, name in pairwise(words) if flag in ("-o", "--report", "--plot")}
+    return {name for flag, name in pairwise(words) if flag in ("-o", "--orders", "--report", "--plot")}
+
+
+def is_printed(shown, output):
+    """Whether a line of the output is the shown one, in which "..." stands for any text. Spacing does not count."""
+    pattern = ".*".join(map(re.escape, " ".join(shown.split()).split("...")))
+    return any(re.fullmatch(pattern, " ".join(line.split())) for line in output.splitlines())
+
+
+def test_a_shown_line_must_match_around_its_dots():
+    output = "Order 8 items,  for 40.\nExpect 97%."
+    assert is_printed("Order ... items, for ...", output)
+    assert not is_printed("Order ... items, for 41.", output)
+    assert not is_printed("Order ... 97%.", output)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")], ids=lambda page: page.name)
 def test_the_pages_commands_print_what_they_show(page, cli, checkout):
-    """A shown line may end in "..." for the rest of it. Commands that are not to be run go in `sh` blocks."""
+    """A block with no command goes on with the last one's output. Commands that are not to run go in `sh` blocks."""
     examples = console_examples(page)
-    assert len(examples) >= (6 if page.name == "planners.md" else 1)
+    assert len(examples) == "".join(blocks(page, "console")).count("$ ") > 0
     for words, shown in examples:
         run = cli(*words)
         assert run.code == 0, run.err
-        printed = " ".join((run.out + run.err).split())
-        assert [line for line in shown if " ".join(line.removesuffix("...").split()) not in printed] == []
+        assert [line for line in shown if not is_printed(line, run.out + run.err)] == []
         assert files_written(words) <= {path.name for path in checkout.iterdir()}
 
 
@@ -82,3 +96,17 @@ def test_the_layout_names_every_folder():
     page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
     folders = [marker.parent.name for marker in (ROOT / "pyomo_inv").glob("*/__init__.py")]
     assert [folder for folder in folders if f" {folder}/" not in page] == []
+
+
+def test_the_api_reference_has_every_public_name_and_nothing_that_is_gone():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    documented = [resolve_name(path) for path in re.findall(r"^::: (\S+)", page, re.MULTILINE)]
+    # Pyomo makes a block's class from its data class, which has the docstring.
+    public = {name: getattr(getattr(inv, name), "_ComponentDataClass", getattr(inv, name)) for name in inv.__all__}
+    assert [name for name, value in public.items() if value not in documented] == []
+
+
+def test_the_readme_links_to_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = [page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md") if page.name != "index.md"]
+    assert [page for page in pages if f"]({page})" not in readme] == []
