@@ -15,6 +15,7 @@ from scipy import sparse
 
 from pyomo_inv.solvers.discrete.switches import Selection, Switches, WholePlan
 from pyomo_inv.support.arrays import Floats, Indices, take
+from pyomo_inv.support.progress import check_stop
 
 _NO_SWITCH = -1
 # Time and memory stay bounded: the work is counted in combinations looked at, and a step costs as much as this many.
@@ -44,7 +45,7 @@ class _Combinations(NamedTuple):
 
 def best_combination(base: WholePlan, switches: Switches, prices: Floats, to_beat: float, most: int) -> Selection:
     """`base` has each item's best pair at `prices`. About `most` combinations are held, so some may go untried."""
-    search = _Search(base, switches, prices, to_beat)
+    search = _Enumeration(base, switches, prices, to_beat)
     for own in _by_item(switches.rows, search.loss):
         if not search.try_item(own, most):
             break
@@ -52,7 +53,7 @@ def best_combination(base: WholePlan, switches: Switches, prices: Floats, to_bea
     return Selection(plan, search.floor + search.reach)
 
 
-class _Search:
+class _Enumeration:
     """Every combination of the items so far that loses less than `reach` has been tried."""
 
     def __init__(self, base: WholePlan, switches: Switches, prices: Floats, to_beat: float) -> None:
@@ -136,7 +137,7 @@ def _dense_use(switches: Switches, limits: int) -> Floats:
 class Budget(NamedTuple):
     gap: float  # in cost
     nodes: int | None
-    seconds: float
+    seconds: float  # may be infinite
 
 
 def best_switches(plan: WholePlan, switches: Switches, budget: Budget) -> Selection:
@@ -202,15 +203,28 @@ def _program(plan: WholePlan, switches: Switches, cost_unit: float) -> Any:
 
 
 def _run(solver: Any) -> bool:
-    """Whether Ctrl-C cut the run short. Python would not see it during the run, so HiGHS gets a thread of its own."""
+    """Whether Ctrl-C or `stop` cut the run short. Python sees neither during the run, so HiGHS gets its own thread.
+
+    highspy's `startSolve` would do as much, but its lock lets a process run only one solver at a time.
+    """
     stop = threading.Event()
     solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
     with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(solver.run)
+        running = pool.submit(_run_and_release, solver)
         try:
             while not wait([running], _WAIT_SECONDS).done:
-                pass
+                check_stop()
         except KeyboardInterrupt:
             stop.set()
     running.result()
     return stop.is_set()
+
+
+def _run_and_release(solver: Any) -> None:
+    """On Windows, a thread that ends while it has HiGHS's workers can deadlock. So release them, as highspy does."""
+    # The first name is that of the later versions of highspy.
+    reset = getattr(solver, "resetThreadScheduler", None) or solver.resetGlobalScheduler
+    try:
+        solver.run()
+    finally:
+        reset(False)  # without waiting for them

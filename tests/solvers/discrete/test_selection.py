@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import threading
 
+import highspy
 import numpy as np
 import pytest
 
@@ -46,3 +48,26 @@ def test_both_ways_reach_the_optimum(knapsack):
         assert (plan or base).is_feasible
         assert ((plan or base).cost, bound) == pytest.approx((best, best))
     assert best_combination(base, switches, prices, to_beat, most=12).bound <= best * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("knapsack", [0], indirect=True)
+def test_the_thread_that_ran_highs_releases_its_workers_before_it_ends(knapsack, monkeypatch):
+    calls = []
+
+    def record(name, event):
+        real = getattr(highspy.Highs, name)
+
+        def recorded(solver, *arguments):
+            calls.append((event, threading.get_ident(), *arguments))
+            return real(*arguments) if event == "reset" else real(solver)
+
+        monkeypatch.setattr(highspy.Highs, name, recorded)
+
+    record("run", "run")
+    record(
+        "resetThreadScheduler" if hasattr(highspy.Highs, "resetThreadScheduler") else "resetGlobalScheduler", "reset"
+    )
+    best_switches(*knapsack[:2], Budget(gap=0.0, nodes=None, seconds=math.inf))
+    thread = calls[0][1]
+    assert calls == [("run", thread), ("reset", thread, False)]
+    assert thread != threading.get_ident()
