@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import TOLERANCE, Limit
 from pyomo_inv.solvers.dual.problem import Problem, Row
+from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.progress import check_stop
 
 _MOST_ADVISED = 3
 _FIGURES = 6
@@ -33,6 +35,8 @@ class LeastUse(NamedTuple):
 
 RayTest = Callable[[Floats], bool]
 Minimiser = Callable[[Problem], LeastUse]
+_Question = TypeVar("_Question")
+_Answer = TypeVar("_Answer")
 
 
 def unreachable(instance: Instance, problem: Problem) -> str:
@@ -48,26 +52,35 @@ def unreachable(instance: Instance, problem: Problem) -> str:
     return ""
 
 
-def explain(instance: Instance, problem: Problem, rays: list[Floats], is_ray: RayTest, minimise: Minimiser) -> str:
+def explain(
+    instance: Instance,
+    problem: Problem,
+    rays: list[Floats],
+    is_ray: RayTest,
+    minimise: Minimiser,
+    options: Options | None = None,
+) -> str:
     """The message for a search in which each of `rays` proved one node infeasible, and no node was left.
 
     The caller knows the kind of item. `is_ray` says whether some prices prove that the limits cannot be met, and
-    `minimise` solves a problem over the same items, in about a second.
+    `minimise` solves a problem over the same items, with little work. Neither is called once the time limit of
+    `options` has passed, or after an interruption. The message then gives what is known so far, and says so.
     """
-    limits = list(instance.limits.values())
-    ray = _fewest(rays[0], is_ray) if len(rays) == 1 else np.sum([ray / ray.sum() for ray in rays], axis=0)
+    inquiry = _Inquiry(list(instance.limits.values()), problem, options or Options())
+    ray = inquiry.fewest(rays[0], is_ray) if len(rays) == 1 else np.sum([ray / ray.sum() for ray in rays], axis=0)
     conflicting = np.flatnonzero(ray)
     cause = f"The {named(instance, conflicting)} cannot be met{' together' if len(conflicting) > 1 else ''}"
     if instance.columns.keys() & _OWN_RESTRICTIONS:
         cause += ", given each item's own restrictions"
 
     advised = np.sort(conflicting[np.argsort(-ray[conflicting])[:_MOST_ADVISED]])
-    everything = np.arange(len(limits))
-    if advice := _advice(problem, limits, advised, everything, minimise):
-        return f"{cause}. With the other limits as they are, {advice}."
-    if advice := _advice(problem, limits, advised, conflicting, minimise):
-        return f"{cause}: {advice}. Other limits must move as well."
-    return f"{cause}. More than one limit must move."
+    if advice := inquiry.advice(advised, np.arange(len(ray)), minimise):
+        message = f"{cause}. With the other limits as they are, {advice}."
+    elif len(conflicting) < len(ray) and (advice := inquiry.advice(advised, conflicting, minimise)):
+        message = f"{cause}: {advice}. Other limits must move as well."
+    else:
+        message = f"{cause}." if inquiry.cut_short else f"{cause}. More than one limit must move."
+    return f"{message} {inquiry.cut_short} before the advice was complete." if inquiry.cut_short else message
 
 
 def named(instance: Instance, numbers: Indices) -> str:
@@ -86,24 +99,41 @@ def _may_run_short(instance: Instance, problem: Problem) -> Mask:
     return (problem.demand.mean > 0) | exposed
 
 
-def _fewest(ray: Floats, is_ray: RayTest) -> Floats:
-    """The ray without the limits that its proof can do without."""
-    for number in np.argsort(ray)[np.count_nonzero(ray == 0) :]:
-        fewer = np.where(np.arange(len(ray)) == number, 0.0, ray)
-        if is_ray(fewer):
-            ray = fewer
-    return ray
+class _Inquiry:
+    """The searches that the advice takes, any of which may be the last that there is time for."""
 
+    def __init__(self, limits: list[Limit], problem: Problem, options: Options) -> None:
+        self._limits, self._problem, self._options = limits, problem, options
+        self.cut_short = ""  # by what
 
-def _advice(problem: Problem, limits: list[Limit], advised: Indices, kept: Indices, minimise: Minimiser) -> str:
-    """How far each advised limit must move, under the other `kept` limits."""
-    moves = []
-    for number in advised:
-        row = problem.rows[number]
-        others = [problem.rows[other] for other in kept if other != number]
-        least = minimise(replace(problem.with_objective(row), rows=others))
-        moves.append(_move(limits[number], row, least))
-    return ", or ".join(filter(None, moves))
+    def fewest(self, ray: Floats, is_ray: RayTest) -> Floats:
+        """The ray without the limits that its proof can do without."""
+        for number in np.argsort(ray)[np.count_nonzero(ray == 0) :]:
+            fewer = np.where(np.arange(len(ray)) == number, 0.0, ray)
+            if self._ask(is_ray, fewer):
+                ray = fewer
+        return ray
+
+    def advice(self, advised: Indices, kept: Indices, minimise: Minimiser) -> str:
+        """How far each advised limit must move, under the other `kept` limits."""
+        moves, rows = [], self._problem.rows
+        for number in advised:
+            others = [rows[other] for other in kept if other != number]
+            if least := self._ask(minimise, replace(self._problem.with_objective(rows[number]), rows=others)):
+                moves.append(_move(self._limits[number], rows[number], least))
+        return ", or ".join(filter(None, moves))
+
+    def _ask(self, search: Callable[[_Question], _Answer], question: _Question) -> _Answer | None:
+        answer = None
+        try:
+            if not self.cut_short and self._options.seconds_left > 0:
+                answer = search(question)
+            check_stop()  # the search may have been stopped, and have returned what it had
+        except KeyboardInterrupt:
+            self.cut_short = "The search was interrupted"
+        if not self.cut_short and self._options.seconds_left <= 0:
+            self.cut_short = "The time ran out"
+        return answer
 
 
 def _move(limit: Limit, row: Row, least: LeastUse) -> str:

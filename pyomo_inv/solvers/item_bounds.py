@@ -8,8 +8,9 @@ import numpy as np
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.solvers.continuous.branching import Search
 from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.discrete.boxes import prove_minima
+from pyomo_inv.solvers.discrete.boxes import Allowance, prove_minima
 from pyomo_inv.solvers.discrete.candidates import Candidates
+from pyomo_inv.solvers.discrete.incumbent import USUAL
 from pyomo_inv.solvers.discrete.pairs import all_weights
 from pyomo_inv.solvers.discrete.search import quick_search
 from pyomo_inv.solvers.discrete.solve import priced_pairs
@@ -18,7 +19,7 @@ from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.parallel import in_parallel
 
-_STRIDE = 0.02
+_STRIDE = 0.02  # of the descent to each item's first pair, as a share of its Q
 
 
 def least_priced_costs(
@@ -42,10 +43,9 @@ def least_priced_costs(
     else:
         weights = all_weights(priced, prices)
         candidates = Candidates(model, weights, _STRIDE)
-        least, error = (
-            prove_minima(model, weights, candidates.best, gap * candidates.item_scales(weights)).bound,
-            model.error,
-        )
+        tolerance = gap * candidates.item_scales(weights)
+        proved = prove_minima(model, weights, candidates.best, tolerance, allowance=Allowance(USUAL.boxes))
+        least, error = proved.bound, model.error
     return problem.scatter(least - error * np.abs(least))
 
 
@@ -60,6 +60,6 @@ def infeasibility_ray(instance: Instance, whole_units: bool) -> dict[str, float]
         ray = found.prices if found and found.bound == math.inf else None
     else:
         problem = Problem.of(instance)
-        search = Search(problem, NormalItems.of(instance, problem), Options(time_limit=math.ulp(0.0)))
+        search = Search(problem, NormalItems.of(instance, problem), Options().with_no_time_left())
         ray = next(iter(search.run().rays), None) if len(problem) else None
     return None if ray is None else dict(zip(instance.limits, (ray / ray.sum() / problem.scales).tolist(), strict=True))

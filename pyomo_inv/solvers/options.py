@@ -3,14 +3,17 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.progress import watched
 
 DEFAULT_GAP = 1e-6
+WIDE_GAP = 0.01  # a result with a wider one says so, and why
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,10 @@ class Options:
     def seconds_left(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit - self.seconds_used
 
+    def with_no_time_left(self) -> "Options":
+        """Under these a search does only what it always does, which is to find a first policy and a first bound."""
+        return replace(self, time_limit=math.ulp(0.0))
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -52,3 +59,8 @@ class Outcome:
     solver: str | None = None
     history: Mapping[str, Cells] = field(default_factory=dict)
     interrupted: bool = False
+
+
+def deaf_to_stop(when: bool = True) -> AbstractContextManager[None]:
+    """For the little work that is left after an interruption, which `stop` would at once interrupt again."""
+    return watched(None, lambda: False) if when else nullcontext()

@@ -14,28 +14,13 @@ from pyomo_inv.model.instance import Instance, require_normal
 from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
 from pyomo_inv.model.solution import Solution, relative_gap
 from pyomo_inv.solvers import our_heuristics
-from pyomo_inv.solvers.options import DEFAULT_GAP, Options, Outcome
+from pyomo_inv.solvers.options import DEFAULT_GAP, WIDE_GAP, Options, Outcome, deaf_to_stop
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import suggestion
+from pyomo_inv.support.phrases import percent, suggestion
+from pyomo_inv.support.progress import OnProgress, ShouldStop, watched
 
-
-def load(address: str) -> Any:
-    """The function at "module:name".
-
-    A module that we ship in `heuristics` is found even where a user's own code goes by that name.
-    """
-    module, name = address.split(":")
-    package, _, member = module.partition(".")
-    is_ours = package == "heuristics" and (our_heuristics.FOLDER / f"{member}.py").is_file()
-    if is_ours and not _program_imported_ours():
-        module = f"{our_heuristics.__name__}.{member}"
-    return getattr(import_module(module), name)
-
-
-def _program_imported_ours() -> bool:
-    """If so, it gets the modules that it holds, with whatever it has set in them."""
-    folders = list(getattr(sys.modules.get("heuristics"), "__path__", []))
-    return bool(folders) and Path(folders[0]).resolve() == our_heuristics.FOLDER
+# Under a time limit that a heuristic has used up, its proof still gets this long, which settles a small instance.
+_LEAST_PROOF_SECONDS = 1.0
 
 
 def solve(
@@ -49,6 +34,8 @@ def solve(
     solver: str | None = None,
     verbose: bool = False,
     start: Solution | None = None,
+    progress: OnProgress | None = None,
+    stop: ShouldStop | None = None,
 ) -> Solution:
     """Find the policy of least yearly cost, and prove how far from the best it can be.
 
@@ -56,13 +43,23 @@ def solve(
         instance: The items and their limits.
         method: "lagrangian", "ipopt", "hadley-whitin", "annealing" or "annealing-paper".
         gap: The relative gap within which a policy is `optimal`.
-        time_limit: After these seconds, as on Ctrl-C, the best feasible policy comes back with its true gap.
+        time_limit: After these seconds, the best feasible policy comes back with its true gap, or the advice that is
+            known so far. A first policy and a first bound are completed even if they take longer. Without a time limit
+            the work is counted and not timed, so the same input gives the same result.
         whole_units: Whether to order whole packs at whole reorder points. That is the default where there is a
             `pack_size` column, and the only way under a demand model other than the normal.
         seed: For the annealers.
         solver: For the method "ipopt": the way to IPOPT, or the name of another Pyomo solver.
         verbose: Whether to log the search on standard error.
         start: A solution under similar limits, whose shadow prices speed up the search.
+        progress: A function that is called now and then with a few words on the step under way, and with the share of
+            that step which is done, or None if that is not known.
+        stop: A function that is called now and then with no arguments. Once it returns true, it must keep doing so.
+            Then, as on Ctrl-C, the best policy so far comes back with its true gap, and `interrupted` is True. If
+            there is none yet, the status is "failed". On large instances, other threads may call both functions.
+
+    Returns:
+        The solution, whose `status` says what is proved. If its gap is above 1%, its `message` says why.
 
     >>> from pyomo_inv import Instance
     >>> table = dict(demand=1300, lead_time_demand=108, lead_time_demand_sd=43, order_cost=8, holding_cost=0.225)
@@ -85,14 +82,36 @@ def solve(
     if faults := unsolvable_faults(instance, whole_units):
         raise InputError(*faults)
 
-    if whole_units:
-        # Imported here, since HiGHS takes a while to load. The default method's prices are the search's own start.
-        from pyomo_inv.solvers.discrete.solve import solve as solve_whole
+    with watched(progress, stop):
+        if whole_units:
+            # Imported here, since HiGHS takes a while to load. The default method's prices are the search's own start.
+            from pyomo_inv.solvers.discrete.solve import solve as solve_whole
 
-        outcome = solve_whole(instance, options, None if method == DEFAULT_METHOD else run)
-    else:
-        outcome = run(instance, options)
+            outcome = solve_whole(instance, options, None if method == DEFAULT_METHOD else run)
+        else:
+            outcome = run(instance, options)
+    if stop and outcome.lower_bound == math.inf and stop():  # it may have cut the advice short
+        outcome = replace(outcome, interrupted=True)
     return replace(_judged(instance, outcome, method, gap), seconds=options.seconds_used)
+
+
+def load(address: str) -> Any:
+    """The function at "module:name".
+
+    A module that we ship in `heuristics` is found even where a user's own code goes by that name.
+    """
+    module, name = address.split(":")
+    package, _, member = module.partition(".")
+    is_ours = package == "heuristics" and (our_heuristics.FOLDER / f"{member}.py").is_file()
+    if is_ours and not _program_imported_ours():
+        module = f"{our_heuristics.__name__}.{member}"
+    return getattr(import_module(module), name)
+
+
+def _program_imported_ours() -> bool:
+    """If so, it gets the modules that it holds, with whatever it has set in them."""
+    folders = list(getattr(sys.modules.get("heuristics"), "__path__", []))
+    return bool(folders) and Path(folders[0]).resolve() == our_heuristics.FOLDER
 
 
 def _method(name: str) -> Callable[[Instance, Options], Outcome]:
@@ -103,18 +122,24 @@ def _method(name: str) -> Callable[[Instance, Options], Outcome]:
         outcome = run(instance, options)
         if outcome.lower_bound is not None:
             return outcome
-        # The proof gets no longer than the method took, but enough to settle a small instance.
-        seconds = 1e-9 if outcome.interrupted else max(options.seconds_used / 4, 1.0)
-        prove = load(METHODS[DEFAULT_METHOD].function)
-        proof = prove(instance, Options(options.gap, seconds, start_prices=options.start_prices))
+        proof = _proof(instance, options, outcome.interrupted)
+        outcome = replace(outcome, lower_bound=proof.lower_bound, interrupted=outcome.interrupted or proof.interrupted)
         if proof.lower_bound == math.inf:
-            return replace(outcome, policy=None, lower_bound=math.inf, message=proof.message)
-        policy = outcome.policy
-        if policy and proof.policy:
-            policy = replace(policy, shadow_prices=proof.policy.shadow_prices)
-        return replace(outcome, policy=policy, lower_bound=proof.lower_bound)
+            return replace(outcome, policy=None, message=proof.message)
+        if outcome.policy and proof.policy:
+            return replace(outcome, policy=replace(outcome.policy, shadow_prices=proof.policy.shadow_prices))
+        return outcome
 
     return run_and_prove
+
+
+def _proof(instance: Instance, options: Options, was_interrupted: bool) -> Outcome:
+    """The default method's outcome, for the sake of its bound."""
+    seconds = None if options.time_limit is None else max(options.seconds_left, _LEAST_PROOF_SECONDS)
+    own = Options(options.gap, seconds, start_prices=options.start_prices)
+    prove: Callable[[Instance, Options], Outcome] = load(METHODS[DEFAULT_METHOD].function)
+    with deaf_to_stop(was_interrupted):
+        return prove(instance, own.with_no_time_left() if was_interrupted else own)
 
 
 def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float) -> Solution:
@@ -136,13 +161,20 @@ def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float)
     if policy.shadow_prices is not None:
         for use, price in zip(judged.limits.values(), policy.shadow_prices, strict=True):
             limits[use.name] = replace(use, shadow_price=max(0.0, float(price)))
-    proved = bound is not None and relative_gap(judged.cost, bound) <= tolerance
+    gap = math.inf if bound is None else relative_gap(judged.cost, bound)
     return replace(
         judged,
-        status="optimal" if proved else "feasible",
+        status="optimal" if gap <= tolerance else "feasible",
         # A policy that uses the tolerance on a limit can be cheaper than the bound by a hair.
         lower_bound=None if bound is None else min(bound, judged.cost),
         limits=limits,
-        message=outcome.message,
+        message=_wide_gap_message(gap, outcome.message, method) if gap > max(tolerance, WIDE_GAP) else outcome.message,
         **run,
     )
+
+
+def _wide_gap_message(gap: float, cause: str, method: str) -> str:
+    if gap == math.inf:
+        return f"{cause} No bound on the cost was proved.".lstrip()
+    cause = cause or f"The method {method!r} does not search until the gap is closed, as {DEFAULT_METHOD!r} does."
+    return f"{cause} The gap is {percent(gap, 3)}, so a policy that much cheaper may exist."

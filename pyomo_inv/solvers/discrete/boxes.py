@@ -1,9 +1,13 @@
 """Branch and bound over each item's pairs, for many items at once: what no pair can beat, and which come close.
 
 The boxes cover every pair that could cost less than the one in hand, so nothing rests on a guess at where to look.
+Work is counted in boxes bounded. An item that runs out of them keeps a bound that is looser, but still true.
 """
 
+import math
 from collections.abc import Callable
+from contextvars import copy_context
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +16,15 @@ from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.discrete.pairs import Boxes, Measured, Minima, PairModel, Pairs, joined, with_tables
 from pyomo_inv.support.arrays import Floats, Indices, Mask, copied, put, take
 from pyomo_inv.support.parallel import in_parallel, spans
+from pyomo_inv.support.progress import check_stop
 
 # A span of items pays a fixed overhead at each level of the search, but two spans can use two cores.
 _FEWEST_AT_A_TIME, _MOST_AT_A_TIME = 1000, 10_000
 # Open at one time, for those items together. An item that needs more than its share keeps a looser bound.
 _MOST_BOXES = 500_000
+# A proof may always bound this many boxes for a span, and this many more for each item. Most items need far fewer, but
+# one whose priced cost is nearly flat, as when only a service target has a price, can take millions.
+_FREE_BOXES, _FREE_BOXES_AN_ITEM = 10_000, 500
 _BOXES_AT_A_TIME = 200_000  # with shorter arrays, two threads mostly wait for each other
 # Measuring this many pairs costs no more than bounding their box.
 _MEASURED_OUTRIGHT = 3
@@ -29,51 +37,75 @@ class Found(NamedTuple):
     pairs: Measured
 
 
+@dataclass
+class Allowance:
+    """The boxes that a search may still bound. They are worth nothing once its time is up."""
+
+    boxes: float
+    seconds_left: Callable[[], float] = lambda: math.inf
+
+    @property
+    def left(self) -> float:
+        return max(self.boxes, 0.0) if self.seconds_left() > 0 else 0.0
+
+
 def prove_minima(
     model: PairModel,
     weights: Measures,
     start: Measured,
     tolerance: Floats,
     report: Callable[[float], None] = lambda share: None,
+    allowance: Allowance | None = None,
 ) -> Minima:
     """Each item's least priced cost, to within its tolerance, unless that takes too many boxes."""
+    shared, size, callers_context = allowance or Allowance(0), len(tolerance), copy_context()
 
-    def prove_span(span: slice) -> Minima:
-        minima = _prove_some(
-            with_tables(model, span, take(start.pairs, span)), take(weights, span), take(start, span), tolerance[span]
-        )
-        report(span.stop / len(tolerance))
-        return minima
+    def prove_span(span: slice) -> tuple[Minima, int]:
+        some, share = with_tables(model, span, take(start.pairs, span)), (span.stop - span.start) / size
+        proved = _prove_some(some, take(weights, span), take(start, span), tolerance[span], lambda: share * shared.left)
+        report(span.stop / size)
+        return proved
 
-    parts = in_parallel(prove_span, _spans(len(tolerance)))
+    # A thread needs the context to reach the caller's callbacks.
+    parts, spent = zip(
+        *in_parallel(lambda span: callers_context.copy().run(prove_span, span), _spans(size)), strict=True
+    )
+    shared.boxes -= sum(spent)  # only now, so that no span's share depends on which thread was first
     return Minima(joined([part.best for part in parts]), np.concatenate([part.bound for part in parts]))
 
 
-def pairs_below(model: PairModel, weights: Measures, start: Measured, ceiling: Floats, most: int) -> Found | None:
-    """`start`, and every pair whose priced cost is at most its item's ceiling. None if those are more than `most`."""
+def pairs_below(
+    model: PairModel, weights: Measures, start: Measured, ceiling: Floats, most: int, allowance: Allowance
+) -> Found | None:
+    """`start`, and every pair whose priced cost is at most its item's ceiling.
+
+    None if those are more than `most`, or the allowance runs out.
+    """
     found, count = [Found(np.arange(len(ceiling)), start)], 0
     for span in _spans(len(ceiling)):
-        some, own_weights, own_ceiling = (
-            with_tables(model, span, take(start.pairs, span)),
-            take(weights, span),
-            ceiling[span],
-        )
-        frontier = _Frontier(some, own_weights, take(start.pairs, span), own_ceiling)
+        anchor, own_weights, own_ceiling = take(start.pairs, span), take(weights, span), ceiling[span]
+        some = with_tables(model, span, anchor)
+        frontier = _Frontier(some, own_weights, anchor, own_ceiling)
         while len(frontier):
             rows, pairs = frontier.take_small()
             measured, values = _priced(some, own_weights, rows, pairs)
             below = np.flatnonzero(values <= own_ceiling[rows])
             found.append(Found(rows[below] + span.start, take(measured, below)))
-            frontier.split(frontier.bounds() <= own_ceiling[frontier.boxes.rows])
             count += len(below)
-            if count > most or len(frontier) > most + _MOST_BOXES // 4:
+            if count > most or len(frontier) > min(most + _MOST_BOXES // 4, allowance.left):
                 return None
+            allowance.boxes -= len(frontier)
+            frontier.split(frontier.bounds() <= own_ceiling[frontier.boxes.rows])
     return Found(np.concatenate([part.rows for part in found]), joined([part.pairs for part in found]))
 
 
-def _prove_some(model: PairModel, weights: Measures, start: Measured, tolerance: Floats) -> Minima:
+def _prove_some(
+    model: PairModel, weights: Measures, start: Measured, tolerance: Floats, extra_boxes: Callable[[], float]
+) -> tuple[Minima, int]:
+    """The minima, and how many boxes they took beyond the free ones."""
     best, value = copied(start), start.value(weights)
-    bound = np.full(len(value), np.inf)
+    bound, spent = np.full(len(value), np.inf), np.zeros(len(value), np.intp)
+    free = _FREE_BOXES + _FREE_BOXES_AN_ITEM * len(value)
 
     def try_pairs(rows: Indices, pairs: Pairs) -> None:
         measured, values = _priced(model, weights, rows, pairs)
@@ -90,11 +122,14 @@ def _prove_some(model: PairModel, weights: Measures, start: Measured, tolerance:
         if np.count_nonzero(stays) > _MOST_BOXES:
             is_crowded = np.bincount(rows[stays], minlength=len(value)) > _MOST_BOXES // len(value)
             stays &= ~is_crowded[rows]
+        spent += np.bincount(rows, minlength=len(value))
+        if spent.sum() + np.count_nonzero(stays) > free + extra_boxes():
+            stays &= spent[rows] <= free / len(value)
         np.minimum.at(bound, rows[~stays], least[~stays])
         # A pair in hand that is in the wrong valley would leave all the right one's boxes open.
         try_pairs(*frontier.middles_of_the_lowest(least, stays))
         frontier.split(stays)
-    return Minima(best, np.minimum(bound, value))
+    return Minima(best, np.minimum(bound, value)), max(int(spent.sum()) - free, 0)
 
 
 def _spans(size: int) -> list[slice]:
@@ -142,6 +177,7 @@ class _Frontier:
         return small.rows, Pairs(small.fewest + across, small.lowest + up)
 
     def bounds(self) -> Floats:
+        check_stop()
         least = np.empty(len(self))
         for span in spans(len(self), _BOXES_AT_A_TIME) if len(self) else ():
             some = take(self.boxes, span)

@@ -14,46 +14,82 @@ import numpy as np
 
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.model.solution import relative_gap
+from pyomo_inv.solvers.continuous.branching import Search
 from pyomo_inv.solvers.discrete.boxes import Found, pairs_below, prove_minima
+from pyomo_inv.solvers.discrete.candidates import within_floors
 from pyomo_inv.solvers.discrete.first_plan import bound_from, find_first_plan, repair
 from pyomo_inv.solvers.discrete.incumbent import Effort, Incumbent
-from pyomo_inv.solvers.discrete.pairs import Minima, all_weights, picked
+from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
+from pyomo_inv.solvers.discrete.pairs import Measured, Minima, all_weights, picked
 from pyomo_inv.solvers.discrete.prices import PriceRounds
 from pyomo_inv.solvers.discrete.selection import Budget, best_combination, best_switches
 from pyomo_inv.solvers.discrete.switches import Switches, WholePlan, cheapest_for_each_limit, nearest_ties
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, copied, put, take
 
-# A run of HiGHS that cannot settle the matter leaves the rest of the time to those that follow.
+# Under a time limit, a run of HiGHS that cannot settle the matter leaves the rest of the time to those that follow.
 _SHARE_OF_TIME = 0.3
 # A listing that has too many pairs is tried again with this share of the loss, this often.
 _RETREAT, _MOST_RETREATS = 0.25, 8
 # The price that a limit without one gets in a ray, so that it too keeps the pairs few.
 LEAST_RAY_PRICE = 1e-6
-
-# An item is held if this much hangs on it, as a share of what hangs on the most fractional.
+# A dive holds an item if this much hangs on its choice, as a share of the most that hangs on any item's.
 _LEAST_STAKE = 0.1
+# The first reach and the most rounds, where the prices start from ones that are nearly right.
+_NEAR_REACH, _MOST_ROUNDS = 0.1, 15
+_MOST_MARGINS = 4  # tries at aiming inside the limits
+# From the whole number below a continuous Q or r. Going one further lets other items make up for those that go down.
+_ROUNDING_STEPS = np.array([0.0, 1.0, 2.0])
 
-_NEAR_REACH = 0.1
 
-_MOST_ROUNDS = 15
-
-_MOST_MARGINS = 4
+def improve_first_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
+    """Look for a better plan among the candidates. That proves nothing, since there may be other pairs."""
+    _combine_candidates(incumbent, rounds)
+    _dive(incumbent, rounds, incumbent.effort.dives)
+    _aim_inside(incumbent)
+    if incumbent.plan is None:
+        _highs_on_candidates(incumbent, rounds)
 
 
 def close_gap(incumbent: Incumbent, rounds: PriceRounds, minima: Minima) -> None:
+    """Choose among the pairs that lose least, and then among ever more of them."""
     effort = incumbent.effort
     if not _close_among_listed(incumbent, rounds, minima, growth=1) and _is_worth_highs(incumbent):
-        highs_on_candidates(incumbent, rounds)
+        _highs_on_candidates(incumbent, rounds)
+    if incumbent.may_go_on and incumbent.gap > effort.wide_gap and effort.continuous_nodes:
+        _branch_on_continuous(incumbent)
     growth = effort.growth
-    while incumbent.may_go_on and _is_worth_growing(incumbent, growth):
+    while incumbent.may_go_on and incumbent.allowance.left and _is_worth_growing(incumbent, growth):
         _close_among_listed(incumbent, rounds, minima, growth)
         growth *= effort.growth
 
 
-def combine_on_candidates(incumbent: Incumbent, rounds: PriceRounds) -> None:
-    """Look for a better plan among the nearest ties on the candidates. That proves nothing, since there may be
-    others."""
+def _branch_on_continuous(incumbent: Incumbent) -> None:
+    """Take the bound of the continuous search, since whole plans are among the continuous ones, and round its policy.
+
+    No prices close the gap that a large item leaves when it is divided between two distant reorder points. Branching
+    does, whereas a listing fails where that item has countless pairs near each.
+    """
+    problem, model = incumbent.problem, incumbent.model
+    if not isinstance(model, NormalPairs):
+        return
+    found = Search(problem, model.continuous.afresh(), replace(incumbent.options, verbose=False)).run()
+    if found.best:
+        packs = np.floor(found.best.order_quantity / model.lattice.pack) + _ROUNDING_STEPS[:, None, None]
+        point = np.floor(found.best.reorder_point) + _ROUNDING_STEPS[:, None]
+        rows, weights = np.arange(len(problem)), all_weights(problem, found.best.prices)
+        roundings = within_floors(model, rows, model.lattice.nearest(rows, packs, point))
+        start = WholePlan(problem, picked(roundings, roundings.value(weights).argmin(axis=0)))
+        incumbent.offer(start)
+        _highs_among(incumbent, start, roundings, weights)
+    bound = min(found.bound, found.best.cost) if found.best else found.bound
+    if bound < math.inf:  # the advice needs a ray of its own
+        incumbent.raise_bound(bound)
+    if found.interrupted:
+        raise KeyboardInterrupt
+
+
+def _combine_candidates(incumbent: Incumbent, rounds: PriceRounds) -> None:
     base = WholePlan(incumbent.problem, rounds.candidates.cheapest(rounds.weights))
     count = incumbent.effort.nearest_switches
     _combine(incumbent, base, nearest_ties(base, rounds.candidates.pairs, rounds.weights, count))
@@ -67,21 +103,26 @@ def _close_among_listed(incumbent: Incumbent, rounds: PriceRounds, minima: Minim
     if reach < _RETREAT * gap and growth == 1 and not incumbent.should_persist:
         return False
     for _ in range(_MOST_RETREATS):
-        found = pairs_below(incumbent.model, rounds.weights, minima.best, minima.bound + reach, most)
+        found = pairs_below(
+            incumbent.model, rounds.weights, minima.best, minima.bound + reach, most, incumbent.allowance
+        )
         if found or not incumbent.may_go_on:
             break
         reach *= _RETREAT
     if not found:
         return False
     base = WholePlan(incumbent.problem, minima.best)
-    incumbent.raise_bound(min(floor + reach, _combine(incumbent, base, Switches.of(base, *found), growth)))
+
+    def raise_bound(among_listed: float) -> None:
+        """A plan with a pair that was not listed may cost as little as `floor + reach`."""
+        incumbent.raise_bound(min(floor + reach, among_listed))
+
+    raise_bound(_combine(incumbent, base, Switches.of(base, *found), growth))
     is_small = reach == gap and len(found.rows) <= len(incumbent.problem) + incumbent.effort.few_pairs
     if _is_worth_highs(incumbent) or (is_small and incumbent.may_go_on):
         share_of_time = 1.0 if reach == gap else _SHARE_OF_TIME
         switches = _within_gap(incumbent, found, rounds.weights, minima, floor)
-        incumbent.raise_bound(
-            min(floor + reach, _run_highs(incumbent, incumbent.plan or base, switches, share_of_time))
-        )
+        raise_bound(_run_highs(incumbent, incumbent.plan or base, switches, share_of_time))
     return True
 
 
@@ -108,10 +149,10 @@ def seek_any_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
     ray = rounds.prices / (rounds.prices.sum() or 1.0) + LEAST_RAY_PRICE
     weights = all_weights(problem.costless, ray)
     tolerance = np.full(len(problem), float(ray @ problem.tolerances) / len(problem))
-    minima = prove_minima(model, weights, rounds.candidates.cheapest(weights), tolerance)
+    minima = prove_minima(model, weights, rounds.candidates.cheapest(weights), tolerance, allowance=incumbent.allowance)
     room = float(ray @ problem.allowed - minima.bound.sum())
     most = incumbent.effort.growth * incumbent.effort.listed_pairs
-    if found := pairs_below(model, weights, minima.best, minima.bound + room, most):
+    if found := pairs_below(model, weights, minima.best, minima.bound + room, most, incumbent.allowance):
         base = WholePlan(problem, minima.best)
         incumbent.raise_bound(_run_highs(incumbent, base, Switches.of(base, *found), _SHARE_OF_TIME))
     if incumbent.bound == math.inf:
@@ -141,16 +182,21 @@ def _is_worth_highs(incumbent: Incumbent) -> bool:
     return incumbent.may_go_on and (incumbent.should_persist or incumbent.gap > incumbent.effort.worth_highs)
 
 
-def highs_on_candidates(incumbent: Incumbent, rounds: PriceRounds) -> None:
-    start, count = incumbent.plan or incumbent.nearest, incumbent.effort.nearest_switches
-    if start and incumbent.may_go_on:
-        if incumbent.plan:
-            switches = nearest_ties(start, rounds.candidates.pairs, rounds.weights, count)
-        else:
-            switches = cheapest_for_each_limit(
-                start, rounds.candidates.pairs, rounds.weights, count // len(start.excess) + 1
-            )
-        _run_highs(incumbent, start, switches, _SHARE_OF_TIME, incumbent.effort.nodes(len(switches.rows)))
+def _highs_on_candidates(incumbent: Incumbent, rounds: PriceRounds) -> None:
+    if start := incumbent.plan or incumbent.nearest:
+        _highs_among(incumbent, start, rounds.candidates.pairs, rounds.weights)
+
+
+def _highs_among(incumbent: Incumbent, start: WholePlan, pairs: Measured, weights: Measures) -> None:
+    """Improve or repair `start`, by the best few switches to these pairs."""
+    if not incumbent.may_go_on:
+        return
+    count = incumbent.effort.nearest_switches
+    if start.is_feasible:
+        switches = nearest_ties(start, pairs, weights, count)
+    else:
+        switches = cheapest_for_each_limit(start, pairs, weights, count // len(start.excess) + 1)
+    _run_highs(incumbent, start, switches, _SHARE_OF_TIME, incumbent.effort.nodes(len(switches.rows)))
 
 
 def _run_highs(
@@ -158,17 +204,18 @@ def _run_highs(
 ) -> float:
     """Return HiGHS's bound on the plans that these switches lead to."""
     incumbent.tell(f"HiGHS on {len(switches.rows):,} switches")
-    if nodes is None and incumbent.options.time_limit is None:
+    if nodes is None and not incumbent.effort.persists:
         nodes = incumbent.effort.nodes(len(switches.rows)) * (1 if incumbent.plan else incumbent.effort.growth**2)
-    seconds = max(share_of_time * incumbent.seconds_left, 0.0)
+    seconds = max(share_of_time * incumbent.options.seconds_left, 0.0)
     selection = best_switches(start, switches, Budget(incumbent.options.gap / 2 * abs(start.cost), nodes, seconds))
     incumbent.offer(selection.plan)
-    incumbent.interrupted |= selection.interrupted
+    if selection.interrupted:
+        raise KeyboardInterrupt
     return selection.bound
 
 
-def dive(incumbent: Incumbent, rounds: PriceRounds, depth: int) -> None:
-    """Hold the fractional items to their likelier pairs, and then again with the most fractional at its other."""
+def _dive(incumbent: Incumbent, rounds: PriceRounds, depth: int) -> None:
+    """Hold the fractional items to their likelier pairs, and then again with the weightiest at its other pair."""
     fractional = rounds.choice.fractional(rounds.weights, incumbent.problem.cost)
     order = np.argsort(-fractional.stake)[: len(incumbent.problem.rows)]
     held = order[fractional.stake[order] > _LEAST_STAKE * fractional.stake[order[0]]]
@@ -184,21 +231,20 @@ def dive(incumbent: Incumbent, rounds: PriceRounds, depth: int) -> None:
         plan = WholePlan(incumbent.problem, picked(rounds.choice.pairs, entries))
         rest = _Rest(incumbent, plan, free, effort)
         if rest.rounds and rest.rounds.estimate + rest.cost_of_the_held < incumbent.cost:
-            combine_on_candidates(rest.incumbent, rest.rounds)
+            _combine_candidates(rest.incumbent, rest.rounds)
             if depth > 1:
-                dive(rest.incumbent, rest.rounds, depth - 1)
+                _dive(rest.incumbent, rest.rounds, depth - 1)
         incumbent.offer(rest.whole_plan())
 
 
-def aim_inside(incumbent: Incumbent) -> None:
+def _aim_inside(incumbent: Incumbent) -> None:
     """While there is no plan, price for limits that are tighter by what the last plan overran, and more each time."""
     margins, effort = np.zeros(len(incumbent.prices)), _from_near_prices(incumbent.effort)
     for _ in range(_MOST_MARGINS):
         if incumbent.plan or incumbent.nearest is None or not incumbent.may_go_on:
             return
         margins = 2 * margins + np.maximum(incumbent.nearest.excess, 0.0)
-        options = replace(incumbent.options, verbose=False)
-        tighter = Incumbent(_with_less_room(incumbent.problem, margins), incumbent.model, options, effort)
+        tighter = incumbent.part(_with_less_room(incumbent.problem, margins), incumbent.model, effort)
         rounds = find_first_plan(tighter, incumbent.prices)
         if rounds is None:
             return
@@ -222,7 +268,7 @@ class _Rest:
         own = WholePlan(whole.problem.subset(free), take(plan.pairs, free))
         self.cost_of_the_held = plan.cost - own.cost
         problem = _with_less_room(own.problem, plan.excess - own.excess)
-        self.incumbent = Incumbent(problem, whole.model.subset(free), replace(whole.options, verbose=False), effort)
+        self.incumbent = whole.part(problem, whole.model.subset(free), effort)
         self.rounds = find_first_plan(self.incumbent, whole.prices)
 
     def whole_plan(self) -> WholePlan | None:

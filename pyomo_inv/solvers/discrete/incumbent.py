@@ -2,11 +2,12 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_inv.model.solution import relative_gap
+from pyomo_inv.solvers.discrete.boxes import Allowance
 from pyomo_inv.solvers.discrete.pairs import PairModel
 from pyomo_inv.solvers.discrete.switches import WholePlan
 from pyomo_inv.solvers.dual.problem import Problem
@@ -18,7 +19,16 @@ _ROUNDING_GAP = 1e-12
 
 @dataclass(frozen=True)
 class Effort:
-    """None of these can make a bound false. A `reach` is the share of its size by which a price may move in a round."""
+    """How much work a search does. It is all counted, so that without a time limit the same input gives the same plan.
+
+    None of these can make a bound false. A `reach` is the share of its size by which a price may move in a round.
+    """
+
+    persists: bool = False  # whether to go on to the gap that was asked for, however small
+
+    # Rounding the continuous minima
+    rounded_from: int = 20_000  # from this many normal items, that is tried first
+    rounding_gap: float = 1e-4  # and it will do if its gap is within this
 
     # The prices
     first_reach: float = 0.7  # from a rough start
@@ -40,24 +50,27 @@ class Effort:
     limits_minimised: int = 3  # one at a time, if that gives no plan
 
     # The proof
+    proves: bool = True  # if not, the search ends with the first plan
+    boxes: float = 1_000_000  # for the proofs and the listings together,
+    boxes_an_item: int = 1000  # and this many more for each item
     proof_share_an_item: float = 1e-9  # it may stop this share short of the minima, times the number of items
     most_proofs: int = 6  # each after one that found better pairs than the candidates had
 
     # Closing the gap
     nearest_switches: int = 400  # from the candidates, among which a better plan is sought first
-    listed_pairs: int = 1200  # beyond these, a gap is left open unless there is a time limit
-    most_listed_pairs: int = 400_000
-    growth: int = 4  # of the pairs and the combinations, while time is left
+    listed_pairs: int = 1200  # beyond these, a gap is left open unless the search persists or has no plan
+    most_listed_pairs: int = 20_000
+    growth: int = 4  # of the pairs and the combinations, from one listing to the next
     combinations: int = 60_000
     most_combinations: int = 300_000
     combining_limits: int = 8  # under more limits than these, HiGHS alone is used
-    worth_highs: float = 5e-5  # a smaller gap is not worth HiGHS's time, unless there is a time limit
+    worth_highs: float = 5e-5  # a smaller gap is not worth HiGHS's time, unless the search persists
     few_pairs: int = 200  # or the gap leaves no more pairs open than these
     wide_gap: float = 1e-3  # a wider one is worth more pairs and combinations, by up to this factor:
     wide_gap_growth: int = 4
-    node_work: int = 400_000  # HiGHS's nodes times its switches, unless there is a time limit
+    node_work: int = 400_000  # HiGHS's nodes times its switches, unless the search persists
     most_nodes: int = 3000
-    default_seconds: float = 60.0
+    continuous_nodes: int = 30  # of the continuous search, whose bound is sought against a wide gap
 
     def sample_size(self, limits: int) -> int:
         return max(self.sample, self.sample_a_limit * limits)
@@ -73,8 +86,15 @@ class Effort:
 
 
 USUAL = Effort()
-# For a plan that is wanted at once, and with no proof.
+# For a caller who gave a time limit.
+PERSISTENT = Effort(persists=True, boxes=math.inf, most_listed_pairs=400_000)
+# For the least use of one limit. Advice leaves about 0.1% of room in any case, so the slower steps need get no nearer.
+LEAST_USE = Effort(
+    limits_minimised=0, boxes=50_000, most_listed_pairs=4800, worth_highs=1e-3, worth_diving=1e-4, continuous_nodes=0
+)
+# For a plan that is wanted at once.
 QUICK = Effort(
+    proves=False,
     first_reach=0.4,
     near_reach=0.08,
     last_reach=0.08,
@@ -88,15 +108,24 @@ QUICK = Effort(
 class Incumbent:
     """`plan` and `bound` are valid at every moment, so that the search can stop at any."""
 
-    def __init__(self, problem: Problem, model: PairModel, options: Options, effort: Effort = USUAL) -> None:
+    def __init__(self, problem: Problem, model: PairModel, options: Options, effort: Effort) -> None:
         self.problem, self.model, self.options, self.effort = problem, model, options, effort
         self.plan: WholePlan | None = None  # the best that is feasible
         self.nearest: WholePlan | None = None  # the last that was offered, feasible or not
         self.bound = -math.inf
         self.prices = np.zeros(len(problem.rows))  # a ray, if the bound is infinite
         self.interrupted = False
+        self.is_part = False  # of another search
+        self.allowance = Allowance(effort.boxes + effort.boxes_an_item * len(problem), lambda: options.seconds_left)
         self.history: list[tuple[float, float, float]] = []  # bound, cost and the worst limit's excess
         self.progress = Progress("Whole units:")
+
+    def part(self, problem: Problem, model: PairModel, effort: Effort, gap: float | None = None) -> "Incumbent":
+        """For a search that serves this one, and ends at the same time limit."""
+        options = replace(self.options, gap=self.options.gap if gap is None else gap, verbose=False)
+        part = Incumbent(problem, model, options, effort)
+        part.is_part, part.progress = True, self.progress
+        return part
 
     @property
     def cost(self) -> float:
@@ -113,17 +142,18 @@ class Incumbent:
         return self.gap <= max(self.options.gap, _ROUNDING_GAP)
 
     @property
-    def seconds_left(self) -> float:
-        return (self.options.time_limit or self.effort.default_seconds) - self.options.seconds_used
+    def is_out_of_time(self) -> bool:
+        return self.options.seconds_left <= 0
 
     @property
     def may_go_on(self) -> bool:
-        return not self.is_closed and not self.interrupted and self.seconds_left > 0
+        """The rule for stopping, which is asked between steps. Ctrl-C and `stop` come as a KeyboardInterrupt."""
+        return not self.is_closed and not self.is_out_of_time
 
     @property
     def should_persist(self) -> bool:
-        """The usual effort is exceeded only for the sake of a time limit, or of any plan at all."""
-        return self.plan is None or self.options.time_limit is not None
+        """Any plan at all is worth more than the usual effort."""
+        return self.plan is None or self.effort.persists
 
     def offer(self, plan: WholePlan | None) -> None:
         self.nearest = plan or self.nearest

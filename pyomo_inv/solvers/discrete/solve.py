@@ -1,14 +1,16 @@
-"""Plans in whole packs at whole reorder points, under any model of demand."""
+"""Plans in whole packs at whole reorder points, under any model of demand: from an instance to the search, and back."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.instance import Instance, model_of, tightened
 from pyomo_inv.model.measures import Policy
-from pyomo_inv.solvers.discrete.incumbent import Incumbent
+from pyomo_inv.solvers.discrete.first_plan import prove_rough_bound
+from pyomo_inv.solvers.discrete.incumbent import PERSISTENT, USUAL, Incumbent
 from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
 from pyomo_inv.solvers.discrete.pairs import PairModel
 from pyomo_inv.solvers.discrete.prices import proves_infeasible
@@ -17,7 +19,7 @@ from pyomo_inv.solvers.discrete.search import least_use, quick_search, search
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.infeasibility import LeastUse, explain, named
 from pyomo_inv.solvers.lagrangian import history_columns, obvious_outcome, start_prices
-from pyomo_inv.solvers.options import Options, Outcome
+from pyomo_inv.solvers.options import WIDE_GAP, Options, Outcome, deaf_to_stop
 from pyomo_inv.support.arrays import Floats
 
 # Sums of whole numbers can put an r that is whole a hair above itself.
@@ -39,18 +41,23 @@ def solve(
     prices = start_prices(instance, problem, options)
     if start.policy and start.policy.shadow_prices is not None:
         prices = np.maximum(start.policy.shadow_prices, 0.0) * problem.scales
-    incumbent = search(problem, model, options, prices)
-    if start.lower_bound is not None and start.lower_bound < math.inf:  # whole plans are among the continuous ones
-        incumbent.raise_bound(start.lower_bound)
 
-    return Outcome(
-        _policy(incumbent),
-        incumbent.bound,
-        _message(instance, incumbent),
-        start.solver,
-        start.history or history_columns(incumbent.history),
-        interrupted=incumbent.interrupted or start.interrupted,
-    )
+    incumbent = Incumbent(problem, model, options, USUAL if options.time_limit is None else PERSISTENT)
+    if start.interrupted:  # the method's work must still be made into a whole plan
+        incumbent = Incumbent(problem, model, options.with_no_time_left(), USUAL)
+        incumbent.interrupted = True
+    with incumbent.progress:
+        with suppress(KeyboardInterrupt), _noting_interrupts(incumbent), deaf_to_stop(start.interrupted):
+            search(incumbent, prices)
+        with deaf_to_stop():
+            if incumbent.plan and incumbent.bound == -math.inf:
+                prove_rough_bound(incumbent, incumbent.plan)
+            if start.lower_bound is not None and start.lower_bound < math.inf:
+                incumbent.raise_bound(start.lower_bound)  # whole plans are among the continuous ones
+        message = _message(instance, incumbent)
+
+    history = start.history or history_columns(incumbent.history)
+    return Outcome(_policy(incumbent), incumbent.bound, message, start.solver, history, incumbent.interrupted)
 
 
 def quick_policy(instance: Instance) -> Policy | None:
@@ -74,6 +81,15 @@ def _within_whole_bounds(instance: Instance) -> Instance:
     return tightened(instance, fewest * pack, most * pack, np.ceil(instance.min_reorder_point * (1 - _ROUNDING)))
 
 
+@contextmanager
+def _noting_interrupts(incumbent: Incumbent) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        incumbent.interrupted = True
+        raise
+
+
 def _policy(incumbent: Incumbent) -> Policy | None:
     if incumbent.plan is None:
         return None
@@ -88,20 +104,29 @@ def _message(instance: Instance, incumbent: Incumbent) -> str:
     goal = "the gap was closed" if incumbent.plan else "a plan in whole units was found"
     if incumbent.interrupted:
         return f"The search was interrupted before {goal}."
-    stop = f"The time ran out before {goal}." if incumbent.seconds_left <= 0 and not incumbent.is_closed else ""
+    stop = f"The time ran out before {goal}." if incumbent.is_out_of_time and not incumbent.is_closed else ""
     if incumbent.plan or incumbent.nearest is None:
-        return stop
+        return stop or _why_wide(incumbent)
     broken = named(instance, np.flatnonzero(incumbent.nearest.excess > incumbent.problem.tolerances))
     stop = stop or "No plan in whole units was found."
     return f"{stop} The nearest one breaks the {broken}. Relax a limit, or use smaller packs."
 
 
+def _why_wide(incumbent: Incumbent) -> str:
+    if incumbent.plan is None or incumbent.is_closed or incumbent.gap <= WIDE_GAP:
+        return ""
+    cause = "There are too many plans in whole units to try all that might be cheaper."
+    return cause if incumbent.effort.persists else f"{cause} A time limit lets the search try more."
+
+
 def _conflict(instance: Instance, incumbent: Incumbent) -> str:
+    @_noting_interrupts(incumbent)
     def is_ray(prices: Floats) -> bool:
         return proves_infeasible(incumbent.problem, incumbent.model, prices)
 
+    @_noting_interrupts(incumbent)
     def minimise(problem: Problem) -> LeastUse:
-        found = least_use(problem, incumbent.model)
+        found = least_use(incumbent, problem)
         return LeastUse(found.bound, found.plan.cost if found.plan else None)
 
-    return explain(instance, incumbent.problem, [incumbent.prices], is_ray, minimise)
+    return explain(instance, incumbent.problem, [incumbent.prices], is_ray, minimise, incumbent.options)

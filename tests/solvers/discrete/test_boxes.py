@@ -5,7 +5,7 @@ import pytest
 
 import pyomo_inv as inv
 from pyomo_inv.model.measures import Measures
-from pyomo_inv.solvers.discrete.boxes import pairs_below, prove_minima
+from pyomo_inv.solvers.discrete.boxes import Allowance, pairs_below, prove_minima
 from pyomo_inv.solvers.discrete.candidates import within_floors
 from pyomo_inv.solvers.discrete.pairs import Boxes, Pairs
 from pyomo_inv.solvers.discrete.solve import priced_pairs
@@ -86,9 +86,10 @@ def test_the_search_finds_each_minimum_and_all_its_rivals_from_a_poor_start(case
     assert minima.best.value(case.weights) == pytest.approx(least, rel=1e-7)
 
     ceiling = least + 2.345
-    found = pairs_below(case.model, case.weights, minima.best, ceiling, most=10_000)
+    found = pairs_below(case.model, case.weights, minima.best, ceiling, 10_000, Allowance(np.inf))
     expected = np.argwhere(case.values <= ceiling[:, None, None])
     expected = expected[expected[:, 2] <= lattice.highest[expected[:, 0]]]
     listed = np.column_stack([found.rows, found.pairs.packs - 1, found.pairs.point])
     assert sorted(listed.tolist()) == expected.tolist()
-    assert pairs_below(case.model, case.weights, minima.best, least + 1000, most=10) is None
+    assert pairs_below(case.model, case.weights, minima.best, least + 1000, 10, Allowance(np.inf)) is None
+    assert pairs_below(case.model, case.weights, minima.best, ceiling, 10_000, Allowance(10)) is None

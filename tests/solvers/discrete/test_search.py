@@ -44,7 +44,7 @@ def test_identical_items_divide_between_two_pairs():
 
 
 @pytest.mark.parametrize("floor", [0.5, None])
-def test_a_large_catalogue_takes_the_shortcut_and_its_bound_holds(floor, monkeypatch):
+def test_a_large_catalogue_is_settled_by_rounding_and_its_bound_holds(floor, monkeypatch):
     instance = inv.generate(20_000, family="catalogue", limit_share=0.7, min_service=floor)
     instance = instance.with_columns(pack_size=np.resize([1, 6, 12, 24], 20_000))
     with monkeypatch.context() as patched:
@@ -52,7 +52,7 @@ def test_a_large_catalogue_takes_the_shortcut_and_its_bound_holds(floor, monkeyp
         quick = inv.solve(instance)
     assert_orderable(quick)
     assert quick.gap <= 1e-4
-    monkeypatch.setattr(search, "_shortcut_will_do", lambda *_: False)
+    monkeypatch.setattr(search, "round_continuous_minima", lambda *_: None)
     assert quick.lower_bound <= inv.solve(instance, gap=2e-5).cost
 
 
