@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pyomo_inv.model.demand import gamma, negative_binomial
-from pyomo_inv.model.demand.distribution import log_mass
+from pyomo_inv.model.demand.distribution import Gamma, NegativeBinomial, count_losses_below, log_mass
+
+gamma, negative_binomial = Gamma(), NegativeBinomial()
 
 
 @pytest.mark.parametrize(
@@ -50,7 +51,7 @@ def test_draws_have_the_mean_and_the_variance(family, variance):
 def test_a_table_of_losses_is_the_losses_at_each_level():
     mean = np.array([1e-10, 0.3, 40, 640, 640])
     variance = mean * [30, 1, 5, 1, 1.001]
-    table = negative_binomial.losses_below(mean, variance, 768)
+    table = count_losses_below(mean, variance, 768)
     level, item = (axis.ravel() for axis in np.indices((768, len(mean))))
     single = negative_binomial.losses(mean[item], variance[item], level.astype(float))
     assert np.reshape(table, (3, -1)) == pytest.approx(np.array(single), rel=1e-9, abs=1e-25)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from pyomo_inv.model.demand.lookups import LookupCache
+from pyomo_inv.model.demand.loss_curves import LookupCache
 
 
 def test_answers_are_right_however_levels_compete_for_slots_and_repeats_cost_nothing():

@@ -3,14 +3,18 @@
 from dataclasses import dataclass
 from numbers import Real
 
-from pyomo_inv.model.demand import gamma, negative_binomial, poisson
-from pyomo_inv.model.demand.distribution import Distribution
+from pyomo_inv.model.demand.distribution import Distribution, Gamma, NegativeBinomial, Poisson
+from pyomo_inv.support.diagnostics import NAME, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import suggestion
 
 NORMAL = "normal"
 # The models that use the review formulas. The normal one has the paper's formulas instead.
-DISTRIBUTIONS: dict[str, Distribution] = {"poisson": poisson, "negative-binomial": negative_binomial, "gamma": gamma}
+DISTRIBUTIONS: dict[str, Distribution] = {
+    "poisson": Poisson(),
+    "negative-binomial": NegativeBinomial(),
+    "gamma": Gamma(),
+}
 DEMAND_MODELS = (NORMAL, *DISTRIBUTIONS)
 MOST_REVIEW_DAYS = 3650
 
@@ -33,8 +37,10 @@ class DemandModel:
             )
         if days and self.is_normal:
             raise InputError(
-                "The normal demand model reviews continuously. For a periodic review, choose --demand-model "
-                f"(demand_model= in Python): {', '.join(DISTRIBUTIONS)}."
+                "The normal demand model reviews continuously. For a periodic review, give "
+                + Setting("demand_model", NAME)
+                + f", where the name is one of: {', '.join(DISTRIBUTIONS)}.",
+                code="review-needs-demand-model",
             )
         object.__setattr__(self, "review_days", float(days))
 

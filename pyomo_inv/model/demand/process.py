@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_inv.model.demand import negative_binomial
-from pyomo_inv.model.demand.distribution import Distribution, Losses
+from pyomo_inv.model.demand.distribution import MOST_TABULATED_MEAN, Distribution, Losses, count_losses_below
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 Rows = Indices | slice
@@ -73,13 +72,13 @@ class DemandProcess:
 
     def losses_below(self, years: Floats, rows: Indices, length: int) -> Losses:
         """Likewise at every whole level below `length`, a row a level, for items that are `tabulable`."""
-        return self._losses(years, rows, lambda mean, variance: negative_binomial.losses_below(mean, variance, length))
+        return self._losses(years, rows, lambda mean, variance: count_losses_below(mean, variance, length))
 
     @property
     def tabulable(self) -> Mask:
         """Both of the count distributions are negative binomials."""
         mean = self.rate * (self.lead_time + self.review)
-        return (mean < negative_binomial.MOST_TABULATED_MEAN) & self.distribution.COUNTS
+        return (mean < MOST_TABULATED_MEAN) & self.distribution.COUNTS
 
     def _losses(self, years: Floats, rows: Indices, losses_of: Callable[[Floats, Floats], Losses]) -> Losses:
         # Over no time there is no demand, which no member of a family describes.
