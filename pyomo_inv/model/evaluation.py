@@ -29,47 +29,6 @@ _FLOORS = {"min_service": "cycle_service", "min_fill_rate": "fill_rate", "min_or
 _CEILINGS = {"max_order": "order_quantity", "max_reorder_point": "reorder_point"}
 
 
-class PerItem(Mapping[str, Floats]):
-    """The figures that follow from the five measures are worked out when first asked for."""
-
-    def __init__(self, instance: Instance, order_quantity: Floats, reorder_point: Floats, measured: Measures) -> None:
-        self._instance, self._measured = instance, measured
-        self._known = {"order_quantity": order_quantity, "reorder_point": reorder_point, **measured._asdict()}
-
-    def total_costs(self) -> Costs:
-        weighted = zip(self._weights, (self["orders"], self["average_stock"], self["units_short"]), strict=True)
-        return Costs(*(float(np.einsum("n,n", weight, values)) for weight, values in weighted))
-
-    def __getitem__(self, name: str) -> Floats:
-        if name in _NAMES and name not in self._known:
-            parts = costs(self._measured, *self._weights)
-            self._known |= {f"{part}_cost": values for part, values in parts._asdict().items()} | {
-                "cost": parts.total,
-                "safety_stock": self._safety_stock(),
-                "fill_rate": 1 - self["units_short"] / np.maximum(self._instance.demand, SMALLEST),
-            }
-        return read_only(self._known[name])
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(_NAMES)
-
-    def __len__(self) -> int:
-        return len(_NAMES)
-
-    def _safety_stock(self) -> Floats:
-        """The net stock expected just before an order arrives."""
-        instance = self._instance
-        if model_of(instance).is_normal:
-            return self["peak_stock"] - self["order_quantity"]
-        # An order is a multiple of Q, and the orders of a year add up to its demand.
-        mean_order = np.divide(instance.demand, self["orders"], self["order_quantity"].copy(), where=instance.stocked)
-        return self["peak_stock"] - mean_order
-
-    @property
-    def _weights(self) -> tuple[Floats, Floats, Floats]:
-        return self._instance.order_cost, self._instance.holding_cost, self._instance.shortage_cost
-
-
 def evaluate(instance: Instance, order_quantity: Any, reorder_point: Any) -> Solution:
     """The yearly cost, measures and use of limits of any policy, under the instance's demand model.
 
@@ -80,6 +39,9 @@ def evaluate(instance: Instance, order_quantity: Any, reorder_point: Any) -> Sol
         instance: The items and their limits.
         order_quantity: Each item's Q: a sequence in the items' order, or a Series or dict by item.
         reorder_point: Each item's r, likewise.
+
+    Returns:
+        A `Solution` with the policy's costs, its figures for each item, and its use of each limit.
 
     >>> table = dict(demand=1000, lead_time_demand=50, lead_time_demand_sd=0, order_cost=10, holding_cost=2)
     >>> evaluate(Instance.from_table(table), [100], [50]).cost
@@ -175,6 +137,47 @@ def checked_policy(instance: Instance, order_quantity: Any, reorder_point: Any) 
     return checked[0], checked[1]
 
 
+class PerItem(Mapping[str, Floats]):
+    """The figures that follow from the five measures are worked out when first asked for."""
+
+    def __init__(self, instance: Instance, order_quantity: Floats, reorder_point: Floats, measured: Measures) -> None:
+        self._instance, self._measured = instance, measured
+        self._known = {"order_quantity": order_quantity, "reorder_point": reorder_point, **measured._asdict()}
+
+    def total_costs(self) -> Costs:
+        weighted = zip(self._weights, (self["orders"], self["average_stock"], self["units_short"]), strict=True)
+        return Costs(*(float(np.einsum("n,n", weight, values)) for weight, values in weighted))
+
+    def __getitem__(self, name: str) -> Floats:
+        if name in _NAMES and name not in self._known:
+            parts = costs(self._measured, *self._weights)
+            self._known |= {f"{part}_cost": values for part, values in parts._asdict().items()} | {
+                "cost": parts.total,
+                "safety_stock": self._safety_stock(),
+                "fill_rate": 1 - self["units_short"] / np.maximum(self._instance.demand, SMALLEST),
+            }
+        return read_only(self._known[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_NAMES)
+
+    def __len__(self) -> int:
+        return len(_NAMES)
+
+    def _safety_stock(self) -> Floats:
+        """The net stock expected just before an order arrives."""
+        instance = self._instance
+        if model_of(instance).is_normal:
+            return self["peak_stock"] - self["order_quantity"]
+        # An order is a multiple of Q, and the orders of a year add up to its demand.
+        mean_order = np.divide(instance.demand, self["orders"], self["order_quantity"].copy(), where=instance.stocked)
+        return self["peak_stock"] - mean_order
+
+    @property
+    def _weights(self) -> tuple[Floats, Floats, Floats]:
+        return self._instance.order_cost, self._instance.holding_cost, self._instance.shortage_cost
+
+
 def _breaches(instance: Instance, per_item: PerItem) -> dict[str, ItemWarning]:
     """For each restriction that some item breaks, a warning about those items."""
     breaches = {}
@@ -190,5 +193,6 @@ def _breaches(instance: Instance, per_item: PerItem) -> dict[str, ItemWarning]:
             # A floor gives way to the item's highest r.
             broken &= per_item["reorder_point"] < np.floor(highest_reorder_points(instance.columns))
         if (marked := broken & instance.stocked).any():
-            breaches[name] = ItemWarning(f"{side} {name}", marked, "the policy breaks the item's own restriction.")
+            explanation = "the policy breaks the item's own restriction."
+            breaches[name] = ItemWarning("restriction-broken", f"{side} {name}", marked, explanation, name)
     return breaches

@@ -1,6 +1,5 @@
 """Items that have no optimum, and items for which the model or the policy misleads."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -25,21 +24,27 @@ _LUMPY_MODEL = Setting("demand_model", "negative-binomial")
 
 
 class ItemWarning(NamedTuple):
-    label: str
+    code: str
+    label: str  # its key in `Solution.flagged`, and the first words of its message
     marked: Mask
     explanation: Words
+    column: str | None = None
 
     def diagnostic(self, items: Cells) -> Diagnostic:
         names = first_few(items[np.flatnonzero(self.marked)])
-        code = re.sub(r"[ _]", "-", self.label.removesuffix("'s").lower())
-        return warning(code, f"{self.label[0].upper()}{self.label[1:]} for {names}: " + self.explanation)
+        finding = f"{self.label[0].upper()}{self.label[1:]} for {names}: "
+        return warning(self.code, finding + self.explanation, column=self.column)
 
 
 def item_warnings(instance: Instance, measured: Measures) -> list[ItemWarning]:
     """Every warning that the instance's model has, each with the items that it is about, if any."""
     own = _of_the_normal_model(instance, measured) if model_of(instance).is_normal else _of_the_variance(instance)
     idle = ItemWarning(
-        "no demand", ~instance.stocked, "an optimal plan stocks none, and service targets do not count it."
+        "no-demand",
+        "no demand",
+        ~instance.stocked,
+        "an optimal plan stocks none, and service targets do not count it.",
+        "demand",
     )
     return [*own, _often_short(instance, measured), idle]
 
@@ -53,6 +58,7 @@ def _often_short(instance: Instance, measured: Measures) -> ItemWarning:
     has_floor = (instance.min_service > 0) | (instance.min_fill_rate > 0)
     told_as_negative = measured.average_stock < 0
     return ItemWarning(
+        "often-short",
         "often short",
         in_a_target & ~has_floor & ~told_as_negative & (measured.cycle_service < _LEAST_USUAL_SERVICE - 1e-9),
         "it runs out before most deliveries, which a target on all items together allows. "
@@ -64,27 +70,33 @@ def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWar
     negative = measured.average_stock < 0
     warnings = [
         ItemWarning(
+            "negative-stock",
             "negative stock",
             negative,
             "the model counts backorders as free space and money, so the cost is too low. "
             "Set the column min_service to 0.5 or more, or give " + _FLOOR_OF_A_HALF + ".",
         ),
         ItemWarning(
+            "more-short-than-ordered",
             "more short than ordered",
             (measured.units_short > instance.demand) & ~negative,
             "the shortage in a cycle exceeds the order, so the model's fill rate is below zero. "
             "Raise min_service or min_order.",
         ),
         ItemWarning(
+            "poor-normal-fit",
             "poor normal fit",
             instance.stocked & (instance.lead_time_demand_sd > POOR_FIT * instance.lead_time_demand),
             "lead_time_demand_sd is over half of lead_time_demand, so the real service may differ. "
             "Check the plan with `simulate`, or use " + _LUMPY_MODEL + ".",
+            "lead_time_demand_sd",
         ),
     ]
     remedy = "the normal model does not use that column. Choose another, such as " + _LUMPY_MODEL + "."
     unused = [name for name in ("forecast_error", "min_fill_rate", "max_reorder_point") if name in instance.columns]
-    return warnings + [ItemWarning(f"ignored {name}", instance.stocked, remedy) for name in unused]
+    return warnings + [
+        ItemWarning("ignored-by-model", f"ignored {name}", instance.stocked, remedy, name) for name in unused
+    ]
 
 
 def _of_the_variance(instance: Instance) -> list[ItemWarning]:
@@ -95,17 +107,19 @@ def _of_the_variance(instance: Instance) -> list[ItemWarning]:
     if instance.demand_model == "poisson":
         remedy = "the model ignores their deviation, so it promises too much. Use " + _LUMPY_MODEL + "."
         lumpier = instance.stocked & (stated > _VARIANCE_MISFIT * poissons)
-        warnings.append(ItemWarning("demand lumpier than a Poisson's", lumpier, remedy))
+        warnings.append(ItemWarning("lumpier-than-poisson", "demand lumpier than a Poisson's", lumpier, remedy))
     else:
         remedy = "with no lead time, lead_time_demand_sd says nothing, so a Poisson's is assumed. Give demand_sd."
-        warnings.append(ItemWarning("unknown variance", instance.stocked & variance_untold(instance.columns), remedy))
+        unknown = instance.stocked & variance_untold(instance.columns)
+        warnings.append(ItemWarning("unknown-variance", "unknown variance", unknown, remedy))
     if instance.demand_model != "gamma":
         remedy = (
             "it is planned as a Poisson's, which errs on the safe side. "
             + Setting("demand_model", "gamma")
             + " would hold less stock."
         )
-        warnings.append(ItemWarning("demand steadier than a Poisson's", _VARIANCE_MISFIT * stated < poissons, remedy))
+        steadier = _VARIANCE_MISFIT * stated < poissons
+        warnings.append(ItemWarning("steadier-than-poisson", "demand steadier than a Poisson's", steadier, remedy))
     return warnings
 
 
@@ -144,6 +158,8 @@ def unsolvable_faults(instance: Instance, whole_units: bool | None = None) -> li
             instance.items,
             "With holding_cost 0 and no limit on its stock, more is always better, so there is no finite optimum",
             "Give a holding_cost above 0, or a space or budget limit that counts the item.",
+            code="no-finite-optimum",
+            column="holding_cost",
         )
     if (free_to_order := instance.stocked & (instance.order_cost == 0)).any() and not whole_units:
         shortage_matters = varies & ((instance.shortage_cost > 0) | counted_in(instance, "units_short"))
@@ -153,5 +169,7 @@ def unsolvable_faults(instance: Instance, whole_units: bool | None = None) -> li
             "With order_cost 0 and no costly shortage, a smaller order is always better, "
             "so there is no positive optimum",
             "Give an order_cost or a min_order above 0, or a limit on orders.",
+            code="no-positive-optimum",
+            column="order_cost",
         )
     return faults

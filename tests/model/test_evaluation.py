@@ -68,3 +68,20 @@ def test_warnings_name_their_items_and_other_columns_pass_through():
     assert [item["zone"] for item in items] == ["a", "", "3", ""]
     assert solution.warnings[0].startswith("Negative stock for gamed")
     assert "min_service to 0.5" in solution.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("model", "columns", "point", "code", "column"),
+    [
+        ("normal", dict(lead_time_demand=90), 0, "negative-stock", None),
+        ("normal", dict(lead_time_demand_sd=40), 80, "poor-normal-fit", "lead_time_demand_sd"),
+        ("normal", dict(forecast_error=0.2), 80, "ignored-by-model", "forecast_error"),
+        ("normal", dict(max_order=50), 80, "restriction-broken", "max_order"),
+        ("normal", dict(demand=0), 0, "no-demand", "demand"),
+        ("poisson", dict(lead_time_demand_sd=20), 80, "lumpier-than-poisson", None),
+        ("poisson", dict(lead_time_demand_sd=2), 80, "steadier-than-poisson", None),
+    ],
+)
+def test_a_warning_has_a_code_and_its_column(model, columns, point, code, column):
+    solution = inv.evaluate(inv.Instance.from_table(one_item(**columns), demand_model=model), [60], [point])
+    assert [(found.code, found.column) for found in solution.diagnostics] == [(code, column)]
