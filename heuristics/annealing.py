@@ -1,7 +1,7 @@
 """The same engine as the paper's annealer, with better choices. It takes nothing from the exact methods.
 
 - Each item moves, and is accepted or refused, on its own, at a temperature in scale with its own cost.
-- Each step's size adapts to its record of acceptance, and a few moves are leaps to another valley.
+- Each step's size adapts to its record of acceptance, and a few moves are leaps to another local minimum.
 - Each limit's penalty is an augmented Lagrangian's: it rises while the limit is broken and falls while it is not.
 """
 
@@ -70,7 +70,7 @@ class _AdaptiveScheme:
         step = self._steps[self._variable] * noise
         quantity = chains.order_quantity * np.exp(np.where(self._leaps, noise, 0.0 if self._variable else step))
         point = chains.reorder_point + (step * self._unit if self._variable else 0.0)
-        # A leap lands at the lowest r or somewhere around μ, which is where the valleys are.
+        # A leap lands at the lowest r or somewhere around μ, which is where the local minima are.
         landing = self._instance.lead_time_demand + self._unit * (8 * draw / _LEAP_SHARE - 5)
         point = np.where(self._leaps, np.where(draw < _LEAP_SHARE / 2, 0.0, landing), point)
         return Chains(self._instance, np.clip(quantity, *self._quantities), np.clip(point, *self._points))
@@ -81,9 +81,8 @@ class _AdaptiveScheme:
         pressure = self._prices + stiffness * self._excess(slack)
         for number, row in enumerate(self._rows):
             members = row.members if len(row.members) < self._shape[1] else slice(None)
-            change = (getattr(trial.measured, row.limit.summed) - getattr(chains.measured, row.limit.summed))[
-                :, members
-            ]
+            summed = row.limit.summed
+            change = (getattr(trial.measured, summed) - getattr(chains.measured, summed))[:, members]
             change *= row.coefficients * ((-1 if row.limit.is_target else 1) / self._scales[number])
             stiff, before = stiffness[:, number, None], pressure[:, number, None]
             rise[:, members] += (np.maximum(before + stiff * change, 0) ** 2 - np.maximum(before, 0) ** 2) / (2 * stiff)

@@ -1,4 +1,4 @@
-"""The paper's annealer (its section 4.2). docs/paper.md lists what had to be mended or filled in."""
+"""The paper's annealer (its section 4.2). docs/paper.md lists what had to be corrected or filled in."""
 
 from dataclasses import dataclass
 

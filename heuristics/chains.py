@@ -10,6 +10,7 @@ from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.measures import costs
 from pyomo_inv.options import Options, Outcome, Policy
 from pyomo_inv.support.arrays import Floats, Mask
+from pyomo_inv.support.phrases import money
 from pyomo_inv.support.progress import Progress
 
 
@@ -79,7 +80,7 @@ def anneal(options: Options, scheme: Scheme, random: np.random.Generator) -> Out
                     if options.seconds_left <= 0:
                         break
                 history.append((iteration, cost.mean(), least))
-                progress.update(iteration / scheme.iterations, f"best cost {least:,.2f}" if best else "")
+                progress.update(iteration / scheme.iterations, f"best cost {money(least)}" if best else "")
                 iteration = _next_iteration(iteration, scheme.iterations, options)
     except KeyboardInterrupt:
         interrupted = True

@@ -11,6 +11,7 @@ from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.measures import costs
 from pyomo_inv.options import Options, Outcome, Policy
 from pyomo_inv.support.arrays import Floats
+from pyomo_inv.support.phrases import money
 from pyomo_inv.support.progress import Progress
 
 _TRACED_ITEMS = 10
@@ -48,7 +49,7 @@ class Logbook:
                 break
         trial = self._trial(policy)
         self._trials.append(trial)
-        self._progress.update(detail=f"trial {len(self._trials)}, cost {trial.cost:,.2f}")
+        self._progress.update(detail=f"trial {len(self._trials)}, cost {money(trial.cost)}")
         if trial.is_feasible and trial.cost < self._least_cost:
             self._best, self._least_cost, self._trace = policy, trial.cost, trace
         elif self._best is None:

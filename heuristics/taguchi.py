@@ -11,7 +11,7 @@ from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, require_normal
 from pyomo_inv.options import Options
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.progress import Progress
+from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched
 
 from . import annealing_paper
 
@@ -46,13 +46,22 @@ class Study:
     chosen: dict[str, Any] | None  # a level for each factor
 
 
-def tune(instance: Instance, seeds: Sequence[int], time_limit: float | None = None) -> Study:
+def tune(
+    instance: Instance,
+    seeds: Sequence[int],
+    time_limit: float | None = None,
+    *,
+    progress: OnProgress | None = None,
+    stop: ShouldStop | None = None,
+) -> Study:
     """Run the nine trials of the paper's annealer, and analyse them.
 
-    Parameters:
-        instance: the items and limits to tune on, with normal demand.
-        seeds: each trial runs once for each of these.
-        time_limit: the seconds for one run.
+    Args:
+        instance: The items and limits to tune on, with normal demand.
+        seeds: Each trial runs once for each of these.
+        time_limit: The seconds for one run.
+        progress: A function that is told what is going on, and the share of it that is done.
+        stop: A function that is asked from time to time. If it returns True, `Stopped` is raised.
 
     >>> import pyomo_inv as inv
     >>> study = tune(inv.generate(3), seeds=[0], time_limit=0.01)
@@ -62,9 +71,9 @@ def tune(instance: Instance, seeds: Sequence[int], time_limit: float | None = No
     require_normal(instance, "Tuning the annealer", instead="an instance with normal demand")
     design = list(itertools.product(*FACTORS.values()))
     costs = []
-    with Progress("Tuning") as progress:
+    with watched(progress, stop), Progress("Tuning") as tuning:
         for number, (cooling, population) in enumerate(design):
-            progress.update(number / len(design))
+            tuning.update(number / len(design))
             settings = annealing_paper.Settings(cooling, *population)
             costs.append([_cost(instance, Options(seed=seed, time_limit=time_limit), settings) for seed in seeds])
     return analyse(costs)

@@ -100,3 +100,10 @@ def test_taguchi_with_several_runs_and_a_failed_one():
     assert (study.trials[0].rpd, study.effects[0].rpd) == (None, None)
     assert study.chosen == {"cooling": 0.98, "population": (10, 10)}
     assert taguchi.analyse([[None]] * 9).chosen is None
+
+
+def test_tuning_can_be_watched_and_stopped(p10_binding):
+    told = []
+    with pytest.raises(inv.Stopped):
+        taguchi.tune(p10_binding, [0], progress=lambda what, share: told.append(what), stop=lambda: len(told) > 1)
+    assert [what.split()[0] for what in told] == ["Tuning", "Annealing"]
