@@ -9,6 +9,7 @@ from measuring import best_seconds, command, process, seconds, show
 from scipy.special import ndtr
 
 import pyomo_inv as inv
+from pyomo_inv.model.measures import economic_quantity
 
 ROOT = Path(__file__).parent.parent
 
@@ -35,7 +36,7 @@ def cost_of(instance, quantity, point, library=np, cdf=ndtr):
 def by_casadi(instance):
     """IPOPT on a model written directly in CasADi: the cost, and the seconds of the solve without the set-up."""
     size, bound = len(instance), {name: limit.bound for name, limit in instance.limits.items()}
-    eoq = np.sqrt(2 * instance.demand * instance.order_cost / instance.holding_cost)
+    eoq = economic_quantity(instance.demand, instance.order_cost, instance.holding_cost)
     x = casadi.SX.sym("x", 2 * size)
 
     def cdf(z):

@@ -28,6 +28,17 @@ _ROOM_FROM_A_RUNAWAY = 5e-3
 _RUNAWAY_COST = 100.0  # as a multiple of the cost's scale
 
 
+def solve(instance: Instance, options: Options) -> Outcome:
+    require_normal(instance, "heuristics.lagrangian.solve", "pyomo_inv.solve")
+    problem = Problem.of(instance)
+    if outcome := obvious_outcome(instance, problem):
+        return outcome
+    search = Search(problem, NormalItems.of(instance, problem), options)
+    search.run(start_prices(instance, problem, options))
+    outcome = outcome_of(instance, search)
+    return replace(outcome, history={**outcome.history, **_item_history(instance, search)})
+
+
 def obvious_outcome(instance: Instance, problem: Problem) -> Outcome | None:
     """The answer, if it takes no search."""
     if not len(problem):
@@ -125,23 +136,12 @@ def _runs_away(problem: Problem, order_quantity: Floats) -> bool:
     return bool((ordering + holding).sum() > _RUNAWAY_COST * problem.cost_scale)
 
 
-def solve(instance: Instance, options: Options) -> Outcome:
-    require_normal(instance, "heuristics.lagrangian.solve", "pyomo_inv.solve")
-    problem = Problem.of(instance)
-    if outcome := obvious_outcome(instance, problem):
-        return outcome
-    search = Search(problem, NormalItems.of(instance, problem), options)
-    search.run(start_prices(instance, problem, options))
-    outcome = outcome_of(instance, search)
-    return replace(outcome, history={**outcome.history, **_item_history(instance, search)})
-
-
 def _item_history(instance: Instance, search: Search) -> dict[str, Cells]:
     """A column for each of the first items. The first row is the economic order quantity; then one a Newton step."""
     columns, ranges = take(search.items.columns, FIRST_ITEMS), take(search.items.ranges, FIRST_ITEMS)
     unpriced = Priced.of(columns, take(search.problem.cost, FIRST_ITEMS))
-    economic_quantity = unpriced.best_quantity(shortage=np.zeros(len(columns.mean)))
-    rows = [(economic_quantity, np.clip(columns.mean, ranges.low, ranges.high)), *search.steps]
+    first_quantity = unpriced.best_quantity(shortage=np.zeros(len(columns.mean)))
+    rows = [(first_quantity, np.clip(columns.mean, ranges.low, ranges.high)), *search.steps]
     return {
         "item": search.problem.gather(instance.items)[FIRST_ITEMS],
         "order_quantity": np.array([quantity for quantity, _ in rows]),

@@ -1,4 +1,8 @@
-"""Branch and bound on the reorder points, which closes the gap that the dual leaves."""
+"""Branch and bound on the reorder points, which closes the gap that the dual leaves.
+
+At the best prices a few items can be fractional: the bound takes a share of each of two reorder points. A branch
+splits such an item's range of r between the two.
+"""
 
 import heapq
 import itertools
@@ -21,9 +25,6 @@ from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.arrays import Floats, Indices
 from pyomo_inv.support.progress import Progress
 
-# So that among items that are hardly fractional at all, the stake still decides.
-_LEAST_DOUBT = 1e-9
-
 # Work is counted in items priced at the nodes' ascents, so that the same input always gives the same plan. An
 # evaluation of the dual has the overhead of this many items.
 _OVERHEAD_IN_ITEMS = 4000
@@ -31,68 +32,23 @@ _OVERHEAD_IN_ITEMS = 4000
 WORK_A_SECOND = 1.2e6
 # Branching can take exponential time, so it has a cap when the user sets no time limit.
 _DEFAULT_WORK = 60 * WORK_A_SECOND
-FIRST_ITEMS = slice(10)
+FIRST_ITEMS = slice(10)  # those whose Q and r the history shows
 # A limit with this share of room does not bind. The search's own margins are ten times smaller, or less.
 _SLACK = 1e-4
 # A node is closed once its bound is within this share of the gap, so that rounding cannot lose the proof.
 _GAP_USED = 0.9
 _LEAST_GAP = 1e-12
 _MANY_ITEMS = 50_000
+# Added to each item's fractionality, so that the stake still decides among items whose shares are nearly 0 or 1.
+_LEAST_FRACTIONALITY = 1e-9
 
 
-class Cut(NamedTuple):
+class Branch(NamedTuple):
     """These items' r must lie from `low` to `high`."""
 
     items: Indices
     low: float
     high: float
-
-
-def restricted(items: NormalItems, cuts: tuple[Cut, ...]) -> NormalItems:
-    if not cuts:
-        return items
-    touched = np.unique(np.concatenate([cut.items for cut in cuts]))
-    low, high = items.ranges.low[touched], items.ranges.high[touched]
-    for cut in cuts:
-        rows = np.searchsorted(touched, cut.items)
-        low[rows] = np.maximum(low[rows], cut.low)
-        high[rows] = np.minimum(high[rows], cut.high)
-    return items.narrowed(touched, low, np.maximum(high, low))
-
-
-def cuts_for(fractional: Fractional, problem: Problem, root: NormalItems, ranges: Ranges) -> tuple[Cut, ...]:
-    """A cut for each child of the node with these `ranges`, between the points of the fractional item that matters
-    most."""
-    if not len(fractional.items):
-        return ()
-    doubt = fractional.upper_share * (1 - fractional.upper_share) + _LEAST_DOUBT
-    which = int(np.argmax(fractional.stake * doubt))
-    item, lower, upper = fractional.items[which], fractional.lower[which], fractional.upper[which]
-    below = above = fractional.split[which]
-    if root.columns.deviation[item] == 0 and upper == root.columns.mean[item]:
-        below, above = np.nextafter(upper, 0), upper  # the service jumps there
-
-    # Identical items can be taken in order of r, which spares trying each of them in turn.
-    twins = _twins(problem, root, item)
-    spanning = twins[(ranges.low[twins] <= lower) & (ranges.high[twins] >= upper)]
-    at_lower = int((1 - fractional.upper_share[which]) * len(spanning))
-    pivot = spanning[min(at_lower, len(spanning) - 1)]
-    return Cut(twins[twins <= pivot], 0.0, below), Cut(twins[twins >= pivot], above, math.inf)
-
-
-def _twins(problem: Problem, items: NormalItems, item: int) -> Indices:
-    """The items that nothing in the problem tells apart from this one, itself included."""
-    twins = np.flatnonzero(items.columns.demand == items.columns.demand[item])
-    for values in (*items.columns, *problem.cost, items.ranges.low):
-        if isinstance(values, np.ndarray):
-            twins = twins[values[twins] == values[item]]
-    for row in problem.rows:
-        if len(twins) == 1:
-            break
-        coefficients = np.zeros(len(problem))
-        coefficients[row.members] = row.coefficients
-        twins = twins[coefficients[twins] == coefficients[item]]
-    return twins
 
 
 class Candidate(NamedTuple):
@@ -105,7 +61,7 @@ class Candidate(NamedTuple):
 
 
 class Relaxation(NamedTuple):
-    """A node's items, within its cuts, and the highest bound that was found for it."""
+    """A node's items, within its branches, and the highest bound that was found for it."""
 
     items: NormalItems
     ascent: Ascent
@@ -115,7 +71,7 @@ class Relaxation(NamedTuple):
 class _Node:
     bound: float
     number: int
-    cuts: tuple[Cut, ...] = field(compare=False)
+    branches: tuple[Branch, ...] = field(compare=False)
     prices: Floats = field(compare=False)
 
 
@@ -197,21 +153,21 @@ class Search:
             self.rays.append(ascent.point.prices)
         self._seek_policies(relaxation, bound)
 
-        cuts: tuple[Cut, ...] = ()
+        branches: tuple[Branch, ...] = ()
         if bound < self._cutoff:
-            cuts = cuts_for(Fractional.of(ascent), self.problem, self.items, relaxation.items.ranges)
-        for cut in cuts:
-            heapq.heappush(self._open, _Node(bound, next(self._numbers), (*node.cuts, cut), ascent.point.prices))
-        if not cuts:
+            branches = _children(Fractional.of(ascent), self.problem, self.items, relaxation.items.ranges)
+        for branch in branches:
+            heapq.heappush(self._open, _Node(bound, next(self._numbers), (*node.branches, branch), ascent.point.prices))
+        if not branches:
             self._closed_bound = min(self._closed_bound, bound)
         heapq.heappop(self._open)
-        if self.best and (node.cuts or ascent.end is not End.SOLVED):
+        if self.best and (node.branches or ascent.end is not End.SOLVED):
             self.history.append((min(self.bound, self.best.cost), self.best.cost, 0.0))
 
     def _relaxed(self, node: _Node) -> Relaxation:
-        items = restricted(self.items, node.cuts)
+        items = _restricted(self.items, node.branches)
         dual = DualFunction(self.problem, items)
-        if node.cuts:
+        if node.branches:
             return Relaxation(items, ascend(dual, node.prices, self._precision, cutoff=self._cutoff))
         # The root climbs to its peak, so that the gap which is reported is the least that is true.
         return Relaxation(items, ascend(dual, node.prices, self._precision, watch=self._watch_root))
@@ -241,6 +197,52 @@ class Search:
     def _log(self, line: str) -> None:
         if self.options.verbose:
             print(line, file=sys.stderr)
+
+
+def _restricted(items: NormalItems, branches: tuple[Branch, ...]) -> NormalItems:
+    if not branches:
+        return items
+    touched = np.unique(np.concatenate([branch.items for branch in branches]))
+    low, high = items.ranges.low[touched], items.ranges.high[touched]
+    for branch in branches:
+        rows = np.searchsorted(touched, branch.items)
+        low[rows] = np.maximum(low[rows], branch.low)
+        high[rows] = np.minimum(high[rows], branch.high)
+    return items.narrowed(touched, low, np.maximum(high, low))
+
+
+def _children(fractional: Fractional, problem: Problem, root: NormalItems, ranges: Ranges) -> tuple[Branch, ...]:
+    """The two branches of a node with these `ranges`. They split the fractional item that has most at stake."""
+    if not len(fractional.items):
+        return ()
+    fractionality = fractional.upper_share * (1 - fractional.upper_share) + _LEAST_FRACTIONALITY
+    which = int(np.argmax(fractional.stake * fractionality))
+    item, lower, upper = fractional.items[which], fractional.lower[which], fractional.upper[which]
+    below = above = fractional.split[which]
+    if root.columns.deviation[item] == 0 and upper == root.columns.mean[item]:
+        below, above = np.nextafter(upper, 0), upper  # the service jumps there
+
+    # Identical items can be taken in order of r, which spares trying each of them in turn.
+    twins = _twins(problem, root, item)
+    spanning = twins[(ranges.low[twins] <= lower) & (ranges.high[twins] >= upper)]
+    at_lower = int((1 - fractional.upper_share[which]) * len(spanning))
+    pivot = spanning[min(at_lower, len(spanning) - 1)]
+    return Branch(twins[twins <= pivot], 0.0, below), Branch(twins[twins >= pivot], above, math.inf)
+
+
+def _twins(problem: Problem, items: NormalItems, item: int) -> Indices:
+    """The items that nothing in the problem tells apart from this one, itself included."""
+    twins = np.flatnonzero(items.columns.demand == items.columns.demand[item])
+    for values in (*items.columns, *problem.cost, items.ranges.low):
+        if isinstance(values, np.ndarray):
+            twins = twins[values[twins] == values[item]]
+    for row in problem.rows:
+        if len(twins) == 1:
+            break
+        coefficients = np.zeros(len(problem))
+        coefficients[row.members] = row.coefficients
+        twins = twins[coefficients[twins] == coefficients[item]]
+    return twins
 
 
 def _precision(gap: float, size: int) -> float:

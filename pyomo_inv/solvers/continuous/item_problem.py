@@ -9,14 +9,61 @@ from pyomo_inv.model.demand import normal
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.continuous.priced import Items, Point, Priced, Ranges, Start
-from pyomo_inv.solvers.dual.function import Choice, Minimum
+from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, copied, put, take
 from pyomo_inv.support.parallel import in_parallel, spans
 
 _NOT_ZERO = 1e-200
-
 _ROUNDING_ERROR = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class NormalItems:
+    """An `ItemProblem`. It remembers where each item's search ended, so that nearby weights take one pass."""
+
+    columns: Items
+    ranges: Ranges
+    start: Start
+
+    @classmethod
+    def of(cls, instance: Instance, problem: Problem) -> "NormalItems":
+        columns = Items(
+            *problem.demand,
+            problem.gather(instance.backorder_fraction),
+            problem.gather(instance.min_order) if "min_order" in instance.columns else 0.0,
+            problem.gather(instance.max_order) if "max_order" in instance.columns else np.inf,
+        )
+        ranges = _full_ranges(columns, problem.gather(instance.min_reorder_point))
+        return cls(columns, ranges, Start.cold(len(problem)))
+
+    @property
+    def error(self) -> float:
+        return max(self.start.settled**4, _ROUNDING_ERROR)
+
+    def minimum(self, span: slice, weights: Measures, with_bends: bool) -> Minimum:
+        columns, ranges = take(self.columns, span), take(self.ranges, span)
+        priced = Priced.of(columns, weights)
+        best, rivals = priced.minimum(ranges, take(self.start, span))
+        bends = _bends_at(columns, priced, ranges, best) if with_bends else []
+        return Minimum(_priced_policy(columns, best), [_priced_policy(columns, rival) for rival in rivals], bends)
+
+    def subset(self, chosen: Indices) -> "NormalItems":
+        return NormalItems(take(self.columns, chosen), take(self.ranges, chosen), Start.cold(len(chosen)))
+
+    def afresh(self) -> "NormalItems":
+        """The same items with a memory of their own, for weights that are far from the last."""
+        return replace(self, start=Start.cold(len(self.columns.demand)))
+
+    def between(self, low: Floats, high: Floats) -> "NormalItems":
+        """The same items, with new ends for every r."""
+        return replace(self, ranges=Ranges.between(self.columns, low, high))
+
+    def narrowed(self, rows: Indices, low: Floats, high: Floats) -> "NormalItems":
+        """The same items, with new ends for the r of a few."""
+        ranges = copied(self.ranges)
+        put(ranges, rows, Ranges.between(take(self.columns, rows), low, high))
+        return replace(self, ranges=ranges)
 
 
 class Sensitivity(NamedTuple):
@@ -54,7 +101,7 @@ def sensitivity(columns: Items, priced: Priced, point: Point) -> Sensitivity:
     return Sensitivity(by_quantity, give, by_reorder, at_fixed_quantity + coupling * quantity_by_reorder)
 
 
-def bends_at(columns: Items, priced: Priced, ranges: Ranges, point: Point) -> list[Measures]:
+def _bends_at(columns: Items, priced: Priced, ranges: Ranges, point: Point) -> list[Measures]:
     """One for Q and one for r: the measures' slopes, over the root of the priced cost's second derivative."""
     moves = sensitivity(columns, priced, point)
     free = (point.reorder_point > ranges.low) & (point.reorder_point < ranges.high) & (moves.reorder_curvature > 0)
@@ -64,54 +111,6 @@ def bends_at(columns: Items, priced: Priced, ranges: Ranges, point: Point) -> li
 
 def _times(slopes: Measures, factor: Floats) -> Measures:
     return Measures(*(slope * factor for slope in slopes))
-
-
-@dataclass(frozen=True, eq=False)
-class NormalItems:
-    """An `ItemProblem`. It remembers where each item's search ended, so that nearby weights take one pass."""
-
-    columns: Items
-    ranges: Ranges
-    start: Start
-
-    @classmethod
-    def of(cls, instance: Instance, problem: Problem) -> "NormalItems":
-        columns = Items(
-            *problem.demand,
-            problem.gather(instance.backorder_fraction),
-            problem.gather(instance.min_order) if "min_order" in instance.columns else 0.0,
-            problem.gather(instance.max_order) if "max_order" in instance.columns else np.inf,
-        )
-        ranges = _full_ranges(columns, problem.gather(instance.min_reorder_point))
-        return cls(columns, ranges, Start.cold(len(problem)))
-
-    @property
-    def error(self) -> float:
-        return max(self.start.settled**4, _ROUNDING_ERROR)
-
-    def minimum(self, span: slice, weights: Measures, with_bends: bool) -> Minimum:
-        columns, ranges = take(self.columns, span), take(self.ranges, span)
-        priced = Priced.of(columns, weights)
-        best, rivals = priced.minimum(ranges, take(self.start, span))
-        bends = bends_at(columns, priced, ranges, best) if with_bends else []
-        return Minimum(_choice(columns, best), [_choice(columns, rival) for rival in rivals], bends)
-
-    def subset(self, chosen: Indices) -> "NormalItems":
-        return NormalItems(take(self.columns, chosen), take(self.ranges, chosen), Start.cold(len(chosen)))
-
-    def afresh(self) -> "NormalItems":
-        """The same items with a memory of their own, for weights that are far from the last."""
-        return replace(self, start=Start.cold(len(self.columns.demand)))
-
-    def between(self, low: Floats, high: Floats) -> "NormalItems":
-        """The same items, with new ends for every r."""
-        return replace(self, ranges=Ranges.between(self.columns, low, high))
-
-    def narrowed(self, rows: Indices, low: Floats, high: Floats) -> "NormalItems":
-        """The same items, with new ends for the r of a few."""
-        ranges = copied(self.ranges)
-        put(ranges, rows, Ranges.between(take(self.columns, rows), low, high))
-        return replace(self, ranges=ranges)
 
 
 def _full_ranges(columns: Items, low: Floats) -> Ranges:
@@ -127,5 +126,5 @@ def _full_ranges(columns: Items, low: Floats) -> Ranges:
     return ranges
 
 
-def _choice(columns: Items, point: Point) -> Choice:
-    return Choice(point.value, point.order_quantity, point.reorder_point, point.measures(columns))
+def _priced_policy(columns: Items, point: Point) -> PricedPolicy:
+    return PricedPolicy(point.value, point.order_quantity, point.reorder_point, point.measures(columns))

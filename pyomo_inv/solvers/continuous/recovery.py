@@ -1,7 +1,9 @@
-"""From the highest bound, where a few items are fractional between two points, to a feasible policy.
+"""From the highest bound to a feasible policy.
 
-It solves the conditions for a local optimum by Newton's method, in the prices and the held items' r together:
-every limit with a price is used up, and each held item's priced cost is level in r, or r is at an end of its range.
+The bound leaves a few items fractional, with a share at each of two reorder points. They are either rounded to one
+of the two, or held between them. For that, Newton's method solves the conditions for a local optimum, in the prices
+and the held items' r together: every limit with a price is used up, and each held item's priced cost is level in r,
+or r is at an end of its range.
 """
 
 from collections.abc import Iterator
@@ -31,7 +33,7 @@ _WILD_STEP = 100.0
 _MOST_ROUNDINGS = 4
 # Among this many items, rounding the few fractional ones loses next to nothing.
 _MANY_ITEMS = 20_000
-# About one item is fractional for each limit. Far more are twins, which rounding serves better.
+# About one item a limit is fractional. If far more are, they are identical items, which rounding serves better.
 _MOST_HELD_A_LIMIT = 2
 _SAME_SHARE_DIGITS = 6
 # An item that is kept in its valley may still move down by this many deviations.
@@ -39,6 +41,8 @@ _LEEWAY = 0.25
 
 
 class Fractional(NamedTuple):
+    """The items that the highest bound divides between two reorder points."""
+
     items: Indices
     lower: Floats
     upper: Floats
@@ -69,6 +73,75 @@ class Fractional(NamedTuple):
         return self.lower + share * (self.upper - self.lower)
 
 
+def recover(
+    problem: Problem, items: NormalItems, ascent: Ascent, precision: float, cutoff: float
+) -> Iterator[DualPoint]:
+    """Feasible points, the quickest to find first."""
+    if ascent.point.feasible:
+        yield ascent.point
+    if ascent.end is not End.UNDECIDED:
+        return
+    if point := _rounded(problem, items, ascent, precision, cutoff):
+        yield point
+        if len(problem) > _MANY_ITEMS:
+            return
+    if point := _balanced(problem, items, ascent, precision):
+        yield point
+
+
+def _rounded(problem: Problem, items: NormalItems, ascent: Ascent, precision: float, cutoff: float) -> DualPoint | None:
+    """Send each fractional item to one of its points, and let all the others make room. Best among many items."""
+    for _ in range(_MOST_ROUNDINGS):
+        fractional = Fractional.of(ascent)
+        goes_up = _goes_up(fractional.upper_share)
+        point = ascent.point.reorder_point.copy()
+        point[fractional.items] = np.where(
+            goes_up | _all_or_nothing(problem, items, fractional), fractional.upper, fractional.lower
+        )
+        items = _without_jumps(items, point)
+        ascent = ascend(DualFunction(problem, items), ascent.point.prices, precision, cutoff=cutoff)
+        if ascent.end is not End.UNDECIDED:
+            break
+    return ascent.point if ascent.point.feasible else None
+
+
+def _goes_up(shares: Floats) -> Mask:
+    """Each item goes to its nearer point, except that items with one and the same share are divided by it."""
+    _, group, sizes = np.unique(shares.round(_SAME_SHARE_DIGITS), return_inverse=True, return_counts=True)
+    place_by_group = np.argsort(np.argsort(group, kind="stable"))
+    group_starts = np.cumsum(sizes) - sizes
+    place_in_group = place_by_group - group_starts[group]
+    return place_in_group + 0.5 < shares * sizes[group]
+
+
+def _balanced(problem: Problem, items: NormalItems, ascent: Ascent, precision: float) -> DualPoint | None:
+    """Hold the fractional items between their points, where the best policy can be though no priced minimum is."""
+    fractional, prices = Fractional.of(ascent), ascent.point.prices
+    if len(fractional.items) > _MOST_HELD_A_LIMIT * len(prices):
+        return None
+    held = np.where(_all_or_nothing(problem, items, fractional), fractional.upper, fractional.blend)
+    ranges = take(items.ranges, fractional.items)
+    balance = _Balance(problem, _without_jumps(items, ascent.point.reorder_point), fractional.items, ranges)
+    return balance.solve(prices, held, precision)
+
+
+def _all_or_nothing(problem: Problem, items: NormalItems, fractional: Fractional) -> Mask:
+    """Which fractional items have a certain demand, and count towards a service target only at their upper point."""
+    if all(row.measure != "cycle_service" for row in problem.rows):
+        return np.zeros(len(fractional.items), bool)
+    columns = take(items.columns, fractional.items)
+    return (columns.deviation == 0) & (fractional.upper >= columns.mean)
+
+
+def _without_jumps(items: NormalItems, reorder_point: Floats) -> NormalItems:
+    """Ranges that keep each item in the valley, or at the end, where it now is."""
+    mean, deviation, ranges = items.columns.mean, items.columns.deviation, items.ranges
+    can_jump = ranges.low < mean
+    pinned = can_jump & ((reorder_point == ranges.low) | (deviation == 0))
+    low = np.maximum(ranges.low, np.minimum(reorder_point - _LEEWAY * deviation, mean))
+    return items.between(low, np.where(pinned, reorder_point, ranges.high))
+
+
 class _Slopes(NamedTuple):
     """Of the held items."""
 
@@ -77,7 +150,7 @@ class _Slopes(NamedTuple):
     free: Indices  # those that no end of their range holds back
 
 
-class Balance:
+class _Balance:
     """`rows` are the held items, and `ranges` where their r may go. The other items take their minima."""
 
     def __init__(self, problem: Problem, items: NormalItems, rows: Indices, ranges: Ranges) -> None:
@@ -135,72 +208,3 @@ class Balance:
             return None
         sane = (np.abs(in_prices) < _WILD_STEP * (point.prices.sum() + problem.cost_scale)).all()
         return (in_prices, in_held) if sane else None
-
-
-def recover(
-    problem: Problem, items: NormalItems, ascent: Ascent, precision: float, cutoff: float
-) -> Iterator[DualPoint]:
-    """Feasible points, the quickest to find first."""
-    if ascent.point.feasible:
-        yield ascent.point
-    if ascent.end is not End.UNDECIDED:
-        return
-    if point := _rounded(problem, items, ascent, precision, cutoff):
-        yield point
-        if len(problem) > _MANY_ITEMS:
-            return
-    if point := _balanced(problem, items, ascent, precision):
-        yield point
-
-
-def _rounded(problem: Problem, items: NormalItems, ascent: Ascent, precision: float, cutoff: float) -> DualPoint | None:
-    """Send each fractional item to one of its points, and let all the others make room. Best among many items."""
-    for _ in range(_MOST_ROUNDINGS):
-        fractional = Fractional.of(ascent)
-        goes_up = _goes_up(fractional.upper_share)
-        point = ascent.point.reorder_point.copy()
-        point[fractional.items] = np.where(
-            goes_up | _all_or_nothing(problem, items, fractional), fractional.upper, fractional.lower
-        )
-        items = _without_jumps(items, point)
-        ascent = ascend(DualFunction(problem, items), ascent.point.prices, precision, cutoff=cutoff)
-        if ascent.end is not End.UNDECIDED:
-            break
-    return ascent.point if ascent.point.feasible else None
-
-
-def _goes_up(shares: Floats) -> Mask:
-    """Each item goes to its nearer point, except that items with one and the same share are divided by it."""
-    _, group, sizes = np.unique(shares.round(_SAME_SHARE_DIGITS), return_inverse=True, return_counts=True)
-    place_by_group = np.argsort(np.argsort(group, kind="stable"))
-    group_starts = np.cumsum(sizes) - sizes
-    place_in_group = place_by_group - group_starts[group]
-    return place_in_group + 0.5 < shares * sizes[group]
-
-
-def _balanced(problem: Problem, items: NormalItems, ascent: Ascent, precision: float) -> DualPoint | None:
-    """Hold the fractional items between their points, where the best policy can be though no priced minimum is."""
-    fractional, prices = Fractional.of(ascent), ascent.point.prices
-    if len(fractional.items) > _MOST_HELD_A_LIMIT * len(prices):
-        return None
-    held = np.where(_all_or_nothing(problem, items, fractional), fractional.upper, fractional.blend)
-    ranges = take(items.ranges, fractional.items)
-    balance = Balance(problem, _without_jumps(items, ascent.point.reorder_point), fractional.items, ranges)
-    return balance.solve(prices, held, precision)
-
-
-def _all_or_nothing(problem: Problem, items: NormalItems, fractional: Fractional) -> Mask:
-    """Which fractional items have a certain demand, and count towards a service target only at their upper point."""
-    if all(row.measure != "cycle_service" for row in problem.rows):
-        return np.zeros(len(fractional.items), bool)
-    columns = take(items.columns, fractional.items)
-    return (columns.deviation == 0) & (fractional.upper >= columns.mean)
-
-
-def _without_jumps(items: NormalItems, reorder_point: Floats) -> NormalItems:
-    """Ranges that keep each item in the valley, or at the end, where it now is."""
-    mean, deviation, ranges = items.columns.mean, items.columns.deviation, items.ranges
-    can_jump = ranges.low < mean
-    pinned = can_jump & ((reorder_point == ranges.low) | (deviation == 0))
-    low = np.maximum(ranges.low, np.minimum(reorder_point - _LEEWAY * deviation, mean))
-    return items.between(low, np.where(pinned, reorder_point, ranges.high))

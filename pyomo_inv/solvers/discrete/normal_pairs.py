@@ -15,7 +15,7 @@ from pyomo_inv.support.arrays import Floats, Indices, Mask, put, take
 from pyomo_inv.support.parallel import in_parallel, spans
 
 _ITEMS_AT_A_TIME = 8192
-_ROUNDINGS = 5  # up and down in Q and in r, and the other valley
+_ROUNDINGS = 5  # up and down in Q and in r, and the rival minimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +92,8 @@ class NormalPairs:
         for rival in rivals:
             bound = np.where(rival.reorder_point == best.reorder_point, bound, np.minimum(bound, rival.value))
 
-        other_valley = rivals[0] if rivals else best
-        pairs = [self.lattice.near(span, other_valley.order_quantity, other_valley.reorder_point)]
+        runner_up = rivals[0] if rivals else best
+        pairs = [self.lattice.near(span, runner_up.order_quantity, runner_up.reorder_point)]
         for packs, found in ((fewer, with_fewer), (more, with_more)):
             pairs += [Pairs(packs, whole(found.reorder_point)) for whole in (np.floor, np.ceil)]
         return Pairs(*map(np.stack, zip(*pairs, strict=True))), bound

@@ -114,7 +114,7 @@ class PairModel(Protocol):
         """Whether each pair meets those of its item's floors that the lattice does not ensure. A higher r helps."""
 
     def guesses(self, span: slice, weights: Measures) -> list[Pairs]:
-        """A pair near each valley of the priced cost. There are as many whatever the weights."""
+        """A pair near each local minimum of the priced cost. Their number does not depend on the weights."""
 
     def least_cost(self, boxes: Boxes, weights: Measures) -> Floats:
         """A proved lower bound on the priced cost of the pairs in each box that meet the floors."""

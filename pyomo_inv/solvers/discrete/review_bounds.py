@@ -85,46 +85,6 @@ class Enclosure:
         return Enclosure(1 / low + 1 / high - sag / 2, margin=sag / 2) - self.times(steepness)
 
 
-def convex(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floats, Floats]) -> Enclosure:
-    """A falling convex function of an exact argument, from its values and rates of fall at the argument's two ends.
-
-    It lies below its chord and above both tangents.
-    """
-    width = 2 * argument.reach
-    fall = (values[0] - values[1]) / np.maximum(width, _NOT_ZERO)
-    steeper, gentler = np.maximum(falls[0] - fall, 0.0), np.maximum(fall - falls[1], 0.0)
-    sag = width * steeper * gentler / np.maximum(steeper + gentler, _NOT_ZERO)
-    return _line(argument, (values[0] + values[1] - sag) / 2, fall, sag / 2)
-
-
-def falling(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floats, Floats]) -> Enclosure:
-    """Likewise for a function whose rate of fall has one peak, so that it is least at one of the ends."""
-    fall = np.minimum(*falls)
-    unexplained = np.maximum(values[0] - values[1] - 2 * argument.reach * fall, 0.0)
-    return _line(argument, (values[0] + values[1]) / 2, fall, unexplained / 2)
-
-
-def highest(*floors: Enclosure) -> Enclosure:
-    """Of several enclosures whose undersides lie below one function, the one whose underside is highest midway."""
-    best = floors[0]
-    for other in floors[1:]:
-        best = either(other.centre - other.margin > best.centre - best.margin, other, best)
-    return best
-
-
-def either(condition: Mask, this: Enclosure, that: Enclosure) -> Enclosure:
-    """The underside of `this` where the condition holds, and of `that` elsewhere."""
-    return Enclosure(
-        np.where(condition, this.centre - this.margin, that.centre - that.margin),
-        np.where(condition, this.by_point, that.by_point),
-        np.where(condition, this.by_quantity, that.by_quantity),
-    )
-
-
-def _line(argument: Enclosure, centre: Floats, fall: Floats, margin: Floats) -> Enclosure:
-    return Enclosure(centre, -fall * argument.by_point, -fall * argument.by_quantity, margin)
-
-
 class Floor(NamedTuple):
     """Two bounds on a measure. The plane is the better in a small box, and the level in a large one."""
 
@@ -186,8 +146,8 @@ class ReviewBounds:
 
     def chance_of_shortage(self) -> Floor:
         at_point, at_top = self._one_step_up(self._shortfall), self._one_step_up(self._top_shortfall)
-        shortages = falling(self._point, at_point, _tails(self._shortfall))
-        shortages -= falling(self._top, at_top, _tails(self._top_shortfall))
+        shortages = _falling(self._point, at_point, _tails(self._shortfall))
+        shortages -= _falling(self._top, at_top, _tails(self._top_shortfall))
         least_density = np.minimum(self._shortfall[0].tail, self._top_shortfall[1].tail)
         level = np.maximum(
             (at_point[1] - at_top[0]) / self._ordered_ends[1],
@@ -197,7 +157,7 @@ class ReviewBounds:
         lasting = backlog.chance + least_tilt * backlog.chance_per_tilt
         plane, level = (shortages * self._per_ordered).plus(lasting), np.minimum(level + lasting, 1.0)
         # The formula is cut off at 1, which a plane that passes 1 does not allow for.
-        return _floor(either(plane.centre - plane.margin + plane.reach <= 1, plane, Enclosure(level)), level)
+        return _floor(_either(plane.centre - plane.margin + plane.reach <= 1, plane, Enclosure(level)), level)
 
     @once
     def _units_short(self) -> Floor:
@@ -220,7 +180,7 @@ class ReviewBounds:
         cycle = (self._quantity * self._per_ordered).plus(-made_up_for)
         shortest = np.maximum(self._quantities[0] / self._ordered_ends[0] - made_up_for, 0.0)
         # The product of two undersides is an underside only if one of them is nowhere negative.
-        cycle = either(cycle.least > 0, cycle, Enclosure(shortest))
+        cycle = _either(cycle.least > 0, cycle, Enclosure(shortest))
         return _floor((self._units_short.plane * cycle).times(lost), lost * self._units_short.level * shortest)
 
     def _mean_over_positions(self, at_point: LossesAtEnds, at_top: LossesAtEnds) -> Floor:
@@ -228,17 +188,57 @@ class ReviewBounds:
         by_sums = (self._second_loss(self._point, at_point) - self._second_loss(self._top, at_top)) * self._per_quantity
         least_fall = np.minimum(at_point[0].tail, at_top[1].tail)
         by_line = (Enclosure(self._tops[1]) - self._mean_position).times(least_fall).plus(at_top[1].first)
-        return _floor(highest(by_sums, by_line), (at_point[1].second - at_top[1].second) / self._quantities[1])
+        return _floor(_highest(by_sums, by_line), (at_point[1].second - at_top[1].second) / self._quantities[1])
 
     def _one_step_up(self, ends: LossesAtEnds) -> Ends:
         return one_step_up(ends[0], self._grain), one_step_up(ends[1], self._grain)
 
     def _second_loss(self, argument: Enclosure, ends: LossesAtEnds) -> Enclosure:
-        return convex(argument, (ends[0].second, ends[1].second), (one_step_up(ends[0], self._grain), ends[1].first))
+        return _convex(argument, (ends[0].second, ends[1].second), (one_step_up(ends[0], self._grain), ends[1].first))
+
+
+def _convex(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floats, Floats]) -> Enclosure:
+    """A falling convex function of an exact argument, from its values and rates of fall at the argument's two ends.
+
+    It lies below its chord and above both tangents.
+    """
+    width = 2 * argument.reach
+    fall = (values[0] - values[1]) / np.maximum(width, _NOT_ZERO)
+    steeper, gentler = np.maximum(falls[0] - fall, 0.0), np.maximum(fall - falls[1], 0.0)
+    sag = width * steeper * gentler / np.maximum(steeper + gentler, _NOT_ZERO)
+    return _line(argument, (values[0] + values[1] - sag) / 2, fall, sag / 2)
+
+
+def _falling(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Floats, Floats]) -> Enclosure:
+    """Likewise for a function whose rate of fall has one peak, so that it is least at one of the ends."""
+    fall = np.minimum(*falls)
+    unexplained = np.maximum(values[0] - values[1] - 2 * argument.reach * fall, 0.0)
+    return _line(argument, (values[0] + values[1]) / 2, fall, unexplained / 2)
+
+
+def _highest(*floors: Enclosure) -> Enclosure:
+    """Of several enclosures whose undersides lie below one function, the one whose underside is highest midway."""
+    best = floors[0]
+    for other in floors[1:]:
+        best = _either(other.centre - other.margin > best.centre - best.margin, other, best)
+    return best
+
+
+def _either(condition: Mask, this: Enclosure, that: Enclosure) -> Enclosure:
+    """The underside of `this` where the condition holds, and of `that` elsewhere."""
+    return Enclosure(
+        np.where(condition, this.centre - this.margin, that.centre - that.margin),
+        np.where(condition, this.by_point, that.by_point),
+        np.where(condition, this.by_quantity, that.by_quantity),
+    )
+
+
+def _line(argument: Enclosure, centre: Floats, fall: Floats, margin: Floats) -> Enclosure:
+    return Enclosure(centre, -fall * argument.by_point, -fall * argument.by_quantity, margin)
 
 
 def _first_loss(argument: Enclosure, ends: LossesAtEnds) -> Enclosure:
-    return convex(argument, (ends[0].first, ends[1].first), _tails(ends))
+    return _convex(argument, (ends[0].first, ends[1].first), _tails(ends))
 
 
 def _tails(ends: LossesAtEnds) -> Ends:
@@ -246,4 +246,4 @@ def _tails(ends: LossesAtEnds) -> Ends:
 
 
 def _floor(plane: Enclosure, level: Floats) -> Floor:
-    return Floor(highest(plane, Enclosure(level)), level)
+    return Floor(_highest(plane, Enclosure(level)), level)

@@ -117,14 +117,14 @@ class ReviewPairs:
         # Under a floor, the climb from r = 0 would take many look-ups.
         has_floor = np.isfinite(self.allowed.units_short[span]) | np.isfinite(self.allowed.cycle_service[span])
         least_point = np.where(has_floor, items.ranges.low[span], lattice.lowest)
-        valleys = [(best.order_quantity / lattice.pack, best.reorder_point), (lattice.fewest, least_point)]
+        starts = [(best.order_quantity / lattice.pack, best.reorder_point), (lattice.fewest, least_point)]
         if review := self.process.review:
             holding = (weights.average_stock + weights.peak_stock) * review
             shortage = weights.units_short + weights.cycle_service * review / lattice.deviation
             z = normal.z_exceeded_with(np.clip(holding / (holding + shortage), 1e-12, 0.5))
             level = lattice.pipeline + self.process.rate[span] * review / 2 + z * lattice.deviation
-            valleys.append((lattice.fewest, level - lattice.fewest * lattice.pack / 2))
-        return [self.lattice.nearest(span, packs, point) for packs, point in valleys]
+            starts.append((lattice.fewest, level - lattice.fewest * lattice.pack / 2))
+        return [self.lattice.nearest(span, packs, point) for packs, point in starts]
 
     def least_cost(self, boxes: Boxes, weights: Measures) -> Floats:
         rows, pack = boxes.rows, self.lattice.pack[boxes.rows]

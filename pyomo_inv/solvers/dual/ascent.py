@@ -14,17 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint, ItemProblem
-from pyomo_inv.solvers.dual.newton_step import Model, Step, best_step
+from pyomo_inv.solvers.dual.newton_step import DualModel, Step, best_step
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
+# Among many items, the search starts from the prices of a sample. Its size is the greatest of these three.
 _SMALLEST_SAMPLE = 6000
 _SAMPLED_SHARE = 0.02
 _ITEMS_A_LIMIT = 100
 # A sample that is a greater share of the items than this saves too little to pay for itself.
 _GREATEST_SHARE = 0.25
 # The sample's own error is larger than this.
-_PRECISION = 1e-4
+_SAMPLE_PRECISION = 1e-4
 # In an item's importance, its part in a limit on stock counts this much against its part in the cost.
 _STOCK_IMPORTANCE = 0.5
 
@@ -73,7 +74,7 @@ DEFAULT_TUNING = Tuning()
 
 class End(Enum):
     SOLVED = auto()  # the items' minima are a feasible policy that costs what the bound says
-    UNDECIDED = auto()  # the highest bound found has some items fractional between two policies
+    UNDECIDED = auto()  # the highest bound found divides some items between two policies
     BEST_IN_BOX = auto()  # no prices within the box give a higher bound
     CUT_OFF = auto()  # the bound passed the cutoff
     INFEASIBLE = auto()  # the prices are a ray that proves it
@@ -160,7 +161,7 @@ class _Climb:
     def propose(self) -> Step:
         """The best step within the trust region, by the model."""
         point, tuning = self._point, self.tuning
-        model = Model(point.excess + self._margins, point.curvature, point.kinks)
+        model = DualModel(point.excess + self._margins, point.curvature, point.kinks)
         step = best_step(model, *self._region())
         # Staying put loses nothing, so a step that does comes of rounding, in a region that is far too wide.
         while step.gain < -self._enough and self._radius.max() > tuning.narrowest_radius:
@@ -300,7 +301,7 @@ def sampled_prices(problem: Problem, items_at: Callable[[Indices], ItemProblem])
         return zeros
     sample = weighted_sample(problem, size)
     dual = DualFunction(sample.problem, items_at(sample.chosen))
-    ascent = ascend(dual, zeros, _PRECISION, tuning=Tuning(kink_precision=1.0))
+    ascent = ascend(dual, zeros, _SAMPLE_PRECISION, tuning=Tuning(kink_precision=1.0))
     return ascent.point.prices if ascent.end in (End.SOLVED, End.UNDECIDED) else zeros
 
 

@@ -27,13 +27,16 @@ _MOST_KINKS = 2000
 _FEWEST_KINKS_A_CHUNK = 100
 
 
-class Choice(NamedTuple):
+class PricedPolicy(NamedTuple):
     """One policy for each item of a span."""
 
     value: Floats  # the measures times their weights
     order_quantity: Floats
     reorder_point: Floats
     measures: Measures
+
+
+Choice = PricedPolicy  # the name by which discrete/ still imports it
 
 
 class Minimum(NamedTuple):
@@ -47,8 +50,8 @@ class Minimum(NamedTuple):
     The bound needs only `best`. The other two guide the search, which is slow without either.
     """
 
-    best: Choice
-    rivals: Sequence[Choice] = ()
+    best: PricedPolicy
+    rivals: Sequence[PricedPolicy] = ()
     bends: Iterable[Measures] = ()
 
 
@@ -87,45 +90,6 @@ class Kinks(NamedTuple):
         if len(parts) < 2:
             return parts[0] if parts else cls.none(limits)
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def kinks_between(chunk: Chunk, weights: Measures, best: Choice, rival: Choice, most: int, limits: int) -> Kinks:
-    """The kinks of one rival for each item of the chunk, or a weighted sample of `most` of them."""
-    lead = rival.value - best.value
-    distance = np.abs(rival.reorder_point - best.reorder_point)
-    distance = np.where(distance > 0, distance, np.abs(rival.order_quantity - best.order_quantity))
-    if len(lead) <= most:
-        rows = np.flatnonzero(distance)
-        weight = np.ones(len(rows))
-    else:
-        stock_at_stake = (weights.average_stock + weights.peak_stock) * distance
-        service_at_stake = weights.cycle_service * np.abs(rival.measures.cycle_service - best.measures.cycle_service)
-        rows, weight = _priority_sample(lead, stock_at_stake + service_at_stake, most)
-    jump = Measures(*map(np.subtract, take(rival.measures, rows), take(best.measures, rows)))
-    change = np.zeros((len(rows), limits))
-    change[:, chunk.limits] = chunk.spread(jump, rows).T
-    items = rows + chunk.span.start
-    return Kinks(items, rival.order_quantity[rows], rival.reorder_point[rows], lead[rows], change, weight)
-
-
-def _priority_sample(lead: Floats, stake: Floats, size: int) -> tuple[Indices, Floats]:
-    """Keep every large, near tie, and let a few of the others stand for them all.
-
-    See Duffield, Lund and Thorup (2007), "Priority sampling for estimation of arbitrary subset sums", J. ACM 54(6).
-    """
-    importance = stake * stake / (lead + _TIE * stake + _NOT_ZERO)
-    priority = importance * _lottery()[: len(lead)]
-    order = np.argpartition(priority, -size - 1)
-    threshold = priority[order[-size - 1]]
-    rows = np.sort(order[-size:])
-    rows = rows[importance[rows] > 0]
-    return rows, np.maximum(threshold / importance[rows], 1.0)
-
-
-@cache
-def _lottery() -> Floats:
-    """1/u for evenly spread u in (0, 1). Fixed, so that the sample changes smoothly from step to step."""
-    return 1 / (np.arange(1, CHUNK_SIZE + 1) * _GOLDEN_RATIO % 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +144,7 @@ class DualFunction:
                 float(best.value.sum()),
                 chunk.usage(best.measures),
                 chunk.curvature(bends if with_bends else ()),
-                [kinks_between(chunk, weights, best, rival, most_kinks, limits) for rival in rivals],
+                [_kinks_between(chunk, weights, best, rival, most_kinks, limits) for rival in rivals],
             )
 
         parts = in_parallel(part_of, problem.chunks)
@@ -204,3 +168,44 @@ class DualFunction:
 
         allowed = float(ray @ problem.allowed)
         return sum(in_parallel(least_use, problem.costless.chunks)) > allowed
+
+
+def _kinks_between(
+    chunk: Chunk, weights: Measures, best: PricedPolicy, rival: PricedPolicy, most: int, limits: int
+) -> Kinks:
+    """The kinks of one rival for each item of the chunk, or a weighted sample of `most` of them."""
+    lead = rival.value - best.value
+    distance = np.abs(rival.reorder_point - best.reorder_point)
+    distance = np.where(distance > 0, distance, np.abs(rival.order_quantity - best.order_quantity))
+    if len(lead) <= most:
+        rows = np.flatnonzero(distance)
+        weight = np.ones(len(rows))
+    else:
+        stock_at_stake = (weights.average_stock + weights.peak_stock) * distance
+        service_at_stake = weights.cycle_service * np.abs(rival.measures.cycle_service - best.measures.cycle_service)
+        rows, weight = _priority_sample(lead, stock_at_stake + service_at_stake, most)
+    jump = Measures(*map(np.subtract, take(rival.measures, rows), take(best.measures, rows)))
+    change = np.zeros((len(rows), limits))
+    change[:, chunk.limits] = chunk.spread(jump, rows).T
+    items = rows + chunk.span.start
+    return Kinks(items, rival.order_quantity[rows], rival.reorder_point[rows], lead[rows], change, weight)
+
+
+def _priority_sample(lead: Floats, stake: Floats, size: int) -> tuple[Indices, Floats]:
+    """Keep every large, near tie, and let a few of the others stand for them all.
+
+    See Duffield, Lund and Thorup (2007), "Priority sampling for estimation of arbitrary subset sums", J. ACM 54(6).
+    """
+    importance = stake * stake / (lead + _TIE * stake + _NOT_ZERO)
+    priority = importance * _lottery()[: len(lead)]
+    order = np.argpartition(priority, -size - 1)
+    threshold = priority[order[-size - 1]]
+    rows = np.sort(order[-size:])
+    rows = rows[importance[rows] > 0]
+    return rows, np.maximum(threshold / importance[rows], 1.0)
+
+
+@cache
+def _lottery() -> Floats:
+    """1/u for evenly spread u in (0, 1). Fixed, so that the sample changes smoothly from step to step."""
+    return 1 / (np.arange(1, CHUNK_SIZE + 1) * _GOLDEN_RATIO % 1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
-from pyomo_inv.model.measures import Measures, Policy
+from pyomo_inv.model.measures import Measures, Policy, economic_quantity
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, take
 from pyomo_inv.support.parallel import CHUNK_SIZE, spans
 
@@ -174,7 +174,7 @@ class Problem:
         """About what each item costs without limits."""
         demand, cost = self.demand, self.cost
         stock = cost.average_stock + cost.peak_stock
-        return (np.sqrt(demand.yearly * cost.orders / stock * 2) + demand.deviation) * stock
+        return (economic_quantity(demand.yearly, cost.orders, stock) + demand.deviation) * stock
 
     @cached_property
     def cost_scale(self) -> float:
@@ -199,7 +199,7 @@ class Problem:
         return np.array([row.measure in free and free[row.measure][row.members].any() for row in self.rows], bool)
 
     def subset(self, chosen: Indices, copies: Any = 1.0) -> "Problem":
-        """These items, in ascending order, each incumbent for `copies` of itself under the same bounds."""
+        """These items, in ascending order, each counted `copies` times, under the same bounds."""
         copies = np.broadcast_to(copies, len(chosen))
         rows = []
         for row in self.rows:

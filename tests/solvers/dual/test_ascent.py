@@ -37,19 +37,19 @@ def test_a_smooth_kind_reaches_the_textbook_optimum():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_kind_with_only_rivals_reaches_the_bound_of_the_linear_program(seed):
-    instance, menu = toy_instance(12, seed), np.array([10.0, 20, 40, 80])
+    instance, quantities = toy_instance(12, seed), np.array([10.0, 20, 40, 80])
     bounds = [20 * instance.columns["unit_space"].sum(), instance.demand.sum() / 20]  # what Q = 20 uses
     instance = instance.with_bounds(space=bounds[0], max_orders=bounds[1])
-    orders = instance.demand[:, None] / menu
-    costs = instance.order_cost[:, None] * orders + instance.holding_cost[:, None] * menu / 2
-    uses = [np.outer(instance.columns["unit_space"], menu).ravel(), orders.ravel()]
+    orders = instance.demand[:, None] / quantities
+    costs = instance.order_cost[:, None] * orders + instance.holding_cost[:, None] * quantities / 2
+    uses = [np.outer(instance.columns["unit_space"], quantities).ravel(), orders.ravel()]
     mixed = linprog(costs.ravel(), uses, bounds, np.kron(np.eye(12), np.ones(4)), np.ones(12))
 
-    ascent = ascend(DualFunction(Problem.of(instance), LotsFromAList(instance.demand, menu)), np.zeros(2), 1e-10)
+    ascent = ascend(DualFunction(Problem.of(instance), LotsFromAList(instance.demand, quantities)), np.zeros(2), 1e-10)
     assert ascent.end is End.UNDECIDED
     assert ascent.bound == pytest.approx(mixed.fun, rel=1e-9)
     kinks = ascent.point.kinks
-    shares_of_rivals = mixed.x.reshape(12, 4)[kinks.items, np.searchsorted(menu, kinks.order_quantity)]
+    shares_of_rivals = mixed.x.reshape(12, 4)[kinks.items, np.searchsorted(quantities, kinks.order_quantity)]
     assert ascent.shares == pytest.approx(shares_of_rivals, abs=1e-5)
 
 

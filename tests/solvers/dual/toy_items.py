@@ -6,7 +6,7 @@ import numpy as np
 
 import pyomo_inv as inv
 from pyomo_inv.model.measures import Measures, weighted_sum
-from pyomo_inv.solvers.dual.function import Choice, Minimum
+from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy
 
 
 def toy_instance(size, seed=0, **bounds):
@@ -19,7 +19,7 @@ def toy_instance(size, seed=0, **bounds):
 def lot(demand, quantity, weights):
     zero = np.zeros(len(demand))
     measures = Measures(demand / quantity, zero, quantity / 2, quantity, zero)
-    return Choice(weighted_sum(weights, measures), quantity, zero, measures)
+    return PricedPolicy(weighted_sum(weights, measures), quantity, zero, measures)
 
 
 @dataclass
@@ -44,11 +44,11 @@ class LotsFromAList:
     """One of a few Q, the same for every item: all kinks, and no curvature."""
 
     demand: np.ndarray
-    menu: np.ndarray
+    quantities: np.ndarray
     error = 1e-14
 
     def minimum(self, span, weights, with_bends):
         demand = self.demand[span]
-        lots = [lot(demand, np.full(len(demand), quantity), weights) for quantity in self.menu]
-        best = self.menu[np.argmin([choice.value for choice in lots], axis=0)]
+        lots = [lot(demand, np.full(len(demand), quantity), weights) for quantity in self.quantities]
+        best = self.quantities[np.argmin([choice.value for choice in lots], axis=0)]
         return Minimum(lot(demand, best, weights), rivals=lots)
