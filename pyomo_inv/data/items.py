@@ -1,29 +1,219 @@
-"""What a history's attributes say of its items: the model's columns, and the details that a buyer needs."""
+"""What a business knows of its items apart from their demand, read from a history's attributes and checked."""
 
+import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_inv.data.history import History
+from pyomo_inv.model import measures
 from pyomo_inv.model.columns import SOURCE_COLUMNS, Column, numbers
-from pyomo_inv.support.arrays import Cells, Floats, Mask
+from pyomo_inv.model.demand_columns import ALL_COLUMNS
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import HEADER, NUMBER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
 from pyomo_inv.tables.durations import in_days
-from pyomo_inv.tables.headers import DETAILS, STILL_SOLD, assign, meaning, plain, time_unit, words_of
+from pyomo_inv.tables.headers import (
+    DETAILS,
+    ITEM,
+    STILL_SOLD,
+    Vocabulary,
+    assign,
+    find,
+    meaning,
+    plain,
+    time_unit,
+    words_of,
+)
 
 # It keeps the model from abandoning an item, and makes the problem convex.
 DEFAULT_MIN_SERVICE = 0.5
 
-_SHELF_LIFE = Column("the time for which an item keeps", np.inf, restriction=True)
+PLACE: Vocabulary = {
+    "warehouse": "warehouse code, warehouse id, warehouse name, whse, wh, reorder_levels.warehouse, lager, entrepôt, "
+    "almacén | location, location code, location id, location name, storage location, lagerort, standort | "
+    "store, store id, store no, store code, store name, site, site id, site code, branch, depot, plant, dc, shop, "
+    "outlet, facility, filiale, werk, magasin, tienda"
+}
+_SHELF_LIFE = Column("the time for which an item keeps", math.inf, restriction=True)
+_OVERRIDE = Column("the units a year that you expect", math.inf, restriction=True)
 _ENDED = (
     r"discontinu.*|obsolete|inactive|not active|end of life|eol|phased? ?out|phasing out|delisted|archived|disabled|"
     r"retired|deleted|do not (re)?order|run ?out|auslauf.*|ausgelaufen|inaktiv|"
     r"descatalogado|inactivo|inactif|arr[êe]t[ée]"
 )
+
+
+class _ModelColumn:
+    """One of the model's columns as an attribute, which is its default for all items if it was not given."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, items: "Items | None", owner: type) -> Floats:
+        if items is None:
+            return self  # type: ignore[return-value]
+        return items.columns.get(self._name, np.broadcast_to(ALL_COLUMNS[self._name].default or 0.0, len(items)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Items:
+    """Each item is a product at a location, with a supplier. Every array has an entry an item.
+
+    Attributes:
+        names: The items' names, as the history has them.
+        key: The columns that were joined to make the names, by their headers, if there were several.
+        supplier: Who each item is bought from. It is blank where that is not given.
+        description: What a buyer knows each item by. It is blank where that is not given.
+        shelf_life: The days for which each item keeps. It is infinite for one that does not expire.
+        discontinued: Which items are no longer to be ordered.
+        columns: The costs, lead times, packs and floors under the model's names, and the user's other columns.
+    """
+
+    names: Cells
+    key: Mapping[str, Cells]
+    supplier: Cells
+    description: Cells
+    shelf_life: Floats
+    discontinued: Mask
+    columns: Mapping[str, Cells]
+
+    order_cost = _ModelColumn()
+    holding_cost = _ModelColumn()
+    backorder_cost = _ModelColumn()
+    goodwill_cost = _ModelColumn()
+    backorder_fraction = _ModelColumn()
+    lead_time_days = _ModelColumn()
+    lead_time_sd_days = _ModelColumn()
+    pack_size = _ModelColumn()
+    min_order = _ModelColumn()
+    max_order = _ModelColumn()
+    max_reorder_point = _ModelColumn()
+    min_service = _ModelColumn()
+    min_fill_rate = _ModelColumn()
+
+    @classmethod
+    def of(cls, history: History, columns: Mapping[str, Cells]) -> "Items":
+        """The items of a history, given the columns of its `item_table` as the model has checked them."""
+        size = len(history.items)
+        unknown: dict[str, Cells] = {
+            "supplier": np.full(size, "", object),
+            "description": np.full(size, "", object),
+            "shelf_life": np.full(size, np.inf),
+            "discontinued": np.zeros(size, bool),
+        }
+        key = {header: as_texts(history.attributes[header]) for header in history.keys if header in history.attributes}
+        return cls(history.items, key, columns=columns, **(unknown | item_details(history, unknown)))
+
+    @cached_property
+    def identity(self) -> "Identity":
+        """The products and the locations, with what had to be assumed to tell them."""
+        return identify(self.names, [KeyPart([header], part) for header, part in self.key.items()], self.columns)
+
+    @property
+    def product(self) -> Cells:
+        """Each item's product. It is the item's name, unless the key has a part for it."""
+        return self.identity.product
+
+    @property
+    def location(self) -> Cells | None:
+        """Where each item is stocked, if that is known."""
+        return self.identity.location
+
+    @property
+    def unit_cost(self) -> Floats | None:
+        """What one unit costs to buy, if that is known."""
+        return self.columns.get("unit_cost")
+
+    @cached_property
+    def shortage_cost(self) -> Floats:
+        """The cost of one unit short, with the margin that a lost sale loses."""
+        price = self.columns.get("price")
+        margin = 0.0 if price is None or self.unit_cost is None else price - self.unit_cost
+        return measures.shortage_cost(self.backorder_fraction, self.backorder_cost, self.goodwill_cost, margin)
+
+    @cached_property
+    def forecast_override(self) -> Floats:
+        """The planner's own forecast in units a year. It is infinite where there is none."""
+        # It is checked when it is first read, so that it cannot stop a backtest, which makes no use of it.
+        given = self.columns.get("forecast_override", np.full(len(self), np.inf))
+        override, faults = numbers("forecast_override", _OVERRIDE, given, self.names)
+        if faults:
+            raise InputError(*faults)
+        return override
+
+    def select(self, rows: Indices) -> "Items":
+        """The items at these positions."""
+        return replace(
+            self,
+            names=self.names[rows],
+            key={header: part[rows] for header, part in self.key.items()},
+            supplier=self.supplier[rows],
+            description=self.description[rows],
+            shelf_life=self.shelf_life[rows],
+            discontinued=self.discontinued[rows],
+            columns={name: cells[rows] for name, cells in self.columns.items()},
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"<Items: {len(self):,}>"
+
+
+class KeyPart(NamedTuple):
+    """One of the columns that together name an item, with any headers that it is known by."""
+
+    headers: Sequence[str]
+    values: Cells
+
+
+class Identity(NamedTuple):
+    product: Cells
+    location: Cells | None
+    is_product_known: bool = True  # if not, the whole names stand for the products
+    is_location_guessed: bool = False
+
+
+def identify(names: Cells, key: Sequence[KeyPart], columns: Mapping[str, Cells]) -> Identity:
+    """The parts of a key are told apart by their headers. Of two parts, one is enough to tell the other.
+
+    A column `warehouse` goes before the key, so that an item sheet can give "North" the location "NORTH/Stock".
+    """
+    position = find(list(columns), "warehouse")
+    stated = None if position is None else as_texts(list(columns.values())[position])
+    headers = [part.headers for part in key]
+    product, place = best_fitting(headers, ITEM), best_fitting(headers, PLACE)
+    if len(key) == 2 and product is None and place is not None:
+        product = 1 - place
+
+    if product is None:
+        return Identity(names, stated, is_product_known=False)
+    if stated is not None:
+        return Identity(key[product].values, stated)
+    if place is not None:
+        return Identity(key[product].values, key[place].values)
+    if len(key) == 2:
+        return Identity(key[product].values, key[1 - product].values, is_location_guessed=True)
+    return Identity(key[product].values, None)
+
+
+def best_fitting(headers: Sequence[Sequence[str]], vocabulary: Vocabulary) -> int | None:
+    """The position of the column with a header that fits the vocabulary best. The first wins a tie."""
+    ranked = [
+        (found[0], position)
+        for position, own in enumerate(headers)
+        for header in own
+        if (found := meaning(header, vocabulary))
+    ]
+    return min(ranked)[1] if ranked else None
 
 
 def item_table(history: History) -> dict[str, Cells]:
@@ -82,10 +272,10 @@ def _header_of(name: str, headers: list[str]) -> str | None:
     """Of two that fit alike, the first will do for a text. For a figure the user must choose."""
     vocabulary = {name: DETAILS[name]}
     if _READERS[name] is _texts:
-        ranks = {header: found[0] for header in headers if (found := meaning(header, vocabulary))}
-        return min(ranks, key=ranks.__getitem__, default=None)
-    positions = assign(headers, vocabulary, {})
-    return headers[positions[name]] if positions else None
+        position = best_fitting([[header] for header in headers], vocabulary)
+    else:
+        position = assign(headers, vocabulary, {}).get(name)
+    return None if position is None else headers[position]
 
 
 def _texts(header: str, cells: Cells, items: Cells) -> Cells:

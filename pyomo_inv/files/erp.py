@@ -1,10 +1,10 @@
 """A plan as an ERP system sees it: a reordering rule for each product and place, in the columns that it imports.
 
-A key of several columns gives names such as "A/North", and leaves its parts as columns. The names are taken apart
-against those columns, so that it does not matter which command joined them, or which file they have been through.
-
 When the stock is strictly below the minimum, Odoo orders the maximum less the stock, rounded to a multiple: up in
 versions 17 and 19, and down in 18. With Q as the multiple, the right maximum makes that the plan's own order.
+
+The rules are taken from each system's source: Odoo's stock_orderpoint.py, ERPNext's reorder_item.py, and Business
+Central's codeunit Inventory Profile Offsetting.
 """
 
 import hashlib
@@ -16,6 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_inv.data.items import PLACE as PLACE
+from pyomo_inv.data.items import Items, KeyPart, best_fitting, identify
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Cells, Floats, Mask
@@ -23,14 +25,8 @@ from pyomo_inv.support.diagnostics import FILE, NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import as_text, as_texts
-from pyomo_inv.tables.headers import ITEM, Vocabulary, find, meaning
+from pyomo_inv.tables.headers import Vocabulary, meaning
 
-PLACE: Vocabulary = {
-    "warehouse": "warehouse code, warehouse id, warehouse name, whse, wh, reorder_levels.warehouse, lager, entrepôt, "
-    "almacén | location, location code, location id, location name, storage location, lagerort, standort | "
-    "store, store id, store no, store code, store name, site, site id, site code, branch, depot, plant, dc, shop, "
-    "outlet, facility, filiale, werk, magasin, tienda"
-}
 # The parts of a key are joined by a slash, and a slash within a part is doubled.
 _PART = re.compile(r"(?:[^/]|//)+")
 
@@ -51,67 +47,6 @@ class ProductsAndPlaces(NamedTuple):
     places: Cells | None
 
 
-def products_and_places(instance: Instance, notes: Notes) -> ProductsAndPlaces:
-    """A column `warehouse` gives the place. Without one it is the part of the key that is no product."""
-    position = find(list(instance.columns), "warehouse")
-    stated = None if position is None else as_texts(list(instance.columns.values())[position])
-    parts = _parts(instance.items)
-    headers = [_headers_of(part, instance.columns) for part in parts]
-    product, place = _best_part(headers, ITEM), _best_part(headers, PLACE)
-
-    if len(parts) == 2 and product is None and place is not None:
-        product = 1 - place
-    if product is None:
-        if parts and (stated is None or any(headers)):
-            notes.warn(
-                "names-exported-whole",
-                f"Names such as {instance.items[0]!r} are exported whole, as products. If they join a product and "
-                "a place, give the table those parts as the columns 'sku' and 'warehouse'.",
-            )
-        return ProductsAndPlaces(instance.items, stated)
-    if stated is not None:
-        return ProductsAndPlaces(parts[product], stated)
-    if len(parts) == 2 and place is None:
-        place = 1 - product
-        notes.warn(
-            "location-guessed",
-            f"The other part of the key, as in {parts[place][0]!r}, is exported as the place of stock. "
-            "If it is none, give " + _ONE_WAREHOUSE + ".",
-        )
-    return ProductsAndPlaces(parts[product], None if place is None else parts[place])
-
-
-def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:
-    """The position of the header that fits the vocabulary best. The first wins a tie."""
-    return _best_part([[header] for header in headers], vocabulary)
-
-
-def _parts(names: Cells) -> list[Cells]:
-    """A column for each part of the names, or none unless they all have the same number of parts, above one."""
-    if "/" not in names[0]:
-        return []
-    split = [[part.replace("//", "/") for part in _PART.findall(name)] for name in names.tolist()]
-    if len(split[0]) < 2 or any(len(parts) != len(split[0]) for parts in split):
-        return []
-    return list(np.array(split, object).T)
-
-
-def _headers_of(part: Cells, columns: Mapping[str, Cells]) -> list[str]:
-    return [
-        header for header, cells in columns.items() if as_text(cells[0]) == part[0] and (as_texts(cells) == part).all()
-    ]
-
-
-def _best_part(headers: Sequence[Sequence[str]], vocabulary: Vocabulary) -> int | None:
-    ranked = [
-        (found[0], position)
-        for position, own in enumerate(headers)
-        for header in own
-        if (found := meaning(header, vocabulary))
-    ]
-    return min(ranked)[1] if ranked else None
-
-
 class Rules(NamedTuple):
     products: Cells
     places: Cells | None
@@ -120,11 +55,29 @@ class Rules(NamedTuple):
     pack: Floats | None
 
 
-def rules_of(solution: Solution, notes: Notes) -> Rules:
+def erp_table(solution: Solution, system: str, notes: Notes, items: Items | None = None) -> dict[str, Cells]:
+    """The plan in one of the `FORMATS`. The notes get what the user must know before the import.
+
+    `items` are those of the Plan that the solution belongs to, if it belongs to one.
+    """
+    if system not in FORMATS:
+        raise InputError(f"There is no format {system!r}. {suggestion(system, FORMATS)}")
+    return _tidied(FORMATS[system](_rules_of(solution, notes, items), notes))
+
+
+def odoo_19_tables(
+    solution: Solution, notes: Notes, items: Items | None = None
+) -> tuple[dict[str, Cells], dict[str, Cells]]:
+    """Rules that order exactly Q in Odoo 19, and the units of measure to import before them."""
+    rules, units = _odoo_19_with_units(_rules_of(solution, notes, items), solution.instance.columns, notes)
+    return _tidied(rules), _tidied(units)
+
+
+def _rules_of(solution: Solution, notes: Notes, items: Items | None) -> Rules:
     instance = solution.instance
     quantity = solution.per_item["order_quantity"].round(DIGITS)
     point = solution.per_item["reorder_point"].round(DIGITS)
-    products, places = products_and_places(instance, notes)
+    products, places = products_and_places(instance, notes, items)
 
     faults = item_faults(
         ~is_whole(point) | ~is_whole(quantity / instance.pack_size),
@@ -151,6 +104,55 @@ def rules_of(solution: Solution, notes: Notes) -> Rules:
     return Rules(products, places, quantity, point, instance.columns.get("pack_size"))
 
 
+def products_and_places(instance: Instance, notes: Notes, items: Items | None = None) -> ProductsAndPlaces:
+    """From the `items`, if they were keyed by several columns. Otherwise the names came whole from a file."""
+    if items is not None and items.key:
+        found, seems_joined = items.identity, True
+    else:
+        key = _taken_apart(instance.items, instance.columns)
+        found = identify(instance.items, key, instance.columns)
+        # Beside a stated warehouse, a slash is part of the product's code unless some column shows otherwise.
+        seems_joined = bool(key) and (found.location is None or any(part.headers for part in key))
+
+    if seems_joined and not found.is_product_known:
+        notes.warn(
+            "names-exported-whole",
+            f"Names such as {instance.items[0]!r} are exported whole, as products. If they join a product and "
+            "a place, give the table those parts as the columns 'sku' and 'warehouse'.",
+        )
+    if found.is_location_guessed and found.location is not None:
+        notes.warn(
+            "location-guessed",
+            f"The other part of the key, as in {found.location[0]!r}, is exported as the place of stock. "
+            "If it is none, give " + _ONE_WAREHOUSE + ".",
+        )
+    return ProductsAndPlaces(found.product, found.location)
+
+
+def _taken_apart(names: Cells, columns: Mapping[str, Cells]) -> list[KeyPart]:
+    """The parts of names such as "A/North", or none unless all the names have the same number of parts, above one.
+
+    A file does not say which columns were its key, so each part gets the headers of the columns that equal it.
+    """
+    if "/" not in names[0]:
+        return []
+    split = [[part.replace("//", "/") for part in _PART.findall(name)] for name in names.tolist()]
+    if len(split[0]) < 2 or any(len(parts) != len(split[0]) for parts in split):
+        return []
+    return [KeyPart(_headers_of(part, columns), part) for part in np.array(split, object).T]
+
+
+def _headers_of(part: Cells, columns: Mapping[str, Cells]) -> list[str]:
+    return [
+        header for header, cells in columns.items() if as_text(cells[0]) == part[0] and (as_texts(cells) == part).all()
+    ]
+
+
+def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:
+    """The position of the header that fits the vocabulary best. The first wins a tie."""
+    return best_fitting([[header] for header in headers], vocabulary)
+
+
 def is_whole(values: Floats) -> Mask:
     return values.round(DIGITS) % 1 == 0
 
@@ -161,7 +163,7 @@ def _repeated(products: Cells, places: Cells | None) -> Mask:
     return np.array([counts[key] > 1 for key in keys])
 
 
-def any_version(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+def _odoo_any_version(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     notes.warn(
         "export-orders-more",
         "With these rules Odoo orders up to the maximum, which is more than Q whenever the stock has fallen below r, "
@@ -176,15 +178,15 @@ def any_version(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     }
 
 
-def version_17(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+def _odoo_17(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     return {**_updatable(rules, _minimum(rules), notes), "qty_multiple": rules.quantity}
 
 
-def version_18(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+def _odoo_18(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     return {**_updatable(rules, rules.point + rules.quantity, notes), "qty_multiple": rules.quantity}
 
 
-def version_19(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
+def _odoo_19(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     notes.warn(
         "export-orders-more",
         "Odoo 19 cannot order exactly Q by these rules alone, since its multiple is a unit of measure. It orders up "
@@ -197,7 +199,7 @@ def version_19(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     return {**_updatable(rules, rules.point + rules.quantity, notes), "replenishment_uom_id": no_units}
 
 
-def version_19_with_units(
+def _odoo_19_with_units(
     rules: Rules, item_columns: Mapping[str, Cells], notes: Notes
 ) -> tuple[dict[str, Cells | None], dict[str, Cells | None]]:
     """The rules, and the units of measure that they name as their multiples: one for each Q."""
@@ -216,7 +218,7 @@ def version_19_with_units(
 
 
 def lot_sizes(units: Cells) -> Floats:
-    """The size of each unit that `version_19_with_units` named, and 0 for any other."""
+    """The size of each unit that `_odoo_19_with_units` named, and 0 for any other."""
     return np.array([float(found[1]) if (found := _LOT.fullmatch(unit)) else 0.0 for unit in units.tolist()])
 
 
@@ -315,26 +317,13 @@ def _business_central(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
 
 
 FORMATS: dict[str, Callable[[Rules, Notes], dict[str, Cells | None]]] = {
-    "odoo": any_version,
-    "odoo-17": version_17,
-    "odoo-18": version_18,
-    "odoo-19": version_19,
+    "odoo": _odoo_any_version,
+    "odoo-17": _odoo_17,
+    "odoo-18": _odoo_18,
+    "odoo-19": _odoo_19,
     "erpnext": _erpnext,
     "business-central": _business_central,
 }
-
-
-def erp_table(solution: Solution, system: str, notes: Notes) -> dict[str, Cells]:
-    """The plan in one of the `FORMATS`. The notes get what the user must know before the import."""
-    if system not in FORMATS:
-        raise InputError(f"There is no format {system!r}. {suggestion(system, FORMATS)}")
-    return _tidied(FORMATS[system](rules_of(solution, notes), notes))
-
-
-def odoo_19_tables(solution: Solution, notes: Notes) -> tuple[dict[str, Cells], dict[str, Cells]]:
-    """Rules that order exactly Q in Odoo 19, and the units of measure to import before them."""
-    rules, units = version_19_with_units(rules_of(solution, notes), solution.instance.columns, notes)
-    return _tidied(rules), _tidied(units)
 
 
 def _tidied(columns: Mapping[str, Cells | None]) -> dict[str, Cells]:

@@ -1,6 +1,6 @@
-"""All that a plan needs but a forecast: the items with their costs and sales, the limits, and the plan's life."""
+"""All that a plan needs: the items and their sales, the limits, the demand model and the forecasters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -9,64 +9,32 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import item_details, item_table
+from pyomo_inv.data.items import Items, item_table
 from pyomo_inv.forecast.forecast import Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.forecasters import FORECASTERS
 from pyomo_inv.forecast.season import groupings_of
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.demand.models import DISTRIBUTIONS, MOST_REVIEW_DAYS, DemandModel
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
-from pyomo_inv.model.instance import Instance, model_of
+from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.item_checks import unsolvable_faults
-from pyomo_inv.model.limits import Limit
+from pyomo_inv.model.limits import Groups, Limit, LimitRow, limit_rows
+from pyomo_inv.model.measures import economic_quantity
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
-from pyomo_inv.tables.cells import as_texts, parse
-
-_RESERVED_DEVIATIONS = 2.0
+from pyomo_inv.tables.cells import parse
 
 DEFAULT_REPLAN_DAYS = 28
+
 _FORECAST_COLUMNS = ("demand", "yearly_demand_sd", "forecast_error", "lead_time_demand", "lead_time_demand_sd")
-
-
-def shelf_life_caps(terms: Instance, forecast: Mapping[str, Cells], shelf_life: Floats) -> dict[str, Floats]:
-    """`max_order` and `max_reorder_point`, if any item expires. `forecast` has the model's columns of demand.
-
-    The stock just after an arrival is at most r + Q less the demand in the lead time. It may be what sells in a
-    shelf life. Of that allowance Q gets half, or as much more as it wants and the safety stock can spare.
-    """
-    demand = forecast["demand"]
-    expires = np.isfinite(shelf_life) & (demand > 0)
-    if not expires.any():
-        return {}
-    allowance = demand * np.where(expires, shelf_life, 0.0) / DAYS["year"]
-    lead_time, review = terms.columns["lead_time_days"] / DAYS["year"], terms.review_days / DAYS["year"]
-    cover = lead_time + review
-    deviation = np.hypot(forecast["yearly_demand_sd"] * np.sqrt(cover), forecast["forecast_error"] * demand * cover)
-    reserve = demand * review + _RESERVED_DEVIATIONS * deviation
-    economic = np.sqrt(2 * terms.order_cost * demand / np.maximum(terms.holding_cost, 1e-12))
-    wanted = np.maximum(allowance / 2, np.minimum(economic, allowance - reserve))
-
-    quantity = np.maximum(np.floor(wanted / terms.pack_size) * terms.pack_size, _least_order(terms))
-    quantity = np.minimum(quantity, terms.max_order)
-    point = np.floor(demand * lead_time + np.maximum(allowance - quantity, 0.0))
-    given_point = terms.columns.get("max_reorder_point", np.inf)
-    return {
-        "max_order": np.where(expires, quantity, terms.max_order),
-        "max_reorder_point": np.minimum(np.where(expires, point, np.inf), given_point),
-    }
-
-
-def outlasts_shelf_life(instance: Instance, shelf_life: Floats) -> Mask:
-    """The items of which even the least order is more than sells in a shelf life."""
-    days_to_sell = DAYS["year"] * _least_order(instance) / np.where(instance.stocked, instance.demand, np.inf)
-    return days_to_sell > shelf_life
-
-
-def _least_order(instance: Instance) -> Floats:
-    return pack_range(instance.min_order, instance.max_order, instance.pack_size)[0] * instance.pack_size
+# Under a shelf life, the safety stock that is set aside before Q may take more than half.
+_RESERVED_DEVIATIONS = 2.0
+_LEAST_HOLDING_COST = 1e-12
+# Sales whose variance is below this share of their mean are far steadier than a Poisson's.
+_STEADY_DISPERSION = 0.25
+_FEWEST_PERIODS_TO_CHOOSE_A_MODEL = 6
 
 
 class Aim(NamedTuple):
@@ -78,15 +46,16 @@ class Aim(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """`terms` has the items' checked columns, the limits and the demand model, with a demand that means nothing."""
+    """It makes the forecasts at any date, and from a forecast and an aim the problem to solve. Times are in periods."""
 
     history: History
-    terms: Instance
-    in_force: int  # the periods from one plan to the next
-    shelf_life: Floats  # in days
-    groupings: Sequence[Indices]
+    items: Items
+    limits: Mapping[str, Limit]
+    model: DemandModel
+    in_force: int  # the time from one plan to the next
+    groupings: Sequence[Indices]  # for each way to group the items that may show a season, each item's group
     weights: Floats  # how many items each stands for, which is 1 except in a sample
-    forecasters: Sequence[Forecaster] = FORECASTERS  # the first is the default
+    forecasters: Sequence[Forecaster]  # the first is the default
 
     @classmethod
     def of(
@@ -108,22 +77,21 @@ class Catalogue:
         if stale := [name for name in _FORECAST_COLUMNS if name in history.attributes]:
             text = f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
             notes.warn("columns-replaced", text, column=stale[0])
-        history, terms = _checked_terms(history, limits, model, skip_invalid, notes)
-        shelf_life = item_details(history, ["shelf_life"]).get("shelf_life", np.full(len(terms), np.inf))
-        return cls(history, terms, in_force, shelf_life, groupings_of(history), np.ones(len(terms)), forecasters)
+        history, items = _checked_items(history, limits, model, skip_invalid, notes)
+        by_name = {limit.name: limit for limit in limits}
+        return cls(history, items, by_name, model, in_force, groupings_of(history), np.ones(len(items)), forecasters)
 
     @cached_property
     def lead_time(self) -> Floats:
-        """In periods, as all times here are."""
-        return self._in_periods(self.terms.columns["lead_time_days"])
+        return self._in_periods(self.items.lead_time_days)
 
     @cached_property
     def lead_time_sd(self) -> Floats:
-        return self._in_periods(self.terms.columns["lead_time_sd_days"])
+        return self._in_periods(self.items.lead_time_sd_days)
 
     @cached_property
     def review(self) -> float:
-        return float(self._in_periods(np.array(self.terms.review_days)))
+        return float(self._in_periods(np.array(self.model.review_days)))
 
     @property
     def cover(self) -> Floats:
@@ -133,7 +101,22 @@ class Catalogue:
     @cached_property
     def targets(self) -> dict[str, float]:
         """The service that the user asks for."""
-        return {name: limit.bound for name, limit in self.terms.limits.items() if limit.is_target and limit.bound > 0}
+        return {name: limit.bound for name, limit in self.limits.items() if limit.is_target and limit.bound > 0}
+
+    @cached_property
+    def limit_rows(self) -> tuple[LimitRow, ...]:
+        """Each limit's items, with or without demand, and coefficients in proportion to their weights."""
+        return limit_rows(list(self.limits.values()), self.items.names, self.items.columns, set(ALL_COLUMNS))[0]
+
+    @cached_property
+    def terms(self) -> Instance:
+        """For the code that does not yet read `items`, `limits` and `limit_rows`."""
+        return _with_demand(1.0, self.items.names, self.items.columns, self.limits.values(), self.model)
+
+    @property
+    def shelf_life(self) -> Floats:
+        """Likewise."""
+        return self.items.shelf_life
 
     def label(self, period: int) -> str | int:
         """A period's first day, or its number from 1 if the history has no dates."""
@@ -147,17 +130,19 @@ class Catalogue:
 
     def instance(self, forecast: Forecast, aim: Aim) -> Instance:
         """The problem whose solution is the plan."""
-        columns = {"item": self.terms.items, **self.terms.columns}
-        columns |= forecast.columns(self.cover, self.in_force, self.history.period_days)
-        if self.terms.demand_model != "gamma":  # whole units are never planned as steadier than a Poisson's
-            columns["yearly_demand_sd"] = np.maximum(columns["yearly_demand_sd"], np.sqrt(columns["demand"]))
-        columns |= shelf_life_caps(self.terms, columns, self.shelf_life)
-        limits = [replace(limit, bound=aim.targets.get(name, limit.bound)) for name, limit in self.terms.limits.items()]
+        items = self.items
+        demand = forecast.columns(self.cover, self.in_force, self.history.period_days)
+        if self.model.name != "gamma":  # whole units are never planned as steadier than a Poisson's
+            demand["yearly_demand_sd"] = np.maximum(demand["yearly_demand_sd"], np.sqrt(demand["demand"]))
+        columns = {**items.columns, **_shelf_life_caps(items, demand, self.model.review_days)}
+        limits = {name: replace(limit, bound=aim.targets.get(name, limit.bound)) for name, limit in self.limits.items()}
+
         if aim.shortage_cost_multiple != 1:
-            columns, limits = _with_shortage_cost(
-                columns, limits, self.terms.shortage_cost * aim.shortage_cost_multiple
-            )
-        return Instance(columns, limits, model=model_of(self.terms))
+            columns = _with_shortage_cost(columns, items.shortage_cost * aim.shortage_cost_multiple)
+            for name, limit in limits.items():
+                if "price" in (limit.weight, *limit.where):
+                    limits[name], columns[_weight_column(limit)] = _by_own_column(limit), self._limit_weights(limit)
+        return Instance({"item": items.names, **demand, **columns}, limits.values(), model=self.model)
 
     def as_known_at(self, date: int) -> "Catalogue":
         """With the costs and lead times known after `date` periods, where the sales' own rows tell them.
@@ -166,49 +151,58 @@ class Catalogue:
         """
         if not self.history.varying:
             return self
-        past = self.history.until(date)
-        then = {name: parse(past.attributes[name])[0] for name in past.varying.keys() & ALL_COLUMNS.keys()}
-        unusable = np.zeros(len(self.terms), bool)
+        past, latest = self.history.until(date), self.items.columns
+        then = {
+            name: parse(past.attributes[name])[0] for name in past.varying.keys() & latest.keys() & ALL_COLUMNS.keys()
+        }
+        unusable = np.zeros(len(self.items), bool)
         while True:  # each round restores at least one item, or ends
-            columns = {name: np.where(unusable, self.terms.columns[name], values) for name, values in then.items()}
+            known = {name: np.where(unusable, latest[name], values) for name, values in then.items()}
             try:
-                terms = self.terms.with_columns(**columns)
-                _check_solvable(terms, past)
-                return replace(self, terms=terms)
+                columns = _checked_columns(past, {**latest, **known}, list(self.limits.values()), self.model)
+                return replace(self, items=replace(self.items, columns=columns))
             except InputError as error:
-                unusable |= rows_to_skip(error, "The item table", self.terms.items, None, True, Notes())
+                unusable |= rows_to_skip(error, "The item table", self.items.names, None, True, Notes())
 
     def as_sold(self) -> Instance:
         """The items, of which those that sold in the last year have a demand. A policy must stock those."""
         last_year = self.history.sales[:, -round(max(self.history.periods_a_year, 1)) :]
-        return self.terms.with_columns(demand=last_year.sum(axis=1))
+        return _with_demand(
+            last_year.sum(axis=1), self.items.names, self.items.columns, self.limits.values(), self.model
+        )
 
     def sample(self, rows: Indices, weights: Floats) -> "Catalogue":
         """Some of the items, each standing for `weights` of its like in the costs and in every limit."""
-        terms, limits = self.terms, []
-        picking = {name for limit in terms.limits.values() for name in limit.where}
-        kept = (ALL_COLUMNS.keys() | picking) - {"price"}
-        columns = {"item": terms.items[rows]} | {
-            name: cells[rows] for name, cells in terms.columns.items() if name in kept
-        }
-        for name in ("order_cost", "holding_cost"):
-            columns[name] = columns[name] * weights
-        columns["backorder_cost"] = columns["goodwill_cost"] = terms.shortage_cost[rows] * weights
-        texts = {name: as_texts(columns[name]) for name in picking}
-        for limit in terms.limits.values():
-            if np.all([texts[name] == value for name, value in limit.where.items()], axis=0).any():
-                weighted = f"{limit.weight or 1} in the sample"
-                columns[weighted] = weights * (parse(terms.columns[limit.weight][rows])[0] if limit.weight else 1.0)
-                limits.append(replace(limit, weight=weighted))
-        return Catalogue(
-            self.history.select(rows),
-            Instance(columns, limits, model=model_of(terms)),
-            self.in_force,
-            self.shelf_life[rows],
-            [groups[rows] for groups in self.groupings],
-            weights,
-            self.forecasters,
+        items = self.items.select(rows)
+        columns = {name: cells for name, cells in items.columns.items() if name in ALL_COLUMNS}
+        columns["order_cost"] = items.order_cost * weights
+        columns["holding_cost"] = items.holding_cost * weights
+        columns = _with_shortage_cost(columns, items.shortage_cost * weights)
+        limits = {}
+        for name, limit in self.limits.items():
+            if np.isin(rows, self._members[name]).any():
+                limits[name] = _by_own_column(limit)
+                columns[_weight_column(limit)] = self._limit_weights(limit)[rows] * weights
+        return replace(
+            self,
+            history=self.history.select(rows),
+            items=replace(items, columns=columns),
+            limits=limits,
+            groupings=[groups[rows] for groups in self.groupings],
+            weights=weights,
         )
+
+    @cached_property
+    def _members(self) -> dict[str, Indices]:
+        """The items in each limit's group."""
+        groups = Groups(self.items.names, self.items.columns)
+        return {name: groups.members(limit) for name, limit in self.limits.items()}
+
+    def _limit_weights(self, limit: Limit) -> Floats:
+        """Each item's weight in a limit, which is 0 outside its group."""
+        members, weights = self._members[limit.name], np.zeros(len(self.items))
+        weights[members] = parse(self.items.columns[limit.weight][members])[0] if limit.weight else 1.0
+        return weights
 
     def _in_periods(self, days: Floats) -> Floats:
         """A time that is nearly a whole number of periods is meant as one, as 30 days is a month."""
@@ -217,25 +211,37 @@ class Catalogue:
         return np.where(np.abs(periods - whole) <= np.minimum(0.02 * whole, 0.1), whole, periods)
 
 
-def _checked_terms(
+def _checked_items(
     history: History, limits: Sequence[Limit], model: DemandModel, skip_invalid: bool, notes: Notes
-) -> tuple[History, Instance]:
+) -> tuple[History, Items]:
     while True:  # each round leaves out at least one row, or ends
         given = {name: cells for name, cells in item_table(history).items() if name not in _FORECAST_COLUMNS}
         try:
-            stand_in = {"item": history.items, "demand": 1.0, "yearly_demand_sd": 1.0, "forecast_error": 0.0}
-            terms = Instance(stand_in | given, limits, model=model)
-            _check_solvable(terms, history)
-            return history, terms
+            columns = _checked_columns(history, given, limits, model)
         except InputError as error:
             skipped = rows_to_skip(error, "The item table", history.items, None, skip_invalid, notes)
             history = history.select(~skipped)
+        else:
+            return history, Items.of(history, columns)
 
 
-def _check_solvable(terms: Instance, history: History) -> None:
+def _checked_columns(
+    history: History, columns: Mapping[str, Cells], limits: Sequence[Limit], model: DemandModel
+) -> dict[str, Cells]:
+    """The model's own checks, for any demand that a forecast may give the items."""
+    instance = _with_demand(1.0, history.items, columns, limits, model)
     has_sold = np.diff(history.sales.indptr) > 0
-    if faults := unsolvable_faults(terms.with_columns(demand=has_sold.astype(float))):
+    if faults := unsolvable_faults(instance.with_columns(demand=has_sold.astype(float))):
         raise InputError(*faults)
+    return {name: cells for name, cells in instance.columns.items() if name not in _FORECAST_COLUMNS}
+
+
+def _with_demand(
+    demand: Floats | float, names: Cells, columns: Mapping[str, Cells], limits: Iterable[Limit], model: DemandModel
+) -> Instance:
+    """An instance for checks, which ask only whether an item has demand."""
+    table = {"item": names, "demand": demand, "yearly_demand_sd": 1.0, "forecast_error": 0.0, **columns}
+    return Instance(table, limits, model=model)
 
 
 def _periods_in_force(days: float, history: History) -> int:
@@ -260,10 +266,10 @@ def _sells_whole_units_unevenly(history: History) -> bool:
 
     Only the first periods are looked at, so that a later sale changes no earlier plan.
     """
-    sales = history.sales[:, : max(round(DAYS["year"] / 4 / history.period_days), 6)]
+    sales = history.sales[:, : max(round(DAYS["year"] / 4 / history.period_days), _FEWEST_PERIODS_TO_CHOOSE_A_MODEL)]
     total, periods = sales.sum(axis=1), sales.shape[1]
     variation = sales.power(2).sum(axis=1) - total**2 / periods
-    is_steady = variation < 0.25 * total
+    is_steady = variation < _STEADY_DISPERSION * total
     return bool(np.all(sales.data % 1 == 0) and total[is_steady].sum() <= total.sum() / 2)
 
 
@@ -273,11 +279,53 @@ def _check_targets(limits: Sequence[Limit]) -> None:
             raise InputError(f"No stock is enough for a {limit.name} of 100% when demand varies. Ask for less: 99.5%.")
 
 
-def _with_shortage_cost(
-    columns: dict[str, Cells], limits: list[Limit], cost: Floats
-) -> tuple[dict[str, Cells], list[Limit]]:
-    """The table with this cost of a unit short. The price must then add no margin to it, so it changes its name."""
-    renamed = {"price": "price (given)"}
-    columns = {renamed.get(name, name): cells for name, cells in columns.items()}
-    limits = [replace(limit, weight=renamed.get(limit.weight or "", limit.weight)) for limit in limits]
-    return columns | {"backorder_cost": cost, "goodwill_cost": cost}, limits
+def _with_shortage_cost(columns: Mapping[str, Cells], cost: Floats) -> dict[str, Cells]:
+    """With this whole cost of a unit short, and so with no price, whose margin the model would add to it."""
+    others = {name: cells for name, cells in columns.items() if name != "price"}
+    return others | {"backorder_cost": cost, "goodwill_cost": cost}
+
+
+def _by_own_column(limit: Limit) -> Limit:
+    """The same limit, for a table that has its `_limit_weights` and may lack the columns that they came from."""
+    return replace(limit, weight=_weight_column(limit), where={})
+
+
+def _weight_column(limit: Limit) -> str:
+    return f"weight in {limit.name}"
+
+
+def _shelf_life_caps(items: Items, forecast: Mapping[str, Cells], review_days: float) -> dict[str, Floats]:
+    """`max_order` and `max_reorder_point`, if any item expires. `forecast` has the model's columns of demand.
+
+    The stock just after an arrival is at most r + Q less the demand in the lead time. It may be what sells in a
+    shelf life. Of that allowance Q gets half, or as much more as it wants and the safety stock can spare.
+    """
+    demand, shelf_life = forecast["demand"], items.shelf_life
+    expires = np.isfinite(shelf_life) & (demand > 0)
+    if not expires.any():
+        return {}
+    allowance = demand * np.where(expires, shelf_life, 0.0) / DAYS["year"]
+    lead_time, review = items.lead_time_days / DAYS["year"], review_days / DAYS["year"]
+    cover = lead_time + review
+    deviation = np.hypot(forecast["yearly_demand_sd"] * np.sqrt(cover), forecast["forecast_error"] * demand * cover)
+    reserve = demand * review + _RESERVED_DEVIATIONS * deviation
+    economic = economic_quantity(demand, items.order_cost, np.maximum(items.holding_cost, _LEAST_HOLDING_COST))
+    wanted = np.maximum(allowance / 2, np.minimum(economic, allowance - reserve))
+
+    quantity = np.maximum(np.floor(wanted / items.pack_size) * items.pack_size, _least_order(items))
+    quantity = np.minimum(quantity, items.max_order)
+    point = np.floor(demand * lead_time + np.maximum(allowance - quantity, 0.0))
+    return {
+        "max_order": np.where(expires, quantity, items.max_order),
+        "max_reorder_point": np.minimum(np.where(expires, point, np.inf), items.max_reorder_point),
+    }
+
+
+def outlasts_shelf_life(items: Items, demand: Floats) -> Mask:
+    """The items of which even the least order is more than sells in a shelf life, at this yearly demand."""
+    days_to_sell = DAYS["year"] * _least_order(items) / np.where(demand > 0, demand, np.inf)
+    return days_to_sell > items.shelf_life
+
+
+def _least_order(items: Items) -> Floats:
+    return pack_range(items.min_order, items.max_order, items.pack_size)[0] * items.pack_size

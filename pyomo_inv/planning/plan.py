@@ -1,13 +1,14 @@
 """`plan`: from a sales history to reorder points whose promise has been tested on the past."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import DEFAULT_MIN_SERVICE
+from pyomo_inv.data.items import DEFAULT_MIN_SERVICE, Items
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.measures import Policy
@@ -16,36 +17,45 @@ from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.past_plans import ordering_of
-from pyomo_inv.planning.purchases import as_frame
-from pyomo_inv.planning.spending_cap import check_cap
+from pyomo_inv.planning.purchases import as_frame, check_cap
 from pyomo_inv.planning.today import Today
-from pyomo_inv.planning.todays_facts import TodaysFacts
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.solvers.solve import solve
-from pyomo_inv.support.arrays import Cells, Floats
+from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import FILE, Diagnostic, Notes, Setting, warning
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import first_few, percent
+from pyomo_inv.support.phrases import first_few, joined_labels, percent
 from pyomo_inv.support.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_NOTABLE_SHARE = 0.01
-_NOTABLE_EXCESS = 0.02
-
 # A forecast is far less exact than this, and proving more takes much longer.
 DEFAULT_GAP = 1e-3
 NO_STOCK = "Today's orders need the stock on hand. Give " + Setting("stock", FILE) + ", or a column 'on_hand'."
 
+_NOTABLE_SHARE = 0.01  # of the demand, that a promise leaves out
+_NOTABLE_EXCESS = 0.02  # of the expected service over its target
+# A new item's forecast is a guess, about whose spread its own history says nothing.
+_ERROR_OF_A_GUESS = 0.5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """What `plan` returns. Arrays are in the order of the history's items.
+    """What `plan` returns: a reorder point and an order quantity for each item, and what to expect of them.
 
-    `solution` has r and Q, with what is proved of them in the model. `evidence` has what is estimated of the future.
-    If the limits cannot be met, the solution says why, and `evidence` and `ordering` are None. `today` has
-    the orders and the alerts, if the stock is known as well.
+    All arrays are in the order of the history's items.
+
+    Attributes:
+        history: The sales that the plan was made from.
+        items: Each item's name, product, location, supplier and description, with its costs and lead time.
+        forecast: Each item's demand in the periods after the history.
+        solution: The reorder points and order quantities, with what is proved of them in the model. If the limits
+            cannot be met, it has none, and its `message` says why.
+        evidence: The service to expect, as a replay of past plans estimates it. It is None if there is no policy.
+        ordering: The rule that turns the stock into orders. It is None if there is no policy.
+        stock: The stock on hand and on order, if it was given.
+        today: Today's orders and alerts, if there is a policy and the stock was given.
     """
 
     history: History
@@ -55,6 +65,8 @@ class Plan:
     ordering: Ordering | None
     stock: Stock | None
     today: Today | None = None
+    _: KW_ONLY
+    items: Items
 
     @property
     def order_now(self) -> Floats | None:
@@ -65,6 +77,11 @@ class Plan:
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings and the notes of the whole run, as data: those about the input first, and then the plan's."""
         return self.solution.diagnostics
+
+    @cached_property
+    def flags(self) -> dict[str, Mask]:
+        """For each remark in the column `history`, such as "stopped" or "discontinued", which items it is about."""
+        return _flags(self.history, self.items)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row an item: its policy, today's order if the stock is known, its forecast and its measures."""
@@ -127,20 +144,23 @@ def make_plan(
 ) -> Plan:
     """With no `stock` there are no orders for today. The solution's diagnostics begin with all of the notes'."""
     Options(gap, time_limit)  # refuses bad ones before the work begins
+    history, items = catalogue.history, catalogue.items
     if max_spend is not None:
-        check_cap(max_spend, catalogue.terms)
+        check_cap(max_spend, items)
         if stock is None:
             raise InputError(NO_STOCK, code="no-stock")
-    history, facts = catalogue.history, TodaysFacts.of(catalogue)
+    flag_column = joined_labels(_flags(history, items), len(items))
+
     with Progress("Testing on the past:") as progress:
         calibration = Calibrator(catalogue, projects_stock=stock is not None).at(history.periods, progress)
     with Progress("Planning") as progress:
         progress.show()
-        forecast = facts.overridden(catalogue.forecasts(history.periods)[calibration.forecaster])
-        ordered_for = facts.without_discontinued(forecast)
+        # Overrides and discontinued marks were not known at past dates, so the replay has used neither.
+        forecast = _overridden(catalogue.forecasts(history.periods)[calibration.forecaster], catalogue)
+        ordered_for = replace(forecast, level=forecast.level * ~items.discontinued)
 
         def solved(aim: Aim) -> Solution:
-            instance = catalogue.instance(ordered_for, aim).with_columns(history=facts.flags)
+            instance = catalogue.instance(ordered_for, aim).with_columns(history=flag_column)
             return solve(instance, gap=gap, time_limit=time_limit)
 
         solution, lower = solved(calibration.aim), None
@@ -148,16 +168,16 @@ def make_plan(
             calibration, solution = lower, solved(lower.aim)
     if not solution.per_item:
         solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
-        return Plan(history, forecast, solution, None, None, stock)
+        return Plan(history, forecast, solution, None, None, stock, items=items)
 
     evidence = calibration.evidence(solution)
     ordering = ordering_of(catalogue, solution.instance, _policy(solution), ordered_for)
     notes.diagnostics += _promise_warnings(catalogue, evidence, is_held_back=lower is not None)
     notes.diagnostics += _item_warnings(catalogue, solution)
-    today = stock and Today.of(catalogue, ordering, stock, forecast, np.isfinite(facts.override), max_spend)
+    today = stock and Today.of(catalogue, ordering, stock, forecast, max_spend)
     solution = replace(solution, per_item=_figures(solution, stock, today))
     solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
-    return Plan(history, forecast, solution, evidence, ordering, stock, today)
+    return Plan(history, forecast, solution, evidence, ordering, stock, today, items=items)
 
 
 def forecast_columns(result: Plan) -> dict[str, Cells]:
@@ -165,6 +185,30 @@ def forecast_columns(result: Plan) -> dict[str, Cells]:
     instance = result.solution.instance
     moments = {"lead_time_demand": instance.lead_time_demand, "lead_time_demand_sd": instance.lead_time_demand_sd}
     return {"item": instance.items, **instance.columns, **moments}
+
+
+def _flags(history: History, items: Items) -> dict[str, Mask]:
+    """How each item's forecast came about, where that needs a look."""
+    return {
+        "no sales": np.diff(history.sales.indptr) == 0,
+        **history.flags,
+        "forecast overridden": np.isfinite(items.forecast_override),
+        "discontinued": items.discontinued,
+    }
+
+
+def _overridden(forecast: Forecast, catalogue: Catalogue) -> Forecast:
+    """An override is the rate while the plan is in force, so no season is put on top. The spread stays."""
+    override = catalogue.items.forecast_override
+    given = np.isfinite(override)
+    if not given.any():
+        return forecast
+    return Forecast(
+        np.where(given, override / catalogue.history.periods_a_year, forecast.level),
+        forecast.dispersion,
+        np.where(given & (forecast.level == 0), _ERROR_OF_A_GUESS, forecast.error),
+        np.where(given[:, None], 1.0, forecast.season),
+    )
 
 
 def _figures(solution: Solution, stock: Stock | None, today: Today | None) -> dict[str, Floats]:
@@ -198,10 +242,10 @@ def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bo
                 f"The target {promise.name!r} of {percent(target)} cannot be promised: {cause}. "
                 f"Expect about {percent(promise.expected, 3)}.",
             )
-    terms = catalogue.terms
-    has_own_floors = terms.min_fill_rate.any() or terms.min_service.max() > DEFAULT_MIN_SERVICE
-    limits_shortages = any(limit.measure == "units_short" for limit in terms.limits.values())
-    shortages_count = terms.shortage_cost.any() or limits_shortages
+    items = catalogue.items
+    has_own_floors = items.min_fill_rate.any() or items.min_service.max() > DEFAULT_MIN_SERVICE
+    limits_shortages = any(limit.measure == "units_short" for limit in catalogue.limits.values())
+    shortages_count = items.shortage_cost.any() or limits_shortages
     if not (catalogue.targets or shortages_count or has_own_floors):
         yield warning(
             "no-service-asked",
@@ -209,7 +253,7 @@ def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bo
             + Setting("fill_rate")
             + ", or a shortage cost.",
         )
-    if len(catalogue.targets) == 1 and not shortages_count and terms.min_service.any():
+    if len(catalogue.targets) == 1 and not shortages_count and items.min_service.any():
         (target,), expected = catalogue.targets.values(), evidence.promises[0].expected
         if expected > target + _NOTABLE_EXCESS:
             yield warning(
@@ -236,7 +280,7 @@ def _item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnos
             f"A likely stock-out for {first_few(names[had_gaps])}: the forecast leaves out a long run without sales, "
             "unless you give " + Setting("keep_zeros", True) + " or " + Setting("in_stock") + ".",
         )
-    if (spoils := outlasts_shelf_life(solution.instance, catalogue.shelf_life)).any():
+    if (spoils := outlasts_shelf_life(catalogue.items, solution.instance.demand)).any():
         yield warning(
             "order-outlasts-shelf-life",
             f"Even the least order of {first_few(names[spoils])} is more than sells in its shelf life. "

@@ -5,7 +5,9 @@ import math
 
 import pytest
 
-from pyomo_inv.files.erp import FORMATS
+import pyomo_inv as inv
+from pyomo_inv.files.erp import FORMATS, erp_table
+from pyomo_inv.support.diagnostics import Notes
 from tests.conftest import INSTANCES
 from tests.files.test_plans import ITEMS, rows_of
 
@@ -207,6 +209,25 @@ def test_a_key_comes_apart_after_plan_and_the_warnings_reach_json(cli, write, tm
     run = cli("plan", sales, *KEY, *costs, "--fill-rate", 0.95, "--format", system, "-o", export, "--json")
     assert set(rules_in(export.read_text(), system)) == {("A", "North"), ("A", "South")}
     assert any("Odoo needs" in warning or "replaces all" in warning for warning in run.json["warnings"])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("key", "products", "places", "warned"),
+    [
+        ("SKU,Warehouse", ["/007", "B/"], ["N/Stock", "/S"], []),
+        ("SKU,Region", ["/007", "B/"], ["N/Stock", "/S"], ["location-guessed"]),
+        ("Style,Colour", ["//007/N//Stock", "B/////S"], [], ["names-exported-whole"]),
+    ],
+)
+def test_a_plans_export_takes_the_parts_of_its_key_as_they_were_given(write, key, products, places, warned):
+    """The slashes in these parts are such that the joined names could not be taken apart."""
+    sales = write("sales.csv", f"{key},week 1,week 2,week 3\n/007,N/Stock,9,11,10\nB/,/S,5,4,6\n")
+    terms = {"values": {"order_cost": 5, "holding_cost": 1}, "lead_time": 2, "lead_time_unit": "week"}
+    result, notes = inv.plan(sales, key=key, fill_rate=0.9, **terms), Notes()
+    table = erp_table(result.solution, "odoo-18", notes, result.items)
+    assert (list(table["product_id"]), list(table.get("location_id", []))) == (products, places)
+    assert [each.code for each in notes.diagnostics] == warned
 
 
 @pytest.mark.parametrize(

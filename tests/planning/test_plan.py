@@ -7,11 +7,12 @@ import pytest
 
 import pyomo_inv as inv
 from pyomo_inv.forecast.forecasters import LEARNED, LONG_RUN
+from pyomo_inv.model.instance import rows_of
 from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.planning import past_plans
 from pyomo_inv.planning.backtest import plans_at
 from pyomo_inv.planning.calibration import Calibrator
-from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.catalogue import Aim, Catalogue
 from pyomo_inv.planning.plan import make_plan
 from pyomo_inv.support.diagnostics import Notes
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly, yearly_wave
@@ -135,6 +136,17 @@ def test_with_no_target_the_shortage_costs_are_calibrated(factor, is_raised, mon
     multiple = result.evidence.shortage_cost_multiple
     assert multiple > 1.3 if is_raised else multiple < 0.8
     assert result.solution.instance.shortage_cost == pytest.approx(0.6 * multiple)
+    again = inv.Instance.from_table(result.item_table(), demand_model="negative-binomial", review_days=7)
+    assert again.shortage_cost == pytest.approx(0.6 * multiple)
+
+
+def test_a_limit_by_price_stays_the_same_when_the_shortage_costs_are_calibrated():
+    history = weekly(STEADY[:3], backorder_fraction=0.0, unit_cost=5.0, price=[6, 7, 7])
+    catalogue = catalogue_of(history, limits=[inv.Limit("dear", "peak_stock", 900, weight="price", where={"price": 7})])
+    instance = catalogue.instance(catalogue.forecasts(48)[LONG_RUN], Aim({}, shortage_cost_multiple=0.5))
+    (row,) = rows_of(instance)
+    assert (row.members.tolist(), row.coefficients.tolist(), row.limit.bound) == ([1, 2], [7, 7], 900)
+    assert instance.shortage_cost.tolist() == [0.5, 1, 1]
 
 
 @pytest.mark.parametrize(("spoilt", "chosen"), [("learned", LONG_RUN), ("long_run", LEARNED)])
@@ -159,9 +171,34 @@ def test_a_weighted_sample_stands_for_the_whole_catalogue(monkeypatch):
         inv.Limit("money", "peak_stock", 1e9, weight="unit_cost"),
     ]
     sample = past_plans.Samples(catalogue_of(history, 0.95, limits)).past_plans([16, 20, 24]).catalogue
-    assert len(sample.terms) == pytest.approx(100, abs=1)
+    assert len(sample.items) == pytest.approx(100, abs=1)
     assert sample.weights @ sample.history.demand.sum(axis=1) == pytest.approx(history.demand.sum(), rel=0.05)
-    assert sample.terms.columns[sample.terms.limits["money"].weight].sum() == pytest.approx(2 * 1000, rel=0.1)
+    assert sample.items.columns[sample.limits["money"].weight].sum() == pytest.approx(2 * 1000, rel=0.1)
+
+
+def test_an_item_of_a_sample_bears_the_costs_and_the_loads_of_all_that_it_stands_for():
+    sheet = {
+        "unit_cost": 5.0,
+        "price": [6, 7, 8, 9],
+        "backorder_fraction": 0.0,
+        "goodwill_cost": 0.5,
+        "zone": [*"abab"],
+    }
+    limits = [
+        inv.Limit("a", "peak_stock", 1e6, weight="price", where={"zone": "a"}),
+        inv.Limit("dear", "orders", 1e6, where={"price": 9}),
+        inv.Limit("not drawn", "orders", 1e6, where={"item": "i1"}),
+    ]
+    sample = catalogue_of(weekly(STEADY[:4], **sheet), limits=limits).sample(
+        np.array([0, 2, 3]), np.array([10, 1, 3.0])
+    )
+    instance = sample.instance(sample.forecasts(48)[LONG_RUN], Aim({}))
+    for costs in (sample.items, instance):  # the replay reads the one, and a past plan the other
+        assert costs.order_cost.tolist() == costs.holding_cost.tolist() == [20, 2, 6]
+        assert costs.shortage_cost.tolist() == [15, 3.5, 13.5]
+    for rows in (sample.limit_rows, rows_of(instance)):
+        loads = {row.limit.name: dict(zip(row.members, row.coefficients, strict=True)) for row in rows}
+        assert loads == {"a": {0: 60, 1: 8}, "dear": {2: 3}}
 
 
 def test_a_budget_is_never_loosened_and_the_plan_says_what_it_can_promise():
@@ -216,6 +253,8 @@ def test_nothing_is_ordered_for_a_discontinued_item():
     result = inv.plan(history, fill_rate=0.95)
     assert (result.order_now > 0).tolist() == [False] + [True] * 5
     assert (result.solution.order_quantity[0], result.forecast.level[0] > 0) == (0, True)
+    assert np.flatnonzero(result.flags["discontinued"]).tolist() == [0]
+    assert result.to_frame()["history"][0] == "discontinued"
 
 
 def test_no_more_is_stocked_than_sells_within_the_shelf_life():
@@ -230,7 +269,7 @@ def test_no_more_is_stocked_than_sells_within_the_shelf_life():
     ("sales", "model"), [(STEADY, "negative-binomial"), (STEADY / 8, "gamma"), (np.full((3, 20), 100), "gamma")]
 )
 def test_the_sales_choose_the_demand_model(sales, model):
-    assert catalogue_of(weekly(sales)).terms.demand_model == model
+    assert catalogue_of(weekly(sales)).model.name == model
 
 
 @pytest.mark.parametrize(

@@ -3,19 +3,18 @@ from itertools import product
 import numpy as np
 import pytest
 
-from pyomo_inv import Instance
-from pyomo_inv.planning import spending_cap
+from pyomo_inv.planning.purchases import within_cap
+from tests.planning.histories import catalogue_of, weekly
 
 
 def capped(wanted, cap, unit_cost, first_unit, **columns):
     """An item's first unit is worth `first_unit`, and each further one 1 less."""
-    terms = {"demand": 1, "lead_time_demand": 1, "lead_time_demand_sd": 1, "order_cost": 1, "holding_cost": 1}
-    instance = Instance.from_table(terms | {"unit_cost": unit_cost} | columns)
+    items = catalogue_of(weekly(np.ones((len(wanted), 2)), unit_cost=unit_cost, **columns)).items
 
     def worth(rows, ordered, more):
         return more * (np.array(first_unit)[rows] - ordered - (more - 1) / 2)
 
-    return spending_cap.within_cap(np.array(wanted, float), cap, instance, instance.unit_cost, worth).tolist()
+    return within_cap(np.array(wanted, float), cap, items, worth).tolist()
 
 
 @pytest.mark.parametrize(
