@@ -1,7 +1,6 @@
 """What a business knows of its items apart from their demand, read from a history's attributes and checked."""
 
 import math
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,10 +20,13 @@ from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
 from pyomo_inv.tables.durations import in_days
 from pyomo_inv.tables.headers import (
     DETAILS,
+    ENDED,
     ITEM,
+    PLACE,
     STILL_SOLD,
     Vocabulary,
     assign,
+    best_header,
     find,
     meaning,
     plain,
@@ -35,19 +37,8 @@ from pyomo_inv.tables.headers import (
 # It keeps the model from abandoning an item, and makes the problem convex.
 DEFAULT_MIN_SERVICE = 0.5
 
-PLACE: Vocabulary = {
-    "warehouse": "warehouse code, warehouse id, warehouse name, whse, wh, reorder_levels.warehouse, lager, entrepôt, "
-    "almacén | location, location code, location id, location name, storage location, lagerort, standort | "
-    "store, store id, store no, store code, store name, site, site id, site code, branch, depot, plant, dc, shop, "
-    "outlet, facility, filiale, werk, magasin, tienda"
-}
 _SHELF_LIFE = Column("the time for which an item keeps", math.inf, restriction=True)
 _OVERRIDE = Column("the units a year that you expect", math.inf, restriction=True)
-_ENDED = (
-    r"discontinu.*|obsolete|inactive|not active|end of life|eol|phased? ?out|phasing out|delisted|archived|disabled|"
-    r"retired|deleted|do not (re)?order|run ?out|auslauf.*|ausgelaufen|inaktiv|"
-    r"descatalogado|inactivo|inactif|arr[êe]t[ée]"
-)
 
 
 class _ModelColumn:
@@ -189,8 +180,7 @@ def identify(names: Cells, key: Sequence[KeyPart], columns: Mapping[str, Cells])
     """
     position = find(list(columns), "warehouse")
     stated = None if position is None else as_texts(list(columns.values())[position])
-    headers = [part.headers for part in key]
-    product, place = best_fitting(headers, ITEM), best_fitting(headers, PLACE)
+    product, place = _best_part(key, ITEM), _best_part(key, PLACE)
     if len(key) == 2 and product is None and place is not None:
         product = 1 - place
 
@@ -205,15 +195,11 @@ def identify(names: Cells, key: Sequence[KeyPart], columns: Mapping[str, Cells])
     return Identity(key[product].values, None)
 
 
-def best_fitting(headers: Sequence[Sequence[str]], vocabulary: Vocabulary) -> int | None:
-    """The position of the column with a header that fits the vocabulary best. The first wins a tie."""
-    ranked = [
-        (found[0], position)
-        for position, own in enumerate(headers)
-        for header in own
-        if (found := meaning(header, vocabulary))
-    ]
-    return min(ranked)[1] if ranked else None
+def _best_part(key: Sequence[KeyPart], vocabulary: Vocabulary) -> int | None:
+    """The position of the part that has the header which fits the vocabulary best."""
+    owners = [position for position, part in enumerate(key) for _ in part.headers]
+    best = best_header([header for part in key for header in part.headers], vocabulary)
+    return None if best is None else owners[best]
 
 
 def item_table(history: History) -> dict[str, Cells]:
@@ -272,7 +258,7 @@ def _header_of(name: str, headers: list[str]) -> str | None:
     """Of two that fit alike, the first will do for a text. For a figure the user must choose."""
     vocabulary = {name: DETAILS[name]}
     if _READERS[name] is _texts:
-        position = best_fitting([[header] for header in headers], vocabulary)
+        position = best_header(headers, vocabulary)
     else:
         position = assign(headers, vocabulary, {}).get(name)
     return None if position is None else headers[position]
@@ -317,7 +303,7 @@ def _discontinued(header: str, cells: Cells, items: Cells) -> Mask:
     elif "status" in plain(header):
         yes[:] = False  # a bare 1 or X could mean either
     statuses, which = np.unique(texts, return_inverse=True)
-    has_ended = np.array([bool(re.fullmatch(_ENDED, words_of(status))) for status in statuses])
+    has_ended = np.array([bool(ENDED.fullmatch(words_of(status))) for status in statuses])
     return yes | has_ended[which]
 
 

@@ -11,13 +11,12 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.items import PLACE as PLACE
-from pyomo_inv.data.items import Items, KeyPart, best_fitting, identify
+from pyomo_inv.data.items import Items, KeyPart, identify
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Cells, Floats, Mask
@@ -25,7 +24,7 @@ from pyomo_inv.support.diagnostics import FILE, NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import as_text, as_texts
-from pyomo_inv.tables.headers import Vocabulary, meaning
+from pyomo_inv.tables.headers import BASE_UNIT, meaning
 
 # The parts of a key are joined by a slash, and a slash within a part is doubled.
 _PART = re.compile(r"(?:[^/]|//)+")
@@ -36,7 +35,6 @@ DIGITS = 9
 ID_PREFIX = "pyomo_inv_"
 # Odoo keeps quantities to two decimals, unless it is set up otherwise.
 LEAST_QUANTITY = 0.01
-_BASE_UNIT: Vocabulary = {"uom": "uom id, unit of measure, base unit, stock uom | unit"}
 _DEFAULT_BASE_UNIT = "Units"
 _ONE_WAREHOUSE = Setting("values", {"warehouse": NAME})
 _LOT = re.compile(r"Lot of (\d+(?:\.\d+)?) .+")
@@ -148,11 +146,6 @@ def _headers_of(part: Cells, columns: Mapping[str, Cells]) -> list[str]:
     ]
 
 
-def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:
-    """The position of the header that fits the vocabulary best. The first wins a tie."""
-    return best_fitting([[header] for header in headers], vocabulary)
-
-
 def is_whole(values: Floats) -> Mask:
     return values.round(DIGITS) % 1 == 0
 
@@ -259,7 +252,7 @@ def _product_and_location(rules: Rules, notes: Notes) -> dict[str, Cells | None]
 
 
 def _base_units(item_columns: Mapping[str, Cells], size: int, notes: Notes) -> Cells:
-    stated = (as_texts(cells) for header, cells in item_columns.items() if meaning(header, _BASE_UNIT))
+    stated = (as_texts(cells) for header, cells in item_columns.items() if meaning(header, BASE_UNIT))
     bases = next(stated, np.full(size, "", object))
     if (bases == "").any():
         notes.warn(
