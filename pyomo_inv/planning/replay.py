@@ -9,7 +9,7 @@ from pyomo_inv.model.instance import rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.simulation.engine import Supply, Timing, run_rules
+from pyomo_inv.simulation.engine import Supply, Timing, run_rules, spread_evenly
 from pyomo_inv.simulation.rules import Rule
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.diagnostics import Setting
@@ -96,7 +96,8 @@ def replay(catalogue: Catalogue, demand: Floats, plans: Mapping[int, Rule]) -> R
     )
     supply = Supply(catalogue.lead_time, catalogue.lead_time_sd, catalogue.terms.backorder_fraction)
     record = np.zeros((5, end - start, items))
-    for step in run_rules(plans, recent, supply, Timing.fitting(catalogue.review), catalogue.history):
+    timing = Timing.fitting(catalogue.review)
+    for step in run_rules(plans, spread_evenly(recent, timing), supply, timing, catalogue.history):
         amounts = step.short, step.stock_time, step.ordered, step.arrived, step.late
         for total, amount in zip(record[:, step.period - start], amounts, strict=True):
             total += amount

@@ -6,6 +6,7 @@ step as it goes, and the caller sums what it needs.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from pyomo_inv.support.progress import check_stop
 MOST_STEPS_A_PERIOD = 8
 _MOST_REVIEW_SHIFT = 0.1
 
+DEFAULT_REPLAN_DAYS = 28
 _SHARE_FOR_WARM_UP = 0.2
 _TINY = 1e-9
 
@@ -72,25 +74,34 @@ class Step(NamedTuple):
 
 
 def run_rules(
-    rules: Mapping[int, Rule], demand: Iterable[Floats], supply: Supply, timing: Timing, history: History
+    rules: Mapping[int, Rule],
+    demand: Iterable[Floats],
+    supply: Supply,
+    timing: Timing,
+    history: History,
+    on_hand: Floats | None = None,
 ) -> Iterator[Step]:
-    """Follow each rule from its period until the next rule's, starting from the first one's usual stock.
+    """Follow each rule from its period until the next rule's, starting from `on_hand` or the first's usual stock.
 
-    `demand` has all the items' demand for each period in turn, from that of the first rule. `history` gives the dates.
+    `demand` has all the items' demand for each step in turn, from the first rule's period. `history` gives the dates.
     """
     start, steps = min(rules), timing.steps_a_period
-    books = _Books(rules[start].usual_stock, supply)
-    for period, period_demand in enumerate(demand, start):
+    books = _Books(rules[start].usual_stock if on_hand is None else on_hand, supply)
+    for number, step_demand in enumerate(demand, start * steps):
+        check_stop()
+        period, step = divmod(number, steps)
+        now = period + step / steps
         if period in rules:
             start = period
-        step_demand = period_demand / steps
-        for step in range(steps):
-            check_stop()
-            now = period + step / steps
-            if (period * steps + step) % timing.steps_a_review == 0:
-                calendar = Calendar(now - start, start, history)
-                books.place(rules[start].order(books.stock(start), calendar), now)
-            yield books.advance(period, now, 1 / steps, step_demand)
+        if number % timing.steps_a_review == 0:
+            books.place(rules[start].order(books.stock(start), Calendar(now - start, start, history)), now)
+        yield books.advance(period, now, 1 / steps, step_demand)
+
+
+def spread_evenly(periods: Iterable[Floats], timing: Timing) -> Iterator[Floats]:
+    """Each step's demand, from each period's."""
+    for demand in periods:
+        yield from repeat(demand / timing.steps_a_period, timing.steps_a_period)
 
 
 def warm_up_start(history: History, cover: Floats, scored_from: int, in_force: int) -> int:

@@ -1,4 +1,4 @@
-"""The books of many shelves at once. A shelf is one item in one run. None of the model's formulas is used here."""
+"""The books that both simulators of random demand keep. A shelf is one item in one run."""
 
 from typing import NamedTuple
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.simulation.engine import Supply, Timing, run_rules
+from pyomo_inv.simulation.engine import Supply, Timing, run_rules, spread_evenly
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.progress import watched
 
@@ -40,7 +40,8 @@ class Watcher:
 def run(rules, sales, period="day", start="2024-01-01", review=1, lead_time=1.0, lead_time_sd=0.0, waits=1.0, seed=0):
     history = inv.History(range(len(sales)), sales, period, start=start)
     supply = Supply(*(np.full(len(sales), figure) for figure in (lead_time, lead_time_sd, waits)), seed)
-    return list(run_rules(rules, history.demand.T[min(rules) :], supply, Timing.fitting(review), history))
+    timing = Timing.fitting(review)
+    return list(run_rules(rules, spread_evenly(history.demand.T[min(rules) :], timing), supply, timing, history))
 
 
 def by_item(steps, name):

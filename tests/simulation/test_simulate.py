@@ -1,5 +1,4 @@
 import json
-import re
 
 import numpy as np
 import pytest
@@ -7,8 +6,9 @@ from scipy.integrate import quad
 from scipy.stats import gamma
 
 import pyomo_inv as inv
-from pyomo_inv.simulation import simulate as simulation
+from pyomo_inv.simulation import random_demand
 from pyomo_inv.simulation.random_demand import random_scenario
+from pyomo_inv.simulation.simulate import rule_of
 from tests.conftest import INSTANCES, one_item
 
 
@@ -94,7 +94,7 @@ def test_a_seed_repeats_and_blocks_of_items_add_up(p10, monkeypatch):
     plan = inv.solve(p10.with_bounds(space=3000))
     first, again, other = (inv.simulate(plan, years=0.5, seed=seed).to_dict() for seed in (1, 1, 2))
     assert first == again != other
-    monkeypatch.setattr(simulation, "_MOST_SHELVES", 300)
+    monkeypatch.setattr(random_demand, "MOST_SHELVES", 300)
     split = inv.simulate(plan, years=0.5).to_dict()
     assert split["totals"]["cost"]["simulated"] == pytest.approx(first["totals"]["cost"]["simulated"], rel=0.03)
     assert split["limits"][0]["highest"] == pytest.approx(first["limits"][0]["highest"], rel=0.1)
@@ -155,11 +155,28 @@ def test_too_much_work_is_refused_with_the_years_that_would_fit(model, size):
     plan = inv.evaluate(inv.Instance.from_table(table, demand_model=model), [20] * size, [70] * size)
 
     def scenario(years):
-        return random_scenario(plan.instance, simulation.rule_of(plan), years, None, seed=0)
+        return random_scenario(plan.instance, rule_of(plan), years, None, seed=0)
 
     with pytest.raises(inv.InputError, match="or fewer") as refusal:
         inv.simulate(plan, years=30_000)
-    years = float(re.search(r"--years (\S+)", str(refusal.value))[1])
+    years = refusal.value.diagnostics[0].settings[0].value
     assert scenario(years).steps > 0
     with pytest.raises(inv.InputError):
         scenario(1.2 * years)
+
+
+def test_callbacks_watch_a_simulation_and_stop_it():
+    plan, shares = policy(100, 320), []
+    inv.simulate(plan, years=0.2, progress=lambda label, share: shares.append(share))
+    assert shares == sorted(shares)
+    assert shares[0] < 0.1 < shares[-1] == 1
+    with pytest.raises(inv.Stopped):
+        inv.simulate(plan, years=0.2, stop=lambda: True)
+
+
+def test_the_warnings_are_also_data():
+    result = inv.simulate(policy(100, 320), review_days=28, years=1)
+    assert [found.code for found in result.diagnostics] == ["stock-not-as-promised", "promise-fails"]
+    stock, promise = result.to_dict()["diagnostics"]
+    assert stock["settings"] == ["demand_model", "review_days"]
+    assert result.warnings == tuple(result.to_dict()["warnings"]) == (stock["message"], promise["message"])

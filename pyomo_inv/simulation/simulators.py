@@ -1,15 +1,8 @@
-"""Stock under the Poisson, negative binomial and gamma models, taken from event to event.
+"""The two simulators of random demand, which test the formulas and so must be exact. Time is counted in steps.
 
-Each of these is a process with independent increments, so the demand over any span can be drawn at once, however
-many lumps it holds. And given that demand, the part of it that came in the span's beginning can be drawn too: its
-share is a beta variable, and whole units fall binomially by that share. Time is counted in steps.
-
-Each shelf has a clock of its own, which jumps to its next arrival or review, and the demand in between is drawn at
-once. If that demand takes the position down to r, the span is halved again and again to find the moment, and what
-was drawn beyond that moment is forgotten. So the work grows with the number of orders, and not with the units sold.
+They find the very moment at which a position falls to r, so they run reorder points and no other `Rule`.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -18,8 +11,9 @@ import numpy as np
 from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.simulation.engine import gamma_around
 from pyomo_inv.simulation.shelves import Shelves
-from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.arrays import Floats, Indices
 
+_NEARLY_ZERO = 1e-300
 # A beta's shapes must be finite and above 0. These change nothing that can be measured.
 _LEAST_CLUMPING, _LEAST_SHAPE = 1e-12, 1e-12
 # A level holds for a year, or for this many times the span that an order covers, so that few orders see two.
@@ -33,95 +27,114 @@ _REVIEWS_A_SEARCH = 16
 _ROUNDING = 1e-7
 
 
-class Lumps(ABC):
-    """The demand on some shelves. `process` has a row for each, and `whole` marks those that sell whole units."""
+class FlowingStock:
+    """Stock under the normal model, stepped through time.
 
-    next_change: Floats  # when each shelf's demand must be renewed
-
-    def __init__(self, process: DemandProcess, step_years: float, whole: Mask, random: np.random.Generator) -> None:
-        self.whole = whole
-        self.rate = process.rate * step_years
-        # The variance over the mean, which is about the size of the lump that a typical unit comes in.
-        self.lump = process.variance_rate / np.where(process.rate > 0, process.rate, np.inf)
-        self._clumping = np.maximum(self.lump - process.distribution.COUNTS, _LEAST_CLUMPING)
-        self._random = random
-
-    @abstractmethod
-    def draw(self, rows: Indices, now: Floats, span: Floats) -> Floats:
-        """The demand in the coming span, which ends by `next_change`. Only what is passed to `take` has happened."""
-
-    @abstractmethod
-    def take(self, rows: Indices, demand: Floats) -> None: ...
-
-    @abstractmethod
-    def renew(self, rows: Indices) -> None:
-        """These shelves have reached their `next_change`."""
-
-    def beginning(self, rows: Indices, demand: Floats, span: Floats, share: Floats | float) -> Floats:
-        """Of a span's demand, how much came in the first `share` of the span."""
-        shape = self.rate[rows] * span / self._clumping[rows]
-        early = self._random.beta(
-            np.maximum(shape * share, _LEAST_SHAPE), np.maximum(shape * (1 - share), _LEAST_SHAPE)
-        )
-        whole = self.whole[rows]
-        if not whole.any():
-            return demand * early
-        return np.where(whole, self._random.binomial(demand.astype(np.int64), early), demand * early)
-
-
-class RandomLumps(Lumps):
-    """The model's own demand. An item with a forecast error gets a new level from time to time."""
-
-    def __init__(self, process: DemandProcess, step_years: float, random: np.random.Generator) -> None:
-        super().__init__(process, step_years, np.full(len(process.rate), process.distribution.COUNTS), random)
-        self._distribution, self._error, self._forecast = process.distribution, process.forecast_error, self.rate.copy()
-        self._level_lasts = np.maximum(_COVERS_A_LEVEL * (process.lead_time + process.review), 1.0) / step_years
-        in_doubt = self._error > 0
-        self.next_change = np.where(in_doubt, -random.random(len(in_doubt)) * self._level_lasts, np.inf)
-        self.renew(np.flatnonzero(in_doubt))
-
-    def draw(self, rows: Indices, now: Floats, span: Floats) -> Floats:
-        mean = self.rate[rows] * span
-        return self._distribution.draw(self._random, mean, mean * self.lump[rows])
-
-    def take(self, rows: Indices, demand: Floats) -> None:
-        """Random demand has no memory."""
-
-    def renew(self, rows: Indices) -> None:
-        self.rate[rows] = gamma_around(self._random, self._forecast[rows], self._forecast[rows] * self._error[rows])
-        self.next_change[rows] += self._level_lasts[rows]
-
-
-class ReplayedLumps(Lumps):
-    """Each step sells what a period of the history sold, at moments that are drawn as the model would have them.
-
-    `sales` yields the periods' sales in turn. The shelves must all be run to the end of one before the next begins.
+    Within a step demand flows evenly, and orders go out and arrive at their exact moments, so the length of a step
+    shifts nothing by half a step. `demands` yields each step's demand. `review_every` is None for continuous review.
     """
 
     def __init__(
-        self,
-        process: DemandProcess,
-        step_years: float,
-        whole: Mask,
-        random: np.random.Generator,
-        sales: Iterator[Floats],
+        self, shelves: Shelves, demands: Iterator[Floats], lead_time: Floats, review_every: int | None
     ) -> None:
-        super().__init__(process, step_years, whole, random)
-        self.next_change = np.zeros(len(whole))
-        self._sales, self._unsold = sales, np.zeros(len(whole))
+        self.shelves = shelves
+        self._demands, self._lead_time, self._review_every = demands, lead_time, review_every
+        self._now = 0
 
-    def draw(self, rows: Indices, now: Floats, span: Floats) -> Floats:
-        demand, time_left = self._unsold[rows], self.next_change[rows] - now
-        cut = np.flatnonzero((span < time_left) & (demand > 0))
-        demand[cut] = self.beginning(rows[cut], demand[cut], time_left[cut], span[cut] / time_left[cut])
-        return demand
+    def run_until(self, end: float, report: Callable[[float], None]) -> None:
+        while self._now < end:
+            demand = next(self._demands)
+            if self._review_every is None:
+                self._watch(demand)
+            elif self._now % self._review_every == 0:
+                self._review()
+            self._step(demand)
+            report(self._now)
 
-    def take(self, rows: Indices, demand: Floats) -> None:
-        self._unsold[rows] = np.maximum(self._unsold[rows] - demand, 0.0)
+    def _review(self) -> None:
+        """A periodic review sends one order, however many times Q it is."""
+        shelves = self.shelves
+        rows = np.flatnonzero(shelves.position <= shelves.rule.point)
+        shelves.order(rows, self._now + self._lead_time[rows], shelves.rule.amount(rows, shelves.position[rows]))
+
+    def _watch(self, demand: Floats) -> None:
+        """Continuous review of the coming step: an order of Q goes out at the moment that the position falls to r."""
+        shelves, rule = self.shelves, self.shelves.rule
+        rows = np.flatnonzero(shelves.position - demand <= rule.point)
+        served = np.clip(shelves.net[rows], 0.0, demand[rows])
+        after = shelves.position[rows] - served - shelves.waits[rows] * (demand[rows] - served)
+        falls_to_point = after <= rule.point[rows]
+        rows, after = rows[falls_to_point], after[falls_to_point]
+
+        room = shelves.position[rows] - rule.point[rows]
+        moment = self._now + np.clip(room / np.maximum(demand[rows], _NEARLY_ZERO), 0.0, 1.0)
+        lots = rule.lots(rows, after)
+        shelves.order(rows, moment + self._lead_time[rows], lots * rule.quantity[rows], count=lots)
+
+    def _step(self, demand: Floats) -> None:
+        next_arrival = self.shelves.pipeline.next_arrival
+        self.shelves.tally.demanded[:] += demand
+        remaining = np.ones(len(demand))
+        self._now += 1
+        # At most one order a shelf goes out in a step, so this ends after a round or two.
+        while len(rows := np.flatnonzero(next_arrival < self._now)):
+            left = np.minimum(self._now - next_arrival[rows], remaining[rows])
+            self._serve(rows, demand[rows], remaining[rows] - left)
+            remaining[rows] = left
+            self.shelves.receive(rows)
+        self._serve(slice(None), demand, remaining)
+
+    def _serve(self, rows: Indices | slice, rate: Floats, duration: Floats) -> None:
+        shelves = self.shelves
+        wanted, on_hand = rate * duration, shelves.on_hand(rows)
+        served = np.minimum(on_hand, wanted)
+        short = wanted - served
+        share_in_stock = 1 - short / np.maximum(wanted, _NEARLY_ZERO)
+        shelves.tally.stock_time[rows] += (on_hand - served / 2) * duration * share_in_stock
+        shelves.sell(rows, served + shelves.waits[rows] * short, short)
+
+
+class Lumps:
+    """The demand of the Poisson, negative binomial and gamma models. `process` has a row a shelf.
+
+    Each of these is a process with independent increments, so the demand over any span can be drawn at once, however
+    many lumps it holds. And given that demand, the part of it that came in the span's beginning can be drawn too: its
+    share is a beta variable, and whole units fall binomially by that share.
+
+    An item with a forecast error gets a new level at its `next_change`.
+    """
+
+    def __init__(self, process: DemandProcess, step_years: float, random: np.random.Generator) -> None:
+        self._distribution, self._random = process.distribution, random
+        self.is_whole = process.distribution.COUNTS
+        # The variance over the mean, which is about the size of the lump that a typical unit comes in.
+        self.size = process.variance_rate / np.where(process.rate > 0, process.rate, np.inf)
+        self._clumping = np.maximum(self.size - self.is_whole, _LEAST_CLUMPING)
+
+        self._forecast, self._error = process.rate * step_years, process.forecast_error
+        self._rate = self._forecast.copy()
+        self._level_lasts = np.maximum(_COVERS_A_LEVEL * (process.lead_time + process.review), 1.0) / step_years
+        level_varies = self._error > 0
+        self.next_change = np.where(level_varies, -random.random(len(level_varies)) * self._level_lasts, np.inf)
+        self.renew(np.flatnonzero(level_varies))
+
+    def draw(self, rows: Indices, span: Floats) -> Floats:
+        """The demand in the coming span, which ends by `next_change`."""
+        mean = self._rate[rows] * span
+        return self._distribution.draw(self._random, mean, mean * self.size[rows])
+
+    def beginning(self, rows: Indices, demand: Floats, span: Floats, share: Floats | float) -> Floats:
+        """Of a span's demand, how much came in the first `share` of the span."""
+        shape = self._rate[rows] * span / self._clumping[rows]
+        early = self._random.beta(
+            np.maximum(shape * share, _LEAST_SHAPE), np.maximum(shape * (1 - share), _LEAST_SHAPE)
+        )
+        return self._random.binomial(demand.astype(np.int64), early).astype(float) if self.is_whole else demand * early
 
     def renew(self, rows: Indices) -> None:
-        self._unsold[rows] += next(self._sales)[rows]
-        self.next_change[rows] += 1
+        """These shelves have reached their `next_change`."""
+        self._rate[rows] = gamma_around(self._random, self._forecast[rows], self._forecast[rows] * self._error[rows])
+        self.next_change[rows] += self._level_lasts[rows]
 
 
 class _Pieces(NamedTuple):
@@ -132,47 +145,41 @@ class _Pieces(NamedTuple):
 
 
 class LumpyStock:
-    """`process` has a row a shelf, and gives the lead times and the review. Time is counted in steps.
+    """Stock that meets `Lumps`, taken from event to event. `process` has a row a shelf.
 
-    With `in_step`, all the shelves finish a step before any begins the next.
+    Each shelf has a clock of its own, which jumps to its next arrival or review, and the demand in between is drawn at
+    once. If that demand takes the position down to r, the span is halved again and again to find the moment, and what
+    was drawn beyond that moment is forgotten. So the work grows with the number of orders, and not with the units sold.
     """
 
     def __init__(
-        self,
-        shelves: Shelves,
-        lumps: Lumps,
-        process: DemandProcess,
-        step_years: float,
-        random: np.random.Generator,
-        in_step: bool = False,
+        self, shelves: Shelves, process: DemandProcess, step_years: float, random: np.random.Generator
     ) -> None:
+        lumps = Lumps(process, step_years, random)
         self.shelves, self._lumps, self._random = shelves, lumps, random
-        shelves.rule.point[lumps.whole] += _ROUNDING  # so that a position which has drifted is still at r
+        if lumps.is_whole:
+            shelves.rule.point[:] += _ROUNDING  # so that a position which has drifted is still at r
         self._lead_time, self._lead_time_sd = process.lead_time / step_years, process.lead_time_sd / step_years
         self._review = process.review / step_years
-        self._in_step = in_step
         self._clock = np.zeros(len(shelves))
         self._next_review = np.zeros(len(shelves))  # infinite while no review could send an order
         # Where only some whole units wait, the fraction of a unit that is left over counts towards the next.
-        self._waits_whole = lumps.whole & (shelves.waits < 1)
+        self._waits_whole = lumps.is_whole & (shelves.waits < 1)
         self._waiting_fraction = random.random(len(shelves))
 
-        self._search_span, self._precision = _search_scales(process, shelves.rule.quantity, lumps.lump, step_years)
-        longest_jump = np.minimum(self._search_span, 1.0 if in_step else np.inf)
+        self._search_span, self._precision = _search_scales(process, shelves.rule.quantity, lumps.size, step_years)
         # A shelf that orders at many reviews stops at each. The others skip to the first one after the stock is low.
-        self._stops_at_reviews = longest_jump <= _REVIEWS_A_SEARCH * self._review
+        self._stops_at_reviews = self._search_span <= _REVIEWS_A_SEARCH * self._review
 
     def run_until(self, end: float, report: Callable[[float], None]) -> None:
-        while (now := self._clock.min()) < end:
-            leg_end = min(end, np.floor(now) + 1) if self._in_step else end
-            rows = np.flatnonzero(self._clock < leg_end)
-            while len(rows):
-                self._renew(rows)
-                self._send_orders(rows)
-                self._receive(rows)
-                self._jump(rows, leg_end)
-                report(self._clock[rows].min())
-                rows = rows[self._clock[rows] < leg_end]
+        rows = np.flatnonzero(self._clock < end)
+        while len(rows):
+            self._renew(rows)
+            self._send_orders(rows)
+            self._receive(rows)
+            self._jump(rows, end)
+            report(self._clock[rows].min())
+            rows = rows[self._clock[rows] < end]
 
     def _renew(self, rows: Indices) -> None:
         if len(due := rows[self._lumps.next_change[rows] <= self._clock[rows]]):
@@ -198,7 +205,7 @@ class LumpyStock:
         search_end = np.where(trigger < np.inf, now + self._search_span[rows], np.inf)
         stop = np.minimum(np.min([*events, search_end], axis=0), end)
         span = stop - now
-        demand = self._lumps.draw(rows, now, span)
+        demand = self._lumps.draw(rows, span)
 
         calm = demand < trigger
         self._sell(rows[calm], _Pieces(span[None, calm], demand[None, calm]))
@@ -244,7 +251,6 @@ class LumpyStock:
         shelves.tally.stock_time[rows] += self._stock_time(rows, on_hand, pieces)
         shelves.tally.demanded[rows] += demand
         shelves.sell(rows, demand - short + self._backordered(rows, short), short)
-        self._lumps.take(rows, demand)
 
     def _stock_time(self, rows: Indices, on_hand: Floats, pieces: _Pieces) -> Floats:
         """Without bias: a piece's sales fall at its middle on average, unless the stock runs out within it."""
