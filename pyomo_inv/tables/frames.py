@@ -7,10 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.tables.reading import MOST_CELLS, MOST_ROWS, refuse_beyond
+from pyomo_inv.support.memory import require_memory
+from pyomo_inv.tables.reading import MOST_CELLS, MOST_ROWS, SMALLER_FILE, opening, refuse_beyond
 from pyomo_inv.tables.text_columns import Grid, TextColumn, cell_text, text_column, trimmed
 
 _LARGEST_WHOLE = 2.0**63
+_BYTES_A_CELL = 16  # a number or a text's offset, as it is read and once its chunks are joined
 
 
 class Frame(NamedTuple):
@@ -26,14 +28,16 @@ class Frame(NamedTuple):
 def parquet_grid(data: bytes) -> Grid:
     from pyarrow.parquet import ParquetFile
 
-    try:
-        file = ParquetFile(pa.BufferReader(data))
+    with opening("Parquet file", "Export it anew."):
+        file = ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        cells = file.metadata.num_rows * file.metadata.num_columns
         refuse_beyond(file.metadata.num_rows, MOST_ROWS, "rows")
-        refuse_beyond(file.metadata.num_rows * file.metadata.num_columns, MOST_CELLS, "cells")
+        refuse_beyond(cells, MOST_CELLS, "cells")
+        unpacked = sum(file.metadata.row_group(at).total_byte_size for at in range(file.metadata.num_row_groups))
+        require_memory(max(cells * _BYTES_A_CELL, unpacked), "The Parquet file", SMALLER_FILE)
         table = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"It is no Parquet file that can be read ({error}). Export it anew.") from None
-    return Grid(table.column_names, [_column(column.combine_chunks()) for column in table.columns], 1)
+        table.validate(full=True)  # Arrow takes text for UTF-8 without looking
+        return Grid(table.column_names, [_column(column.combine_chunks()) for column in table.columns], 1)
 
 
 def frame_grid(data: Any) -> Grid:

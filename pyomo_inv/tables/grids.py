@@ -1,15 +1,14 @@
-"""The cells of a CSV, TSV, xlsx, xls or Parquet file, or of a DataFrame, as text in columns."""
+"""The header and the columns of a CSV, TSV, xlsx, xls or Parquet file, or of a DataFrame.
+
+In a file that people edit, the header is looked for among the first rows, and may be several rows high.
+"""
 
 import csv
-import io
 import re
-import zipfile
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice, zip_longest
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,114 +17,32 @@ import pyarrow.csv
 from pyomo_inv.support.diagnostics import NAME, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing, suggestion
+from pyomo_inv.tables.durations import unit_named
 from pyomo_inv.tables.frames import Frame, frame_grid, parquet_grid
-from pyomo_inv.tables.header_rows import HEADER_WITHIN, Header, Score, best_row, stacked_header
-from pyomo_inv.tables.reading import MOST_BYTES, MOST_CELLS, MOST_ROWS, Reading, decode, read_bytes, refuse_beyond
+from pyomo_inv.tables.reading import MOST_ROWS, Reading, decode, read_bytes, refuse_beyond
 from pyomo_inv.tables.text_columns import Grid, TextColumn, cell_text, text_column, trimmed
-
-_BUILT_IN_PERCENT_FORMATS = {"9", "10"}
-_BOOK_AND_LINKS = ("workbook.xml", "_rels/workbook.xml.rels")
+from pyomo_inv.tables.vocabulary import pattern
+from pyomo_inv.tables.workbooks import XLS_START, XLSX_START, Workbook
 
 _BLOCK_BYTES = 2**24
 _DELIMITERS = ",;\t|"
 
+_HEADER_WITHIN = 100  # rows
+_MOST_STACKED = 8
+_NUMBER = re.compile(r"\W{0,2}\d[\d, ]*\.?[\d,]*\W{0,2}")
+_FIELD_TYPE = pattern("header_patterns.field_type")
+
 Source = Path | Frame
+Row = Sequence[str]
+# How many of a row's cells look like the headers that the caller wants.
+Score = Callable[[Row], int]
 
 
-def workbook_grid(data: bytes, path: Path, reading: Reading, score: Score) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
-
-    try:
-        if data.startswith(b"PK"):
-            _check_unpacked_size(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        if reading.sheet is not None:
-            wanted = [name for name in names if name.strip().casefold() == reading.sheet.strip().casefold()]
-            if not wanted:
-                raise InputError(f"There is no sheet {reading.sheet!r}. {suggestion(reading.sheet, names)}")
-            names = wanted
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"It is no workbook that can be opened ({error}). Save it anew, without a password.") from None
-
-    def top(sheet: Any) -> list[list[str]]:
-        return [
-            [cell_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False, nrows=HEADER_WITHIN)
-        ]
-
-    found = {name: best_row(top(sheet), score) for name, sheet in sheets.items() if sheet.start is not None}
-    if not found:
-        raise InputError("The workbook is empty. Give one that has a table in it.")
-    best = max(found, key=lambda name: found[name][0])
-    setting = reading.sheet_setting and Setting(reading.sheet_setting, NAME)
-    if len(rivals := [repr(name) for name in found if found[name][0][0] == found[best][0][0]]) > 1:
-        fix = "Pick one with " + setting + "." if setting else "Save the right one as a file of its own."
-        raise InputError(f"Each of the sheets {listing(rivals)} could be the table. " + fix, code="ambiguous-sheet")
-    if len(book.sheet_names) > 1 and reading.sheet is None:
-        other = " " + setting + " picks another." if setting else ""
-        reading.notes.note("sheet-chosen", f"read the sheet {best!r}." + other, path)
-    header = stacked_header(top(sheets[best]), found[best][1], score)
-    rows = sheets[best].to_python(skip_empty_area=False)[header.end :]
-    columns = [text_column(cells) for cells in (zip_longest(*rows, fillvalue="") if rows else [()] * len(header.names))]
-    if data.startswith(b"PK"):
-        columns = _with_percent_formats(columns, data, best, header.end + 1)
-    return Grid(header.names, columns, header.end + 1, None, header.rows, header.end - header.top)
-
-
-def _check_unpacked_size(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        refuse_beyond(sum(part.file_size for part in archive.infolist()), MOST_BYTES, "bytes when unpacked")
-        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
-            with archive.open(name) as part:
-                corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"', part.read(4096))
-            if corner:  # one stray cell in a far corner makes a sheet too big to hold
-                refuse_beyond(_column_number(corner[1]) * int(corner[2]), MOST_CELLS, "cells in a sheet's used range")
-
-
-def _with_percent_formats(columns: list[TextColumn], data: bytes, sheet: str, first_row: int) -> list[TextColumn]:
-    """A cell that shows 25% holds 0.25, and only its format says that this is no amount of money."""
-    shown = np.zeros((len(columns), len(columns[0].typed)), bool)
-    for letters, number in _percent_cells(data, sheet):
-        column, row = _column_number(letters) - 1, int(number) - first_row
-        if column < shown.shape[0] and 0 <= row < shown.shape[1]:
-            shown[column, row] = True
-    return [replace(column, shown_as_percent=mask & column.typed) for column, mask in zip(columns, shown, strict=True)]
-
-
-def _percent_cells(data: bytes, sheet: str) -> list[tuple[bytes, bytes]]:
-    """The column's letters and the row's number of each. None is found in a workbook that is laid out unusually."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            styles = _percent_styles(ElementTree.fromstring(archive.read("xl/styles.xml")))
-            cells = archive.read(_part_of(sheet, archive)) if styles else b""
-    except (KeyError, ElementTree.ParseError):
-        return []
-    return re.findall(rf'<c r="([A-Z]+)(\d+)"[^>]* s="(?:{"|".join(styles)})"'.encode(), cells)
-
-
-def _percent_styles(styles: ElementTree.Element) -> list[str]:
-    # A sign in quotes or after a backslash is only printed, and does not scale the number.
-    formats = _BUILT_IN_PERCENT_FORMATS | {
-        each.get("numFmtId")
-        for each in styles.iterfind("{*}numFmts/{*}numFmt")
-        if "%" in re.sub(r'"[^"]*"|\\.', "", each.get("formatCode", ""))
-    }
-    return [str(at) for at, each in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if each.get("numFmtId") in formats]
-
-
-def _part_of(sheet: str, archive: zipfile.ZipFile) -> str:
-    """The name of a sheet's file within the archive."""
-    book, links = (ElementTree.fromstring(archive.read(f"xl/{name}")) for name in _BOOK_AND_LINKS)
-    entry = {each.get("name"): each.attrib for each in book.iterfind("{*}sheets/{*}sheet")}[sheet]
-    link = {name.rpartition("}")[2]: value for name, value in entry.items()}["id"]
-    target = {each.get("Id"): each.attrib["Target"] for each in links}[link]
-    return target[1:] if target.startswith("/") else f"xl/{target}"
-
-
-def _column_number(letters: bytes) -> int:
-    """1 for A, and 27 for AA."""
-    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+class _Header(NamedTuple):
+    names: list[str]
+    rows: list[list[str]]  # as they stand, from the one above the header
+    top: int  # the position of its first row
+    end: int  # and of the first row of data
 
 
 def source_of(given: Any, name: str) -> Source:
@@ -138,8 +55,8 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     if isinstance(source, Frame):
         return frame_grid(source.data)
     data = read_bytes(source)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return workbook_grid(data, source, reading, score)
+    if data.startswith((XLSX_START, XLS_START)):
+        return _workbook_grid(Workbook(data), source, reading, score)
     if reading.sheet is not None:
         setting = Setting(reading.sheet_setting or "sheet", reading.sheet)
         raise InputError(
@@ -164,23 +81,60 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     return Grid(header.names, columns, header.end + 1, delimiter, header.rows, header.end - header.top)
 
 
-def _find_header(text: str, score: Score) -> tuple[str, Header, int]:
+def _workbook_grid(book: Workbook, path: Path, reading: Reading, score: Score) -> Grid:
+    names = book.names
+    if reading.sheet is not None:
+        names = [name for name in names if name.strip().casefold() == reading.sheet.strip().casefold()]
+        if not names:
+            raise InputError(f"There is no sheet {reading.sheet!r}. {suggestion(reading.sheet, book.names)}")
+    tops = {name: [list(map(cell_text, row)) for row in book.rows(name, _HEADER_WITHIN)] for name in names}
+    found = {name: _best_row(top, score) for name, top in tops.items() if top}
+    if not found:
+        raise InputError("The workbook is empty. Give one that has a table in it.")
+    best = max(found, key=lambda name: found[name][0])
+    setting = reading.sheet_setting and Setting(reading.sheet_setting, NAME)
+    if len(rivals := [repr(name) for name in found if found[name][0][0] == found[best][0][0]]) > 1:
+        fix = "Pick one with " + setting + "." if setting else "Save the right one as a file of its own."
+        raise InputError(f"Each of the sheets {listing(rivals)} could be the table. " + fix, code="ambiguous-sheet")
+    if book.has_several_sheets and reading.sheet is None:
+        other = " " + setting + " picks another." if setting else ""
+        reading.notes.note("sheet-chosen", f"read the sheet {best!r}." + other, path)
+
+    header = _stacked_header(tops[best], found[best][1], score)
+    columns = _sheet_columns(book, best, header)
+    return Grid(header.names, columns, header.end + 1, None, header.rows, header.end - header.top)
+
+
+def _sheet_columns(book: Workbook, name: str, header: _Header) -> list[TextColumn]:
+    """A cell that shows 25% holds 0.25, and only its format says that this is no amount of money."""
+    rows = book.rows(name)[header.end :]
+    columns = [text_column(cells) for cells in (zip_longest(*rows, fillvalue="") if rows else [()] * len(header.names))]
+    shown = np.zeros((len(columns), len(rows)), bool)
+    for row, column in book.percent_cells(name):
+        if column <= len(columns) and 0 < row - header.end <= len(rows):
+            shown[column - 1, row - header.end - 1] = True
+    return [
+        TextColumn(column.text, column.typed, mask & column.typed) for column, mask in zip(columns, shown, strict=True)
+    ]
+
+
+def _find_header(text: str, score: Score) -> tuple[str, _Header, int]:
     """The delimiter under which the best header shows, that header, and where the text below it begins."""
     refuse_beyond(text.count("\n"), MOST_ROWS, "rows")
     if re.match(r"\s*(<[?!a-zA-Z]|[\[{])", text):
         raise InputError("This looks like XML, HTML or JSON. Save it as CSV, TSV, xlsx, xls or Parquet.")
     stated = re.match(r'"?sep=(.)"?\n', text)  # Excel's hint
     start = stated.end() if stated else 0
-    lines = text[start : start + 1_000_000].split("\n")[: 3 * HEADER_WITHIN]
+    lines = text[start : start + 1_000_000].split("\n")[: 3 * _HEADER_WITHIN]
     trials = {
-        mark: list(islice(_records(lines, mark), HEADER_WITHIN)) for mark in (stated[1] if stated else _DELIMITERS)
+        mark: list(islice(_records(lines, mark), _HEADER_WITHIN)) for mark in (stated[1] if stated else _DELIMITERS)
     }
-    found = {mark: best_row([cells for cells, _ in records], score) for mark, records in trials.items()}
+    found = {mark: _best_row([cells for cells, _ in records], score) for mark, records in trials.items()}
     delimiter = max(found, key=lambda mark: found[mark][0])
     (_, filled), position = found[delimiter]
     if not filled:
         raise InputError("The file is empty. Give one that has a table in it.")
-    header = stacked_header([cells for cells, _ in trials[delimiter]], position, score)
+    header = _stacked_header([cells for cells, _ in trials[delimiter]], position, score)
     lines_used = trials[delimiter][header.end - 1][1]
     return delimiter, header, start + sum(len(line) + 1 for line in lines[:lines_used])
 
@@ -244,3 +198,97 @@ def _columns(chunks: list[Any], ragged: dict[int, str], delimiter: str, first_ro
         text = pa.concat_arrays([*chunks.pop(0)[:-1].chunks, padded])
         columns.append(TextColumn(trimmed(text if order is None else text.take(order)), np.zeros(size, bool)))
     return columns
+
+
+def _best_row(rows: Sequence[Row], score: Score) -> tuple[tuple[int, int], int]:
+    """How good the best header among these rows is, and where it is. The first of equals is taken."""
+    # One known word alone in a row is a title, not a header.
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    scores = [score(row) if count > 1 else 0 for row, count in zip(rows, filled, strict=True)]
+    highest = max(scores, default=0)
+    if scores.count(highest) > max(len(rows) / 2, 2):  # what most rows have, such as several dates, marks no header
+        scores = [each if each < highest else 0 for each in scores]
+    marks = list(zip(scores, filled, strict=True))
+    best = max(marks, default=(0, 0))
+    return best, next((at for at, mark in enumerate(marks) if mark == best or (best[0] and mark[0] == best[0])), 0)
+
+
+def _stacked_header(given: Sequence[Row], position: int, score: Score) -> _Header:
+    """The header that the row at `position` is part of."""
+    width = len(given[position])
+    rows = [[cell.strip() for cell in row[:width]] + [""] * (width - len(row)) for row in given]
+    # The first column has the rows' names, so a row that leaves it empty is no row of data.
+    first = next((at for at in range(width) if any(row[at] for row in rows[position:])), 0)
+    top = position - 1 if position and _begins_above(rows[position - 1], rows[position], first, score) else position
+    end = position + 1
+    while end < min(position + _MOST_STACKED, len(rows) - 1) and _goes_on(rows[end], rows[top:end], first, score):
+        end += 1
+    stack = rows[top:end]
+    while not any(stack[-1]) and len(stack) > 1:
+        stack.pop()
+    names = [_joined(parts, score) for parts in zip(*stack, strict=True)]
+    return _Header(names, rows[max(top - 1, 0) : top] + stack, top, top + len(stack))
+
+
+def _begins_above(above: Row, row: Row, first: int, score: Score) -> bool:
+    """Whether the row above names the first column in this one's place, or begins a name, as "Unit" over "cost"."""
+    if sum(map(bool, above)) > 1 and above[first] and not row[first]:
+        return score([above[first]]) > 0
+    return not above[first] and any(
+        one and other and score([f"{one} {other}"]) for one, other in zip(above, row, strict=True)
+    )
+
+
+def _goes_on(row: Row, above: Sequence[Row], first: int, score: Score) -> bool:
+    """Whether this row has units, periods or remarks for the rows above it, and no data."""
+    cells = [cell for cell in row if cell]
+    if not any(map(_NUMBER.fullmatch, cells)) and row not in above and score(row) > 1:
+        return True
+    if row[first]:
+        return len(cells) > 1 and all(re.fullmatch(r"[(\[]\D*[)\]]", cell) or _is_unit(cell) for cell in cells)
+    figures = [at for at, cell in enumerate(row) if _is_figure(cell)]
+    if len(above) == 1 and len(figures) > 2 and _are_years([above[0][at] for at in figures]):
+        return all(row[at].isdecimal() and 1 <= int(row[at]) <= 53 for at in figures)
+    if _are_days([row[at] for at in figures]):
+        return True
+    is_a_remark = sum(map(any, above)) > 1 and len(cells) < len(row) / 4
+    return not figures or is_a_remark
+
+
+def _are_years(cells: Row) -> bool:
+    """Whether these are years that each stand over several columns."""
+    years = [cell for cell in cells if cell]
+    return 0 < len(set(years)) < len(cells) and all(re.fullmatch(r"(19|20)\d\d", year) for year in years)
+
+
+def _are_days(cells: Row) -> bool:
+    """Whether these count through a week or more of the calendar. They may skip a weekend."""
+    if len(cells) < 7 or not all(cell.isdecimal() and 1 <= int(cell) <= 31 for cell in cells):
+        return False
+    return all(0 < day - last <= 3 or (last >= 26 and day <= 3) for last, day in pairwise(map(int, cells)))
+
+
+def _is_unit(cell: str) -> bool:
+    return len(cell) > 2 and (unit_named(cell) is not None or bool(_FIELD_TYPE.fullmatch(cell.casefold())))
+
+
+def _is_figure(cell: str) -> bool:
+    return bool(re.match(r"\W{0,2}\d", cell))
+
+
+def _joined(stacked: Sequence[str], score: Score) -> str:
+    """One header from a column's cells: "Unit cost" from two words, and "Lead time (weeks)" from a name and a unit."""
+    first, *rest = [cell for cell in stacked if cell] or [""]
+    rest = [cell for cell in rest if not _is_figure(cell)] if any(map(str.isalpha, first)) else rest
+    if not rest:
+        return first
+
+    def bracketed(cells: Sequence[str]) -> list[str]:
+        return [cell if cell[0] in "([" else f"({cell})" for cell in cells]
+
+    forms = [
+        " ".join([first, rest[0], *bracketed(rest[1:])]),
+        " ".join([first, *bracketed(rest)]),
+        " ".join([rest[0], *bracketed([first, *rest[1:]])]),  # under the name of a group of columns
+    ]
+    return next((form for form in forms if score([form])), forms[1])

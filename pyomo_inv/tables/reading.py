@@ -9,10 +9,12 @@ from pathlib import Path
 
 from pyomo_inv.support.diagnostics import NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.memory import OUT_OF_MEMORY, require_memory
 
 MOST_BYTES = 2 * 10**9
 MOST_ROWS = 20 * 10**6
 MOST_CELLS = 3 * 10**8
+SMALLER_FILE = "Split it, or leave out what is not needed."
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,9 +66,28 @@ def blaming(path: object) -> Iterator[None]:
         raise (error if error.source else error.located(str(path))) from None
 
 
+@contextmanager
+def opening(kind: str, fix: str) -> Iterator[None]:
+    """Refuse a file on which a library fails inside. Damage can make one raise nearly any exception."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"The {kind} does not fit in memory. {SMALLER_FILE}", code=OUT_OF_MEMORY) from None
+    except Exception as error:
+        raise damaged(kind, error, fix) from None
+
+
+def damaged(kind: str, cause: object, fix: str) -> InputError:
+    return InputError(f"It is no {kind} that can be read ({cause}). {fix}", code="damaged-file")
+
+
 def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
-        refuse_beyond(path.stat().st_size, most, "bytes")
+        size = path.stat().st_size
+        refuse_beyond(size, most, "bytes")
+        require_memory(2 * size, "The file", SMALLER_FILE)  # its bytes, and what is made of them
         with path.open("rb") as file:
             data = file.read() if path.is_file() else file.read(most + 1)  # a pipe has no size
     except FileNotFoundError:
@@ -81,9 +102,7 @@ def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
 
 def refuse_beyond(size: int, most: int, unit: str) -> None:
     if size > most:
-        raise InputError(
-            f"It has {size:,} {unit}, and the limit is {most:,}. Split it, or leave out what is not needed."
-        )
+        raise InputError(f"It has {size:,} {unit}, and the limit is {most:,}. {SMALLER_FILE}", code="too-large")
 
 
 def decode(data: bytes, path: Path, reading: Reading) -> str:

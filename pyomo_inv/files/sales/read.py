@@ -21,6 +21,7 @@ from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
+from pyomo_inv.support.memory import require_memory
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, LOOSEST_ITEM_RANK, find, meaning
@@ -29,7 +30,8 @@ from pyomo_inv.tables.table import Table, read_table
 from pyomo_inv.tables.units import Period, multiple_in
 
 # Items times periods. Each cell takes a few bytes, to say whether it was observed.
-MOST_CELLS = 10**9
+_MOST_CELLS = 10**9
+_BYTES_A_CELL = 3
 
 _ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd")
 _ATTRIBUTES = {name: others for name, others in ITEM_TABLE.items() if name not in _ESTIMATED}
@@ -150,13 +152,11 @@ def _timeline(layout: Layout, options: SalesOptions, covered: list[int]) -> Time
         raise InputError("The periods' columns are not evenly spaced. Head each with a full date, such as 2024-01-31.")
     if missing:
         layout.table.remark("periods-without-entry", f"{missing:,} {line.unit}s have no entry, and count as no sales.")
-    if layout.items.size * line.length > MOST_CELLS:
-        raise InputError(
-            f"{layout.items.size:,} items over {line.length:,} {line.unit}s are too many. Give a longer "
-            + Setting("period")
-            + ".",
-            code="too-many-periods",
-        )
+    size, cells = f"{layout.items.size:,} items over {line.length:,} {line.unit}s", layout.items.size * line.length
+    fix = "Give a longer " + Setting("period") + "."
+    if cells > _MOST_CELLS:
+        raise InputError(f"{size} are too many. " + fix, code="too-large")
+    require_memory(cells * _BYTES_A_CELL, f"A history of {size}", fix)
     return line
 
 
