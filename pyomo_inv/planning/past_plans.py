@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.model.instance import Instance, rows_of
+from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Aim, Catalogue
-from pyomo_inv.planning.menu import Menu
 from pyomo_inv.planning.ordering import Ordering
+from pyomo_inv.solvers.discrete.repricing import Repricer
 from pyomo_inv.support.arrays import Floats, Indices
 
 MOST_ITEMS = 1000
@@ -64,7 +64,8 @@ class PastPlans:
 
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
-        self._menus: dict[int, dict[str, tuple[Forecast, Menu]]] = {}
+        self._forecasts: dict[int, dict[str, Forecast]] = {}
+        self._repricers: dict[tuple[int, str], Repricer] = {}
         self._plans: dict[tuple[int, str, int], PastPlan] = {}
 
     def plan(self, date: int, forecaster: str, rung: int) -> PastPlan:
@@ -74,21 +75,24 @@ class PastPlans:
         return self._plans[key]
 
     def forget_before(self, date: int) -> None:
-        self._menus = {made: kept for made, kept in self._menus.items() if made >= date}
+        self._forecasts = {made: kept for made, kept in self._forecasts.items() if made >= date}
+        self._repricers = {key: kept for key, kept in self._repricers.items() if key[0] >= date}
         self._plans = {key: kept for key, kept in self._plans.items() if key[0] >= date}
 
     def _planned(self, date: int, forecaster: str, rung: int) -> PastPlan:
         catalogue = self.catalogue
-        if date not in self._menus:
-            self._menus[date] = {
-                name: (forecast, Menu(catalogue.instance(forecast, aim_at(catalogue, 0))))
-                for name, forecast in catalogue.forecasts(date).items()
-            }
-        forecast, menu = self._menus[date][forecaster]
+        if date not in self._forecasts:
+            self._forecasts[date] = catalogue.forecasts(date)
+        forecast = self._forecasts[date][forecaster]
         instance = catalogue.instance(forecast, aim_at(catalogue, rung))
-        policy, measured = menu.choose(instance)
-        shortfalls = {row.limit.name: 1 - row.used(measured) for row in rows_of(instance) if row.limit.is_target}
-        shortfalls[ALL_UNITS] = measured.units_short @ catalogue.weights / (instance.demand @ catalogue.weights or 1.0)
+        if rung == 0:
+            repricer = self._repricers[date, forecaster] = Repricer(instance)
+            policy, units_short, uses = repricer.first
+        else:
+            self.plan(date, forecaster, 0)
+            policy, units_short, uses = self._repricers[date, forecaster].plan(instance)
+        shortfalls = {name: use for name, use in zip(instance.limits, uses, strict=True) if name in catalogue.targets}
+        shortfalls[ALL_UNITS] = units_short @ catalogue.weights / (instance.demand @ catalogue.weights or 1.0)
         return PastPlan(ordering_of(catalogue, instance, policy, forecast), shortfalls)
 
 

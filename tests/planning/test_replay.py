@@ -6,7 +6,6 @@ from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.instance import rows_of
 from pyomo_inv.planning.backtest import Textbook
 from pyomo_inv.planning.catalogue import Aim
-from pyomo_inv.planning.menu import Menu
 from pyomo_inv.planning.replay import replay
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support import memory
@@ -85,19 +84,6 @@ def test_on_the_models_own_demand_the_replay_agrees_with_the_formulas(review_day
 def test_lead_times_that_vary_cause_shortages_that_fixed_ones_do_not():
     sales, plans = np.full(200, 10), {1: fixed(10, 30)}
     assert replayed(sales, plans).short.sum() == 0 < replayed(sales, plans, lead_time_sd_days=7).short.sum()
-
-
-@pytest.mark.parametrize("budget", [None, 2200])
-def test_the_menus_plan_is_near_the_best_and_within_the_limits(budget):
-    limits = [inv.Limit("budget", "peak_stock", budget)] if budget else []
-    _, instance = steady_problem(80, limits=limits, order_cost=10.0)
-    policy = Menu(instance).choose(instance).policy
-    rough = inv.evaluate(instance, policy.order_quantity, policy.reorder_point)
-    assert all(use.slack > -0.011 * use.bound for use in rough.limits.values())
-    # Its coarse reorder points waste some stock, which a tight budget makes dear.
-    best = inv.solve(instance.with_bounds(budget=budget and 0.9 * budget), gap=1e-3)
-    assert rough.cost < 1.05 * best.cost
-    assert not budget or best.limits["budget"].shadow_price > 0
 
 
 def test_the_textbook_rule_is_the_textbooks():

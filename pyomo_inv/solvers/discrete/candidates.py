@@ -1,6 +1,6 @@
 """A short list of good pairs for each item, on which the limits can be priced without measuring anything anew."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +26,11 @@ _ITEMS_AT_A_TIME = 10_000
 # From this many items the model remembers few look-ups of each, so the first descent, which is long, gets tables.
 _TABULATED_FROM = 10_000
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+# A grid's reorder points, in deviations from the guess. They reach far up, since lumpy demand has a long tail.
+_GRID_OFFSETS = np.array([-1.3, -0.7, -0.3, 0.0, 0.25, 0.55, 0.9, 1.4, 2.1, 3.2, 5.0])
+# Tables pay for a grid only if the items are this many, and only for those whose r + Q stays below this.
+_GRID_TABULATED_FROM, _GRID_TABULATED_BELOW = 200, 256
 
 
 def descend(model: PairModel, rows: Indices, weights: Measures, start: Pairs, stride: float) -> Measured:
@@ -155,6 +160,41 @@ class Candidates:
 
     def item_scales(self, weights: Measures) -> Floats:
         return item_scales(self._model.lattice, self.best, weights)
+
+
+def candidate_grid(model: PairModel, weights: Measures, lots: Sequence[float]) -> Measured:
+    """Candidates for a wide range of weights around these, measured in one pass, with no descent.
+
+    They are lines of reorder points: one for each of `lots` times the first guess's Q, and one through the last guess.
+    """
+    lattice, rows = model.lattice, np.arange(len(model.lattice.pack))
+    guesses = model.guesses(slice(0, len(rows)), weights)
+    first, last = guesses[0], guesses[-1]
+    # The lots share their reorder points, and so half of their look-ups.
+    shared = _line_of_points(first.point, model.continuous.columns.deviation, lattice.lowest)
+    own = _line_of_points(last.point, lattice.deviation, lattice.lowest)
+    own[0] = np.min([own[0], *(guess.point for guess in guesses)], axis=0)  # for a limit that leaves next to no room
+    packs = np.stack([*(lot * first.packs for lot in lots), last.packs])
+    pairs = lattice.nearest(rows, packs, np.stack([shared] * len(lots) + [own], axis=1))
+
+    if len(rows) >= _GRID_TABULATED_FROM:
+        tops = (pairs.point[-1] + pairs.packs * lattice.pack).max(axis=0)
+        model = model.subset(rows, np.where(tops < _GRID_TABULATED_BELOW, tops, np.inf))
+    grid = Measured(*map(np.array, model.measure(rows, pairs)))  # by point, line and item
+    meets = model.meets_floors(rows, grid)
+    if not meets[-1].all():
+        put(grid, -1, within_floors(model, rows, take(grid.pairs, -1)))
+    for step in reversed(range(len(meets) - 1)):  # a pair that fails a floor gives its place to the next one up
+        put(take(grid, step), ~meets[step], take(take(grid, step + 1), ~meets[step]))
+    return Measured(*(field.reshape(-1, len(rows)) for field in grid))
+
+
+def _line_of_points(centre: Floats, deviation: Floats, lowest: Floats) -> Floats:
+    """A row for each offset. The points are at least a unit apart, and none is below the lowest."""
+    steps = np.arange(len(_GRID_OFFSETS))[:, None]
+    units_away = steps - np.count_nonzero(_GRID_OFFSETS < 0)
+    distance = np.maximum(np.abs(_GRID_OFFSETS[:, None]) * deviation, np.abs(units_away))
+    return np.maximum(centre + np.sign(units_away) * distance, lowest + steps)
 
 
 class FractionalPairs(NamedTuple):

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import pyomo_inv as inv
+from pyomo_inv.solvers.discrete.repricing import Repricer
+from tests.planning.histories import rates
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def instance_of(limits, items=60, **columns):
+    """The first item has no demand, and every third is in a group, so the solver has them in an order of its own."""
+    demand = 52 * rates(items, 1)[:, 0] * (np.arange(items) > 0)
+    table = {
+        "item": [f"i{row}" for row in range(items)],
+        "demand": demand,
+        "yearly_demand_sd": np.sqrt(2 * demand),
+        "lead_time_days": 14.0,
+        "order_cost": 10.0,
+        "holding_cost": 2.0,
+        "min_service": 0.5,
+        "group": np.where(np.arange(items) % 3, "common", "rare"),
+    }
+    return inv.Instance.from_table(table | columns, limits=limits, demand_model="negative-binomial", review_days=7)
+
+
+def evaluated(instance, plan):
+    return inv.evaluate(instance, plan.policy.order_quantity, plan.policy.reorder_point)
+
+
+FILL_RATE = inv.Limit("target", "fill_rate", 0.97)
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        [FILL_RATE],
+        [inv.Limit("target", "cycle_service", 0.97)],
+        [FILL_RATE, inv.Limit("rare", "fill_rate", 0.995, where={"group": "rare"})],
+        [FILL_RATE, inv.Limit("budget", "peak_stock", 3600)],
+        [FILL_RATE, inv.Limit("orders", "orders", 200)],
+    ],
+    ids=lambda limits: "+".join(limit.measure for limit in limits),
+)
+def test_a_past_plan_for_a_higher_aim_is_near_the_best_and_measured_as_evaluate_does(limits):
+    instance = instance_of(limits)
+    higher = instance.with_bounds(target=0.99)
+    plan = Repricer(instance).plan(higher)
+    rough, best = evaluated(higher, plan), inv.solve(higher, gap=3e-3)
+    assert all(use.shadow_price > 0 for use in best.limits.values())
+    assert rough.cost < 1.025 * best.cost  # the grid's steps cost 1 to 2%
+    assert rough.cycle_service[1:].min() >= 0.5
+    assert plan.units_short == pytest.approx(rough.per_item["units_short"])
+    for limit, use in zip(higher.limits.values(), plan.uses, strict=True):
+        used = rough.limits[limit.name].used
+        assert use == pytest.approx(1 - used if limit.is_target else used, rel=1e-6)
+        assert use <= 1.01 * (1 - limit.bound if limit.is_target else limit.bound)  # as much is left unrepaired
+
+
+@pytest.mark.parametrize("limit", [inv.Limit("other", "peak_stock", 1000), inv.Limit("other", "average_stock", 600)])
+def test_a_past_plans_target_gives_way_to_the_other_limits(limit):
+    instance = instance_of([inv.Limit("target", "fill_rate", 0.999), limit])
+    limits = evaluated(instance, Repricer(instance).first).limits
+    assert not limits["target"].met
+    assert limits["other"].used == pytest.approx(limit.bound, rel=0.02)
+
+
+def test_there_is_a_past_plan_even_if_no_item_has_sold_or_no_stock_is_allowed():
+    assert not Repricer(instance_of([FILL_RATE], demand=0.0)).first.policy.order_quantity.any()
+    instance = instance_of([FILL_RATE, inv.Limit("budget", "peak_stock", 0)])
+    assert Repricer(instance).first.policy.order_quantity[1:].max() == 1
+
+
+def test_a_past_plan_does_not_depend_on_those_made_before_it():
+    instance = instance_of([FILL_RATE, inv.Limit("budget", "peak_stock", 3600)])
+    fresh, used = Repricer(instance), Repricer(instance)
+    used.plan(instance.with_bounds(target=0.9999))
+    first, second = (repricer.plan(instance.with_bounds(target=0.99)).policy for repricer in (fresh, used))
+    assert first.reorder_point.tolist() == second.reorder_point.tolist()
+    assert first.shadow_prices.tolist() == second.shadow_prices.tolist()
