@@ -15,7 +15,7 @@ from pyomo_inv.solvers.continuous.item_problem import NormalItems
 from pyomo_inv.solvers.continuous.priced import Priced
 from pyomo_inv.solvers.dual.function import DualFunction
 from pyomo_inv.solvers.dual.problem import Problem
-from pyomo_inv.solvers.infeasibility import LeastUse, explain, named, unreachable
+from pyomo_inv.solvers.infeasibility import LeastUse, explain, unreachable
 from pyomo_inv.solvers.options import DEFAULT_GAP, Options, Outcome
 from pyomo_inv.support.arrays import Cells, Floats, take
 
@@ -64,7 +64,7 @@ def outcome_of(instance: Instance, search: Search) -> Outcome:
     # One entry for each Newton step on the prices, and then for each node.
     history = history_columns(search.history)
     if best is None and search.bound == math.inf:
-        return replace(_conflict(instance, search), history=history)
+        return Outcome(lower_bound=math.inf, message=_conflict(instance, search), history=history)
     if best is None and (reason := _no_stock_allowed(instance, search)):
         return Outcome(lower_bound=math.inf, message=reason, history=history)
     policy = best and problem.policy(best.order_quantity, best.reorder_point, best.prices)
@@ -94,40 +94,21 @@ def _no_stock_allowed(instance: Instance, search: Search) -> str:
     return ""
 
 
-def _conflict(instance: Instance, search: Search) -> Outcome:
+def _conflict(instance: Instance, search: Search) -> str:
     """Which limits conflict, and how far one must move if there is time to find that out."""
     options = replace(search.options, gap=DEFAULT_GAP, verbose=False)  # on the same clock
 
-    def check_time() -> None:
-        if options.seconds_left <= 0:
-            raise TimeoutError
-
-    def is_ray(prices: Floats) -> bool:
-        check_time()
-        return DualFunction(search.problem, search.items).proves_infeasible(prices)
-
     def minimise(problem: Problem) -> LeastUse:
-        check_time()
         found = Search(problem, search.items.afresh(), options, _WORK_A_LIMIT).run()
         if found.interrupted:
             raise KeyboardInterrupt
         if found.best is None:
-            check_time()  # or else a search that was cut short would read as a limit that it is no use to move
             return LeastUse(found.bound, None)
         room = _ROOM_FROM_A_RUNAWAY if _runs_away(search.problem, found.best.order_quantity) else _ROOM
         return LeastUse(found.bound, found.best.cost, room)
 
-    try:
-        return Outcome(lower_bound=math.inf, message=explain(instance, search.problem, search.rays, is_ray, minimise))
-    except (TimeoutError, KeyboardInterrupt) as cause:
-        interrupted = isinstance(cause, KeyboardInterrupt)
-    ending = "The search was interrupted" if interrupted else "The time ran out"
-    conflicting = np.flatnonzero(np.sum(search.rays, axis=0))
-    message = (
-        f"The {named(instance, conflicting)} cannot be met{' together' if len(conflicting) > 1 else ''}. "
-        f"{ending} before it found how far a limit must move."
-    )
-    return Outcome(lower_bound=math.inf, message=message, interrupted=interrupted)
+    is_ray = DualFunction(search.problem, search.items).proves_infeasible
+    return explain(instance, search.problem, search.rays, is_ray, minimise, options)
 
 
 def _runs_away(problem: Problem, order_quantity: Floats) -> bool:
