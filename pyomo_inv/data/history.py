@@ -115,9 +115,9 @@ class History:
     def first_day(self, period: int | Indices) -> Any:
         """The date on which a period begins. They count from 0, so `first_day(periods)` is just after the history."""
         if self.period in MONTHS_IN:
-            months = self._start.astype("datetime64[M]") + period * MONTHS_IN[self.period]
+            months = self._start.astype("datetime64[M]") + period * np.timedelta64(MONTHS_IN[self.period], "M")
             return months.astype("datetime64[D]")
-        return self._start + period * int(self.period_days)
+        return self._start + period * np.timedelta64(int(self.period_days), "D")
 
     def period_of(self, dates: Any) -> Indices:
         """The period that each date falls in, which may lie before or after the history."""

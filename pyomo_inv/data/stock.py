@@ -54,4 +54,4 @@ def dates_at(times: Floats, history: History) -> Cells:
     whole = np.floor(times).astype(np.intp)
     first, following = history.first_day(history.periods + whole), history.first_day(history.periods + whole + 1)
     days = (times - whole) * (following - first).astype(float)
-    return first + np.floor(days + _ROUNDING).astype(np.intp)
+    return first + np.floor(days + _ROUNDING).astype("timedelta64[D]")

@@ -141,7 +141,7 @@ OLD,14,5,15,1.25,900,0,,Discontinued,100,12
 
 @pytest.fixture
 def master(cli, write):
-    weeks = [str(np.datetime64("2024-02-05") + 7 * week) for week in range(8)]
+    weeks = [str(np.datetime64("2024-02-05") + np.timedelta64(week, "W")) for week in range(8)]
     sales = [["SKU", *weeks], ["MILK", *["62", "78"] * 4], ["OLD", *["8", "12"] * 4], ["=MOQ", *["0", "2"] * 4]]
     files = [write("sales.csv", "\n".join(map(",".join, sales))), "--items", write("master.csv", MASTER)]
     return lambda *words: cli("plan", *files, "--fill-rate", "95%", *words)
