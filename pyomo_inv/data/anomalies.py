@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.progress import check_stop
 
 # The share of steady items that each of the three tests may accuse wrongly.
 FALSE_ALARMS = 0.003
@@ -65,6 +66,7 @@ def find_zero_runs(sales: Any, on_sale: Mask | None, periods_a_year: float) -> Z
     rows = max(_BLOCK_CELLS // sales.shape[1], 1)
     found = []
     for first in range(0, sales.shape[0], rows):
+        check_stop()
         block = slice(first, first + rows)
         could_sell = is_open if on_sale is None else is_open & on_sale[block]
         kinds = _Block(sales[block].toarray(), could_sell, round(periods_a_year)).unexplained_runs()

@@ -14,13 +14,17 @@ from pyomo_inv.data.returns import NO_REVERSALS, Reversals
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.model.columns import LARGEST, item_names
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, read_only
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.time_units import DAYS, unit_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+
+_BYTES_TO_FIND_THE_OBSERVED = 3  # a cell, as measured
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,6 +134,7 @@ class History:
     @cached_property
     def demand(self) -> Floats:
         """The sales as a dense array. They tell the demand only where it is `observed`."""
+        require_room_for(self.sales.shape, self.sales.dtype.itemsize, "The table")
         return read_only(self.sales.toarray())
 
     @cached_property
@@ -139,6 +144,7 @@ class History:
         The zeros of an item that has stopped are observed, those before it began too: leaving them out would
         raise the demand of an item that no longer sells.
         """
+        require_room_for(self.sales.shape, _BYTES_TO_FIND_THE_OBSERVED, "The table")
         late_starts, stops, stock_outs = self.zero_runs
         observed = ~late_starts.only(~np.isin(late_starts.item, stops.item)).cells(self.sales.shape)
         observed &= ~stock_outs.only(~np.isin(stock_outs.item, stops.item)).cells(self.sales.shape)
@@ -235,6 +241,7 @@ class History:
         """False where the user has stated that an item could not be bought."""
         if self.launched is None:
             return self.in_stock
+        require_room_for(self.sales.shape, 1, "The table")
         begun = np.arange(self.periods) >= self.launched[:, None]
         return begun if self.in_stock is None else begun & self.in_stock
 
@@ -243,6 +250,13 @@ class History:
         if self.start is None:
             raise InputError("The history's periods have no dates. Head them with dates, such as 2024-01-31.")
         return self.start
+
+
+def require_room_for(shape: tuple[int, ...], bytes_a_cell: float, what: str) -> None:
+    """Refuse dense arrays of items by periods that cannot fit. The sales themselves are kept sparse."""
+    items, periods = shape
+    fix = "Give a longer " + Setting("period") + ", or a later " + Setting("since") + ", or take fewer items at a time."
+    require_memory(items * periods * bytes_a_cell, f"{what} of {items:,} items over {periods:,} periods", fix)
 
 
 def _checked_sales(given: Any, items: int) -> Any:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import gammaincinv
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, require_room_for
 from pyomo_inv.forecast.features import Sales
 from pyomo_inv.forecast.season import seasonal_indices
 from pyomo_inv.support.arrays import Floats, Indices, Mask
@@ -17,6 +17,7 @@ from pyomo_inv.support.time_units import DAYS
 GREATEST_ERROR = 3.0
 
 _MOST_PERIODS_AHEAD = 1500
+_BYTES_A_CELL = 25  # at the peak, as measured. Finding a season takes more, which is checked then.
 _MOST_REVIEWS = 29  # that a plan's rate is averaged over
 
 
@@ -141,6 +142,7 @@ class Forecast:
 
 def _usable_sales(history: History) -> tuple[Floats, Mask, Mask]:
     """The demand, which of it counts, and the likely stock-outs. An item's life begins with its first sale."""
+    require_room_for(history.sales.shape, _BYTES_A_CELL, "The forecast")
     demand = history.sales.toarray()
     stated = history.observed | history.seldom_observed[:, None]
     if not history.keep_zeros:

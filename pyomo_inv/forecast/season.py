@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, require_room_for
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.progress import check_stop
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_texts, parse
 from pyomo_inv.tables.headers import DETAILS, assign
@@ -42,6 +43,7 @@ _EVIDENCE_OF_THE_OTHERS = 25.0
 _GREATEST_TRUST = 3.0
 _TRUST_IN_THE_CATALOGUE = 0.6  # before any of its pattern has been seen to repeat
 _MOST_ROWS_TO_JUDGE_BY = 2000
+_BYTES_A_CELL = 60  # at the peak, as measured
 _TINY = 1e-12
 
 
@@ -100,10 +102,12 @@ def _indices(
 
     recent = slice(max(periods - round(most_cycles * cycle), 0), periods)
     demand, exposure = demand[:, recent], exposure[:, recent]
+    require_room_for(demand.shape, _BYTES_A_CELL, "The season")
     widths = sorted({max(share * cycle, 1.0) for share in _WIDTHS})
     kernels = [_kernel(recent, periods + ahead, cycle, width) for width in widths]
     surprise, precision = _surprises(demand, exposure, cycle)
     for depth, groups in enumerate(layers):
+        check_stop()
         members = sparse.csr_array((np.ones(items), (groups, np.arange(items))))
         group_surprise, group_precision = members @ surprise, members @ precision
         prior_trust = _TRUST_IN_THE_CATALOGUE if depth == 0 else 0.0

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 from pyomo_inv import InputError
 from pyomo_inv.data.history import History
@@ -109,3 +110,12 @@ def test_some_items_can_be_selected():
 def test_bad_arrays_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         History(**{"items": ["A"], "sales": [[1, 2]], "period": "week"} | changes)
+
+
+@pytest.mark.parametrize("table", ["demand", "observed", "flags"])
+def test_sparse_sales_that_cannot_be_made_dense_are_refused(table):
+    items, periods = 20_000, 10**9  # 20 TB at a byte a cell
+    history = History(np.arange(items), sparse.eye_array(items, periods), "day", launched=0)
+    with pytest.raises(InputError, match="20,000 items over 1,000,000,000 periods needs about") as refusal:
+        getattr(history, table)
+    assert [setting.name for setting in refusal.value.diagnostics[0].settings] == ["period", "since"]

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, sparse, stats
 
 from pyomo_inv.data.history import History
 from pyomo_inv.forecast import forecast as forecast_module
@@ -11,6 +11,8 @@ from pyomo_inv.forecast.features import MEANS, TRAITS
 from pyomo_inv.forecast.forecast import Forecast, ForecastTask
 from pyomo_inv.forecast.forecasters import FORECASTERS, Learned, LongRunMean
 from pyomo_inv.forecast.season import groupings_of
+from pyomo_inv.support import memory
+from pyomo_inv.support.errors import InputError
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly, yearly_wave
 
 NOW, AHEAD = 130, 6
@@ -182,3 +184,11 @@ def test_the_loss_has_the_gradient_that_it_states(monkeypatch):
 def test_groups_come_from_labels_and_never_from_measurements_or_todays_stock():
     columns = {"Family": list("aabbcc"), "Name": list("uvwxyz"), "Litres": [0.5, 1.5] * 3, "On hand": [0, 1] * 3}
     assert [groups.tolist() for groups in groupings_of(weekly(np.ones((6, 2)), **columns))] == [[0, 0, 1, 1, 2, 2]]
+
+
+@pytest.mark.parametrize(("free", "refused"), [(1e8, "The forecast"), (2e8, "The season")])
+def test_a_forecast_that_cannot_fit_in_memory_is_refused(free, refused, monkeypatch):
+    monkeypatch.setattr(memory, "free_memory", lambda: free)
+    history = History(np.arange(20_000), sparse.eye_array(20_000, 260), "week", keep_zeros=True)
+    with pytest.raises(InputError, match=f"{refused} of 20,000 items over 260 periods needs about"):
+        LONG_RUN.predict(ForecastTask(history, np.ones(20_000), 4))
