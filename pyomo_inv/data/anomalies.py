@@ -74,6 +74,32 @@ def find_zero_runs(sales: Any, on_sale: Mask | None, periods_a_year: float) -> Z
     return ZeroRuns(*(Runs(*np.concatenate(blocks, axis=1)) for blocks in zip(*found, strict=True)))
 
 
+def find_one_offs(sales: Any, periods_a_year: float) -> tuple[Indices, Indices]:
+    """The item and the period of each. Peaks that follow one another, or recur after a year, are a season."""
+    items = np.flatnonzero(np.diff(sales.indptr) > ORDINARY_PERIODS)
+    if not len(items):
+        return items, items
+    rest = sales[items]  # a copy, from which the peaks are taken one by one
+    selling = np.diff(rest.indptr)
+    peaks: list[Indices] = []
+    one_offs = np.zeros(len(items), np.intp)
+    largest, place = _largest(rest)
+    for count in range(1, MOST_AN_ITEM + 1):
+        peak = largest
+        peaks.append(rest.indices[place])
+        rest.data[place] = 0
+        largest, place = _largest(rest)
+        mean = rest.sum(axis=1) / (selling - count)
+        variance = np.add.reduceat(rest.data**2, rest.indptr[:-1]) / (selling - count) - mean**2
+        deviation = np.sqrt(np.maximum(variance, mean))  # at least a Poisson's
+        stands_out = (peak >= TIMES_THE_NEXT * largest) & (peak > mean + DEVIATIONS * deviation)
+        for one, other in combinations(peaks, 2):
+            stands_out &= ~_same_season(np.abs(one - other), periods_a_year)
+        one_offs[stands_out & (selling - count >= count * ORDINARY_PERIODS)] = count
+    rank, row = np.nonzero(np.arange(MOST_AN_ITEM)[:, None] < one_offs)
+    return items[row], np.array(peaks)[rank, row]
+
+
 def closed_periods(sales: Any) -> Mask:
     """The periods in which nothing sold although so many items might have: Sundays, holidays, gaps in an export."""
     empty = np.bincount(sales.indices, minlength=sales.shape[1]) == 0
@@ -203,32 +229,6 @@ def _running_count(marked: Mask) -> Any:
 
 def _log_choose(total: Indices, chosen: Indices) -> Floats:
     return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
-
-
-def find_one_offs(sales: Any, periods_a_year: float) -> tuple[Indices, Indices]:
-    """The item and the period of each. Peaks that follow one another, or recur after a year, are a season."""
-    items = np.flatnonzero(np.diff(sales.indptr) > ORDINARY_PERIODS)
-    if not len(items):
-        return items, items
-    rest = sales[items]  # a copy, from which the peaks are taken one by one
-    selling = np.diff(rest.indptr)
-    peaks: list[Indices] = []
-    one_offs = np.zeros(len(items), np.intp)
-    largest, place = _largest(rest)
-    for count in range(1, MOST_AN_ITEM + 1):
-        peak = largest
-        peaks.append(rest.indices[place])
-        rest.data[place] = 0
-        largest, place = _largest(rest)
-        mean = rest.sum(axis=1) / (selling - count)
-        variance = np.add.reduceat(rest.data**2, rest.indptr[:-1]) / (selling - count) - mean**2
-        deviation = np.sqrt(np.maximum(variance, mean))  # at least a Poisson's
-        stands_out = (peak >= TIMES_THE_NEXT * largest) & (peak > mean + DEVIATIONS * deviation)
-        for one, other in combinations(peaks, 2):
-            stands_out &= ~_same_season(np.abs(one - other), periods_a_year)
-        one_offs[stands_out & (selling - count >= count * ORDINARY_PERIODS)] = count
-    rank, row = np.nonzero(np.arange(MOST_AN_ITEM)[:, None] < one_offs)
-    return items[row], np.array(peaks)[rank, row]
 
 
 def _largest(sales: Any) -> tuple[Any, Indices]:

@@ -31,23 +31,26 @@ _BYTES_TO_FIND_THE_OBSERVED = 3  # a cell, as measured
 class History:
     """What each item sold in each of some equal periods. `from_frame` and `read_history` make one from a table.
 
-    What the user states is a field. What is inferred from the sales is a property, so that a history which is cut
-    with `until` knows nothing of what came later.
+    The arguments are what you state. The properties, such as `observed` and `flags`, are inferred from the sales.
+    So a history that is cut short with `until` knows nothing of what came later.
 
     Args:
         items: The items' names.
-        sales: A row an item and a column a period, the oldest first, dense or sparse. It is kept as a SciPy
-            `csr_array`.
-        period: "day", "week", "month", "quarter", "year", or a number of days.
+        sales: The units sold, with a row for each item and a column for each period, the oldest first. They may be
+            dense or sparse, and are kept as a SciPy `csr_array`.
+        period: The length of a period: "day", "week", "month", "quarter", "year", or a number of days.
         start: The first day of the first period, if it is known.
-        in_stock: Laid out like `sales`: False where the item is known to have been out of stock.
+        in_stock: A table like `sales`, which is False where the item is known to have been out of stock.
         launched: The period in which each item is known to have come on sale, counted from 0.
-        attributes: Columns with a value an item, such as `lead_time_days` and `unit_cost`.
-        keys: The attributes that were joined to make the items' names, if there are several.
-        keep_zeros: Count every zero as no demand, and infer no late start, stop or stock-out.
-        reversals: The sales that a later period cancelled. They are not in `sales`, and `until` puts them back.
-        varying: For each attribute that sums up a file's rows, such as a median price, the figures behind it. `until`
-            sums up those that were known.
+        attributes: Columns with a value for each item, such as `lead_time_days` and `unit_cost`. A single value
+            stands for all items.
+        keys: The headers of the attributes that were joined to make the items' names, if there were several. They
+            tell each item's product and location.
+        keep_zeros: Whether to count every zero as no demand, and to infer no late start, stop or stock-out.
+        reversals: The sales that a later period cancelled. They are not in `sales`, and `until` puts back those that
+            had not been cancelled yet. The readers fill this in.
+        varying: The figures behind each attribute that sums up a file's rows, such as a median price. `until` sums
+            up only those that were known by then. The readers fill this in.
 
     >>> history = History(["old", "new"], [[9, 8, 9, 7, 9, 8], [0, 0, 0, 0, 31, 29]], "month", start="2024-01-01")
     >>> history
@@ -97,18 +100,22 @@ class History:
 
     @property
     def periods(self) -> int:
+        """The number of periods."""
         return int(self.sales.shape[1])
 
     @property
     def period_days(self) -> float:
+        """The length of a period in days. A month counts as a twelfth of a year."""
         return DAYS[self.period] if isinstance(self.period, str) else float(self.period)
 
     @property
     def periods_a_year(self) -> float:
+        """The number of periods in a year, which need not be whole."""
         return DAYS["year"] / self.period_days
 
     @property
     def period_name(self) -> str:
+        """What a period is called, such as "week" or "10-day period"."""
         return self.period if isinstance(self.period, str) else f"{self.period}-day period"
 
     @property
@@ -139,7 +146,7 @@ class History:
 
     @cached_property
     def observed(self) -> Mask:
-        """False before an item began, and while it was, or likely was, out of stock.
+        """Which cells tell the demand. Those before an item began do not, nor those when it likely had no stock.
 
         The zeros of an item that has stopped are observed, those before it began too: leaving them out would
         raise the demand of an item that no longer sells.

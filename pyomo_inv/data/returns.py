@@ -8,33 +8,36 @@ from scipy import sparse
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 
-class Lines(NamedTuple):
+class Movements(NamedTuple):
     """Sales or returns, with one entry each. The quantities are above zero."""
 
     item: Indices
     period: Indices
     quantity: Floats
 
-    def only(self, chosen: Mask | Indices) -> "Lines":
-        return Lines(self.item[chosen], self.period[chosen], self.quantity[chosen])
+    def only(self, chosen: Mask | Indices) -> "Movements":
+        return Movements(self.item[chosen], self.period[chosen], self.quantity[chosen])
 
     def totals(self, shape: tuple[int, int]) -> Any:
         """A sparse matrix with a row an item and a column a period."""
         return sparse.csr_array((self.quantity, (self.item, self.period)), shape=shape)
 
 
+Lines = Movements  # until files/sales/read.py imports the new name
+
+
 class Reversals(NamedTuple):
     """Sales that were cancelled in a later period than their own."""
 
-    sales: Lines
+    sales: Movements
     cancelled_in: Indices
 
     def as_of(self, net_sales: Any, periods: int) -> tuple[Any, "Reversals"]:
         """The net sales of the first periods as they stood at their end, and the reversals that were known then."""
         known = self.cancelled_in < periods
-        standing = self.sales.only(~known & (self.sales.period < periods))
+        not_yet_cancelled = self.sales.only(~known & (self.sales.period < periods))
         past = net_sales[:, :periods]
-        return past + standing.totals(past.shape), Reversals(self.sales.only(known), self.cancelled_in[known])
+        return past + not_yet_cancelled.totals(past.shape), Reversals(self.sales.only(known), self.cancelled_in[known])
 
     def counted_from(self, first: int) -> "Reversals":
         """Those of the sales from this period on, which becomes period 0."""
@@ -50,10 +53,10 @@ class Reversals(NamedTuple):
         return Reversals(sales.only(sales.item >= 0), self.cancelled_in[sales.item >= 0])
 
 
-NO_REVERSALS = Reversals(Lines(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)), np.empty(0, np.intp))
+NO_REVERSALS = Reversals(Movements(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)), np.empty(0, np.intp))
 
 
-def net_of_returns(sold: Lines, returned: Lines, shape: tuple[int, int]) -> tuple[Any, Reversals]:
+def net_of_returns(sold: Movements, returned: Movements, shape: tuple[int, int]) -> tuple[Any, Reversals]:
     """The sales less the returns, down to zero.
 
     A return that is more than its own period sold cannot belong to that period. It cancels the latest earlier sale
@@ -72,7 +75,7 @@ def net_of_returns(sold: Lines, returned: Lines, shape: tuple[int, int]) -> tupl
     return net, Reversals(returned._replace(period=origin).only(moved), returned.period[moved])
 
 
-def _origins(returned: Lines, sold: Lines, gross: Any) -> Indices:
+def _origins(returned: Movements, sold: Movements, gross: Any) -> Indices:
     """The period of the sale that each return cancels, or its own period if there is none."""
     sold = sold.only(np.isin(sold.item, returned.item))
     sold = sold.only(np.lexsort((sold.period, sold.item)))

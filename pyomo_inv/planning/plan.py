@@ -84,11 +84,11 @@ class Plan:
         return _flags(self.history, self.items)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row an item: its policy, today's order if the stock is known, its forecast and its measures."""
+        """A row for each item, with its policy, today's order if the stock is known, its forecast and its measures."""
         return self.solution.to_frame()
 
     def purchase_list(self) -> "pd.DataFrame":
-        """What to order today: a row an item, by supplier, with its value, its due date and the totals.
+        """What to order today, by supplier. Each item to order has a row, with its value, its due date and the totals.
 
         >>> result = plan(
         ...     "instances/garden_sales.csv", items="instances/garden_items.csv", stock="instances/garden_stock.csv",
@@ -103,12 +103,17 @@ class Plan:
         return as_frame(self._known_today().purchase_list())
 
     def alerts(self) -> dict[str, "pd.DataFrame"]:
-        """What needs a look: "running_out", "overdue", "excess" and "dead", and what `max_spend` has "dropped"."""
+        """What needs a look, as a table of items for each kind of alert.
+
+        Returns:
+            The items that are "running_out" before an order can arrive, the "overdue" orders, the "excess" and the
+            "dead" stock, and the orders that were "dropped" to keep within `max_spend`.
+        """
         today = self._known_today()
         return {kind: as_frame(table) for kind, table in (today.alerts | {"dropped": today.dropped}).items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The whole plan as plain lists and dicts, which is what the command line prints as JSON."""
         fields = self.solution.to_dict()
         items = [item | {"order_now": item.get("order_now")} for item in fields.pop("items")]
         today = self.today.to_dict() if self.today else {"purchases": None, "alerts": None}
