@@ -91,9 +91,28 @@ def test_what_is_proved_and_what_is_estimated_stand_apart(steady_plan):
     promise, solution = steady_plan.evidence.fill_rate, steady_plan.solution
     assert promise.low < promise.expected == pytest.approx(0.95, abs=0.002) and promise.expected < promise.high
     assert solution.limits["fill_rate"].bound == promise.planned_for
-    assert solution.lower_bound <= solution.cost
+    assert solution.status == "optimal" and solution.gap <= 1e-3
     assert (solution.cycle_service >= 0.5).all()
     assert json.loads(json.dumps(steady_plan.to_dict(), allow_nan=False))["backtest"]["tested"]
+
+
+@pytest.mark.parametrize("gap", [1e-3, 0.2])
+def test_the_best_of_all_whole_plans_lies_between_the_bound_and_the_cost(gap):
+    result = inv.plan(weekly(sales_at(np.full((2, 10), [[1.5], [3]]))), fill_rate=0.95, gap=gap)
+    quantity, point = np.mgrid[1:41, 0:31].reshape(2, -1)  # well beyond these items' Q and r
+    table = result.item_table().drop(columns="item")
+    costs, shortages = [], []
+    for row in (0, 1):
+        copies = table.iloc[[row] * len(point)].reset_index(drop=True)
+        instance = inv.Instance.from_table(copies, demand_model="negative-binomial", review_days=7)
+        figures = inv.evaluate(instance, quantity, point).per_item
+        costs.append(np.where(figures["cycle_service"] >= 0.5, figures["cost"], np.inf))
+        shortages.append(figures["units_short"])
+    best = np.add.outer(*costs)[np.add.outer(*shortages) <= 0.05 * table["demand"].sum()].min()
+
+    rounding = 1e-9 * best
+    assert result.solution.lower_bound - rounding <= best <= result.solution.cost + rounding
+    assert result.solution.cost <= best / (1 - gap)
 
 
 def test_the_item_table_is_the_problem_that_was_solved(steady_plan):
