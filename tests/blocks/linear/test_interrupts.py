@@ -259,3 +259,17 @@ def test_no_plan_is_begun_after_the_time_limit_once_there_are_values(host, monke
     result = inv.solve_host(host, time_limit=500)
     assert (result.message, result.rounds, len(plans)) == (TIME_RAN_OUT, 2, 1)
     assert_loaded_with_a_true_gap(host, result)
+
+
+@pytest.mark.parametrize("whole_units", [False, True])
+def test_a_stop_anywhere_within_the_first_exact_solve_leaves_values(monkeypatch, whole_units):
+    instance = slow_movers("normal", size=2).with_columns(min_service=0.5, **({"pack_size": 2} if whole_units else {}))
+    plans = before_call(monkeypatch, inventory, "solve", 0, None)
+    for polls in (0, 1, 2, 3, 5, 8, 13, 21):
+        host, asked = renting(instance, rent=4), itertools.count()
+        host.area.bounds = (20, 25)
+        plans.clear()
+        result = inv.solve_host(host, gap=0, stop=lambda: plans and next(asked) >= polls)  # noqa: B023 (used at once)
+        plan = host.stock.solution()
+        assert result.cost == pytest.approx(plan.cost + 4 * host.area.value)
+        assert plan.peak_stock @ instance.unit_space <= host.area.value * (1 + 1e-6)  # the tolerance of a limit
