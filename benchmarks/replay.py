@@ -28,7 +28,7 @@ def estimate_and_solve(history, replan_days):
     dates, scored_from = backtest_dates(catalogue, None)
     tables = {date: inv.estimate(history.until(date)) for date in dates}
     for date, table in tables.items():  # an item that was free at first gets the holding cost that `backtest` gives it
-        table["holding_cost"] = catalogue.as_known_at(date).terms.holding_cost
+        table["holding_cost"] = catalogue.as_known_at(date).items.holding_cost
     instances = {date: inv.Instance.from_table(table) for date, table in tables.items()}
     scorer = Scorer(catalogue, scored_from)
 

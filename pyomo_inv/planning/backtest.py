@@ -153,7 +153,7 @@ def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today:
             code="nothing-to-score",
         )
     textbook, safety_factor, is_matched = tuned_textbook(scorer, list(plans), score)
-    if catalogue.terms.limits.keys() - catalogue.targets or np.isfinite(catalogue.shelf_life).any():
+    if catalogue.limits.keys() - catalogue.targets or np.isfinite(catalogue.items.shelf_life).any():
         notes.warn(
             "textbook-ignores-limits",
             "The textbook rule heeds no limit on stock or orders, and no shelf life, which flatters it.",
@@ -248,7 +248,7 @@ def tuned_textbook(scorer: Scorer, dates: Sequence[int], ours: Score) -> tuple[S
     def score(factor: float) -> Score:
         return scorer.score(scorer.replay(textbook.plans(factor)))
 
-    if not catalogue.targets and catalogue.terms.shortage_cost.any():
+    if not catalogue.targets and catalogue.items.shortage_cost.any():
         coarse = min(np.arange(-2.0, 6.1, 0.5), key=lambda factor: score(factor).cost)
         factor = min(coarse + np.arange(-0.4, 0.45, 0.1), key=lambda factor: score(factor).cost)
         return score(factor), round(float(factor), 1), True
@@ -283,7 +283,7 @@ class Textbook:
 
     def _estimated(self, date: int) -> tuple[Floats, Floats, Floats]:
         """Q, and the mean and deviation of the demand over a lead time and a review."""
-        catalogue, terms = self._catalogue, self._catalogue.terms
+        catalogue, items = self._catalogue, self._catalogue.items
         history = catalogue.history.until(date)
         last_year = slice(max(date - max(round(history.periods_a_year), 2), 0), date)
         sales = history.sales[:, last_year].toarray()
@@ -292,10 +292,10 @@ class Textbook:
         mean = (sales * counts).sum(axis=1) / np.maximum(periods, 1)
         variance = ((sales - mean[:, None]) ** 2 * counts).sum(axis=1) / np.maximum(periods - 1, 1)
 
-        holding_cost = np.maximum(terms.holding_cost, _LEAST_HOLDING_COST)
-        economic = economic_quantity(mean * history.periods_a_year, terms.order_cost, holding_cost)
+        holding_cost = np.maximum(items.holding_cost, _LEAST_HOLDING_COST)
+        economic = economic_quantity(mean * history.periods_a_year, items.order_cost, holding_cost)
         packs = np.clip(
-            np.round(economic / terms.pack_size), *pack_range(terms.min_order, terms.max_order, terms.pack_size)
+            np.round(economic / items.pack_size), *pack_range(items.min_order, items.max_order, items.pack_size)
         )
         deviation = np.sqrt(variance * catalogue.cover + (mean * catalogue.lead_time_sd) ** 2)
-        return packs * terms.pack_size * (mean > 0), mean * catalogue.cover, deviation
+        return packs * items.pack_size * (mean > 0), mean * catalogue.cover, deviation

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_inv.model.instance import rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.planning.catalogue import Catalogue
@@ -40,16 +39,16 @@ class Replay:
     @property
     def costs(self) -> Costs:
         """Of all the items, in each period."""
-        terms, years = self.catalogue.terms, self.catalogue.history.period_days / DAYS["year"]
+        items, years = self.catalogue.items, self.catalogue.history.period_days / DAYS["year"]
         return Costs(
-            self.orders @ terms.order_cost, self.stock @ terms.holding_cost * years, self.short @ terms.shortage_cost
+            self.orders @ items.order_cost, self.stock @ items.holding_cost * years, self.short @ items.shortage_cost
         )
 
     @property
     def cost_by_item(self) -> Floats:
-        terms, years = self.catalogue.terms, self.catalogue.history.period_days / DAYS["year"]
-        held = self.stock * terms.holding_cost * years
-        return (self.orders * terms.order_cost + held + self.short * terms.shortage_cost).sum(axis=0)
+        items, years = self.catalogue.items, self.catalogue.history.period_days / DAYS["year"]
+        held = self.stock * items.holding_cost * years
+        return (self.orders * items.order_cost + held + self.short * items.shortage_cost).sum(axis=0)
 
     def new_item_share(self, since: int) -> float:
         """The share of all demand, from the period `since`, that was unplanned."""
@@ -94,7 +93,7 @@ def replay(catalogue: Catalogue, demand: Floats, plans: Mapping[int, Rule]) -> R
         f"A replay of {items:,} items over {len(recent):,} {catalogue.history.period_name}s",
         "Give fewer items, or a longer " + Setting("period") + ".",
     )
-    supply = Supply(catalogue.lead_time, catalogue.lead_time_sd, catalogue.terms.backorder_fraction)
+    supply = Supply(catalogue.lead_time, catalogue.lead_time_sd, catalogue.items.backorder_fraction)
     record = np.zeros((5, end - start, items))
     timing = Timing.fitting(catalogue.review)
     for step in run_rules(plans, spread_evenly(recent, timing), supply, timing, catalogue.history):
@@ -154,20 +153,20 @@ class Scorer:
         return replay(self.catalogue, self.catalogue.history.demand, plans)
 
     def score(self, record: Replay, start: int | None = None, stop: int | None = None) -> Score:
-        history, terms = self.catalogue.history, self.catalogue.terms
+        history, items = self.catalogue.history, self.catalogue.items
         periods = slice((start or self.scored_from) - record.start, (stop or history.periods) - record.start)
         costs = Costs._make(float(part[periods].mean() * history.periods_a_year) for part in record.costs)
         stock, demand = record.stock[periods].mean(axis=0), float(record.demand[periods].sum())
         targets = {
             row.limit.name: _served(*(values[periods].sum() for values in record.misses(row)))
-            for row in rows_of(terms)
+            for row in self.catalogue.limit_rows
             if row.limit.name in self.catalogue.targets
         }
         return Score(
             _served(record.short[periods].sum(), demand),
             demand,
             float(stock.sum()),
-            None if terms.unit_cost is None else float(stock @ terms.unit_cost),
+            None if items.unit_cost is None else float(stock @ items.unit_cost),
             float(record.orders[periods].sum(axis=1).mean() * history.periods_a_year),
             costs.total,
             *costs,

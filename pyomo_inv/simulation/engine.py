@@ -52,7 +52,7 @@ class Supply(NamedTuple):
     seed: int = 0
 
 
-class Step(NamedTuple):
+class StepRecord(NamedTuple):
     """What happened to each item in one step. An item's orders that are due in the same step arrive together."""
 
     period: int
@@ -80,7 +80,7 @@ def run_rules(
     timing: Timing,
     history: History,
     on_hand: Floats | None = None,
-) -> Iterator[Step]:
+) -> Iterator[StepRecord]:
     """Follow each rule from its period until the next rule's, starting from `on_hand` or the first's usual stock.
 
     `demand` has all the items' demand for each step in turn, from the first rule's period. `history` gives the dates.
@@ -131,7 +131,7 @@ def gamma_around(random: np.random.Generator, mean: Floats, deviation: Floats) -
 
 
 class _Books:
-    """The stock and the open orders. An array that a rule or a `Step` was given is never changed.
+    """The stock and the open orders. An array that a rule or a `StepRecord` was given is never changed.
 
     The orders are one flat list, as a rule reads them, and all items share a clock. `shelves.Shelves`, for random
     demand, has a queue and a clock for each item instead, and so no list that a rule could be shown at little cost.
@@ -157,7 +157,7 @@ class _Books:
         self._orders = OpenOrders._make(map(np.concatenate, zip(self._orders, placed, strict=True)))
         self._arrival = np.concatenate([self._arrival, now + self._lead_times(now)[item]])
 
-    def advance(self, period: int, now: float, length: float, demand: Floats) -> Step:
+    def advance(self, period: int, now: float, length: float, demand: Floats) -> StepRecord:
         """Let `length` periods pass: sell until the arrival, receive, and sell the rest."""
         delivered, moment = self._take_due(now, length)
         arrived, at_start = delivered > 0, self._net
@@ -171,7 +171,7 @@ class _Books:
         short_after, stock_after = self._sell(demand * rest)
         short, stock_time = short_before + short_after, length * (moment * stock_before + rest * stock_after)
         ordered, self._ordered = self._ordered, self._nothing
-        return Step(period, ordered, demand, short, stock_time, arrived, late, moment, at_start, after_arrival)
+        return StepRecord(period, ordered, demand, short, stock_time, arrived, late, moment, at_start, after_arrival)
 
     def _take_due(self, now: float, length: float) -> tuple[Floats, Floats]:
         """The units that arrive in this step, and their mean moment as a share of it."""

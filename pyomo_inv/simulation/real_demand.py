@@ -17,7 +17,7 @@ from pyomo_inv.model.solution import Solution
 from pyomo_inv.simulation.engine import (
     DEFAULT_REPLAN_DAYS,
     MOST_STEPS_A_PERIOD,
-    Step,
+    StepRecord,
     Supply,
     Timing,
     in_periods,
@@ -220,7 +220,7 @@ def _start(history: History, supply: Supply, review: float, scored_from: int) ->
     return start if start + max(supply.lead_time.max(), 1) <= scored_from else 0
 
 
-def _looked_at(run: Iterator[Step], limits: StockLimits, instance: Instance) -> Iterator[Step]:
+def _looked_at(run: Iterator[StepRecord], limits: StockLimits, instance: Instance) -> Iterator[StepRecord]:
     """The same steps. As they pass, the stock on hand is held against the limits."""
     weights, looks = limits.weights(slice(0, len(instance))), deque(enumerate(limits.looks))
     for number, step in enumerate(run):
@@ -231,7 +231,7 @@ def _looked_at(run: Iterator[Step], limits: StockLimits, instance: Instance) -> 
 
 
 def _estimates(
-    run: Iterator[Step], instance: Instance, history: History, scored: list[range], observed: Mask
+    run: Iterator[StepRecord], instance: Instance, history: History, scored: list[range], observed: Mask
 ) -> list[Estimates]:
     """Sum each batch of periods, leaving out those in which an item was not observed."""
     batch_of = {period: batch for batch, periods in enumerate(scored) for period in periods}
@@ -251,7 +251,7 @@ def _estimates(
     return blocks
 
 
-def _tally(step: Step) -> tuple[Floats | Mask, ...]:
+def _tally(step: StepRecord) -> tuple[Floats | Mask, ...]:
     """The step's part of each field of a `Tally`."""
     peaks = np.maximum(step.net_after_arrival, 0.0) * step.arrived
     return step.demand, step.short, step.stock_time, step.ordered, step.arrived, step.arrived & ~step.late, peaks

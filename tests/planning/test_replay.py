@@ -3,7 +3,6 @@ import pytest
 
 import pyomo_inv as inv
 from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.model.instance import rows_of
 from pyomo_inv.planning.backtest import Textbook
 from pyomo_inv.planning.catalogue import Aim
 from pyomo_inv.planning.replay import replay
@@ -75,7 +74,7 @@ def test_on_the_models_own_demand_the_replay_agrees_with_the_formulas(review_day
     solution = inv.evaluate(instance, np.ceil(instance.demand / 13), np.ceil(instance.lead_time_demand * 1.7))
     record = replay(catalogue, catalogue.history.demand, {20: fixed(solution.order_quantity, solution.reorder_point)})
     # About 10,000 cycles, so a share is good to half a point.
-    for row in rows_of(catalogue.terms):
+    for row in catalogue.limit_rows:
         missed, possible = record.misses(row)
         assert 1 - missed.sum() / possible.sum() == pytest.approx(solution.limits[row.limit.name].used, abs=0.015)
     assert record.costs.total.mean() * 365 / 7 == pytest.approx(solution.cost, rel=0.02)
