@@ -161,13 +161,13 @@ class Lines:
         values, blank = self._parsed(name)
         wrong = ~((values >= (-LARGEST if is_signed else 0)) & (values <= LARGEST)) & ~blank
         problem = f"{self.header(name)!r} must be a number{'' if is_signed else ' from 0 up'}"
-        cells = self.table.columns[self.positions[name]].text
+        column = self.table.columns[self.positions[name]]
         return item_faults(
             wrong,
             self.names,
             problem,
             "Write it in digits.",
-            lambda row: repr(cells[row].as_py()),
+            lambda row: repr(column.cell(row)),
             column=self.header(name),
         )
 

@@ -1,5 +1,6 @@
 """The cells of a Parquet file or a DataFrame, whose columns have types."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,8 @@ import pyarrow.compute as pc
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.memory import require_memory
 from pyomo_inv.tables.reading import MOST_CELLS, MOST_ROWS, SMALLER_FILE, opening, refuse_beyond
-from pyomo_inv.tables.text_columns import Grid, TextColumn, cell_text, text_column, trimmed
+from pyomo_inv.tables.text_columns import Grid, TextColumn, TypedColumn, cell_text, digits, text_column, trimmed
 
-_LARGEST_WHOLE = 2.0**63
 _BYTES_A_CELL = 16  # a number or a text's offset, as it is read and once its chunks are joined
 
 
@@ -81,12 +81,20 @@ def _series_column(series: Any) -> TextColumn:
 
 def _column(array: Any) -> TextColumn:
     array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
-    if any(is_kind(array.type) for is_kind in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
-        text = _digits(array).fill_null("")
+    if pa.types.is_float64(array.type):
+        values = array.to_numpy(zero_copy_only=False) + 0.0  # which makes −0 the same as 0
+        array = pa.array(values, from_pandas=True)  # and NaN a blank
+    if pa.types.is_float64(array.type) or pa.types.is_integer(array.type):
+        return TypedColumn(array, array.is_valid().to_numpy(zero_copy_only=False))
+    if _has_usual_dates(array):
+        return TypedColumn(array, np.zeros(len(array), bool))
+    # These mean their shortest digits: the float32 that is nearest to 0.1 is not the float64 that is.
+    if pa.types.is_floating(array.type) or pa.types.is_decimal(array.type):
+        text = digits(array).fill_null("")
         return TextColumn(text, pc.not_equal(text, "").to_numpy(zero_copy_only=False))
     if pa.types.is_duration(array.type):
         days = pa.array(array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"), from_pandas=True)
-        text = pc.binary_join_element_wise(_digits(days), _scalar("days"), _scalar(" "))
+        text = pc.binary_join_element_wise(digits(days), _scalar("days"), _scalar(" "))
         return TextColumn(text.fill_null(""), np.zeros(len(array), bool))
     try:
         return TextColumn(trimmed(array.cast(pa.large_string()).fill_null("")), np.zeros(len(array), bool))
@@ -94,19 +102,14 @@ def _column(array: Any) -> TextColumn:
         return text_column(array.to_pylist())
 
 
-def _digits(numbers: Any) -> Any:
-    """As text, with a whole number in full, since it may be a code: 4006381333931, and not 4.006381333931e+12."""
-    if pa.types.is_decimal(numbers.type):
-        cells = numbers.to_pylist()
-        whole = all(cell is None or cell == int(cell) for cell in cells)
-        texts = [None if cell is None else format(cell, ".0f" if whole else "f") for cell in cells]
-        return pa.array(texts, pa.large_string())
-    if pa.types.is_integer(numbers.type):
-        return numbers.cast(pa.large_string())
-    values = numbers.to_numpy(zero_copy_only=False)
-    whole = (values == np.trunc(values)) & (np.abs(values) < np.float64(_LARGEST_WHOLE))
-    integers = pa.array(np.where(whole, values, 0).astype(np.int64), mask=~whole).cast(pa.large_string())
-    return pc.coalesce(integers, pa.array(values, mask=whole | np.isnan(values)).cast(pa.large_string()))
+def _has_usual_dates(array: Any) -> bool:
+    """Whether these are dates or times that Arrow can write, in years of four digits."""
+    if not (pa.types.is_timestamp(array.type) or pa.types.is_date32(array.type)) or array.null_count == len(array):
+        return False
+    try:
+        return all(re.match(r"\d{4}-", end.cast(pa.string()).as_py()) for end in pc.min_max(array).values())
+    except pa.ArrowException:  # a time zone that is unknown here
+        return False
 
 
 def _scalar(text: str) -> Any:

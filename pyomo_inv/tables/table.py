@@ -18,7 +18,7 @@ from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.grids import Source, read_grid
 from pyomo_inv.tables.headers import Vocabulary, assign, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading
-from pyomo_inv.tables.text_columns import Grid, TextColumn, read_numbers
+from pyomo_inv.tables.text_columns import Grid, TextColumn, matching, read_numbers
 from pyomo_inv.tables.vocabulary import any_of
 
 TOTAL_WORDS = any_of("rows.total")
@@ -38,7 +38,7 @@ def trimmings(grid: Grid, filled: Indices) -> dict[str, Mask]:
     is_short, is_lone = filled < usual, (filled == 1) & (usual > 2)
     last = int(np.flatnonzero((filled > 0) & ~is_lone).max(initial=0))
 
-    totals = _matching(labels, TOTAL) & ((position == last) | is_short)
+    totals = matching(labels, TOTAL) & ((position == last) | is_short)
     for row in {last, int(np.flatnonzero(filled)[-1])}:
         totals[row] = totals[row] or _is_a_total_by_its_sums(grid, row, labels[row].as_py())
     totals[_subtotals(grid, labels, filled, is_short)] = True
@@ -46,18 +46,18 @@ def trimmings(grid: Grid, filled: Indices) -> dict[str, Mask]:
     # A lone cell straight below the data may be an item that lacks its figures, so it stays, to be reported.
     below = position > last
     set_apart = below & (totals[last] | (np.cumsum(below & (filled == 0)) > 0))
-    reads_as_a_note = below & _matching(labels, r"^\*|^\S+ \S+ \S+")
-    notes = is_lone & ~totals & (set_apart | reads_as_a_note | _matching(labels, "^(#|//)"))
+    reads_as_a_note = below & matching(labels, r"^\*|^\S+ \S+ \S+")
+    notes = is_lone & ~totals & (set_apart | reads_as_a_note | matching(labels, "^(#|//)"))
     return dict(zip(_TRIMMINGS, (totals, _repeats_of_the_header(grid, filled), notes), strict=True))
 
 
 def _first_filled_cells(grid: Grid, filled: Indices) -> Any:
-    labels = grid.columns[0].text
+    labels = grid.columns[0].labels
     for column in grid.columns[1:]:
         lacking = pc.and_(pc.equal(labels, ""), filled > 0)
         if not pc.any(lacking).as_py():
             break
-        labels = pc.if_else(lacking, column.text, labels)
+        labels = pc.if_else(lacking, column.labels, labels)
     return labels
 
 
@@ -65,7 +65,7 @@ def _repeats_of_the_header(grid: Grid, filled: Indices) -> Mask:
     repeats = filled > 0
     for header, column in zip(grid.headers, grid.columns, strict=True):
         if repeats.any():
-            repeats &= pc.equal(column.text, header).to_numpy(zero_copy_only=False)
+            repeats &= column.holds(header)
     return repeats
 
 
@@ -75,10 +75,12 @@ def _subtotals(grid: Grid, labels: Any, filled: Indices, is_short: Mask) -> list
     "Colgate Total" may be an item, so the row must also lack cells: more than most do, or the one beside its label.
     """
     rows = np.flatnonzero((filled > 1) & (filled < filled.max()))
-    rows = rows[_matching(labels.take(rows), f"(?i){TOTAL_WORDS}")]
+    rows = rows[matching(labels.take(rows), f"(?i){TOTAL_WORDS}")]
+    if not len(rows):
+        return []
     subtotals = []
     for column, beside in pairwise(grid.columns):
-        cells = zip(rows, column.text.take(rows).to_pylist(), beside.text.take(rows).to_pylist(), strict=True)
+        cells = zip(rows, texts(column.take(rows)), texts(beside.take(rows)), strict=True)
         matches = {row: _SUBTOTAL.fullmatch(label) for row, label, next_cell in cells if is_short[row] or not next_cell}
         if groups := {row: found["after"] or found["before"] for row, found in matches.items() if found}:
             known = set(column.distinct[0])
@@ -89,7 +91,7 @@ def _subtotals(grid: Grid, labels: Any, filled: Indices, is_short: Mask) -> list
 def _is_a_total_by_its_sums(grid: Grid, row: int, label: str) -> bool:
     """For a row without a plain label, as with "Total of 12 items" or none at all."""
     first = next(column for column in grid.columns if column.filled.any())
-    words = sum(bool(re.match(r"[^\W\d]", column.text[row].as_py())) for column in grid.columns)
+    words = sum(bool(re.match(r"[^\W\d]", column.cell(row))) for column in grid.columns)
     is_unlabelled = not first.filled[row] and words <= 1  # with more, it goes on from the row above
     return bool(is_unlabelled or re.match(f"(?i){TOTAL_WORDS}", label)) and _adds_up(grid, row)
 
@@ -104,10 +106,6 @@ def _adds_up(grid: Grid, last: int) -> bool:
             if len(above) > 1 and np.isclose(above.sum(), values[-1], rtol=1e-6):
                 return True
     return False
-
-
-def _matching(labels: Any, pattern: str) -> Mask:
-    return pc.match_substring_regex(labels, pattern).to_numpy(zero_copy_only=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
-"""A table's cells as text in columns, and the numbers in them as people type them: 1.234,5 and $12 and (3)."""
+"""A table's columns, as text or typed, and the numbers in them as people type them: 1.234,5 and $12 and (3)."""
 
 import datetime
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.cells import as_text
 
 _SAMPLED_ROWS = 2000
+_LARGEST_WHOLE = 2.0**63
 
 _BLANK = r"(?i)^(|[-–—]|n/?a|null|none|\\N)$"
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|IRR|TRY|kr|zł|Kč|Fr|Rs"
@@ -23,15 +24,23 @@ CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|(?:{_CODES})\.?)"
 _GROUPED = r"[1-9]\d{0,2}(?:MARK\d{2,3})*MARK\d{3}"  # by threes, or by twos as in India
 
 
-@dataclass(frozen=True, eq=False)
 class TextColumn:
-    text: Any  # an Arrow array of trimmed strings, "" for a blank
-    typed: Mask  # the cells that the file holds as numbers, whose text has a decimal point for certain
-    shown_as_percent: Mask | None = None  # the typed cells that a workbook shows with a % sign
+    """A column's cells as text. Prefer `cell`, `head` and `distinct` to `text`, which may have to be made."""
 
-    def take(self, rows: Indices) -> "TextColumn":
-        percent = None if self.shown_as_percent is None else self.shown_as_percent[rows]
-        return TextColumn(self.text.take(rows), self.typed[rows], percent)
+    def __init__(self, text: Any, typed: Mask, shown_as_percent: Mask | None = None) -> None:
+        self._cells = text
+        self.typed = typed  # the cells that the file holds as numbers, whose text has a decimal point for certain
+        self._shown_as_percent = shown_as_percent  # the typed cells that a workbook shows with a % sign
+
+    @property
+    def text(self) -> Any:
+        """An Arrow array of trimmed strings, with "" for a blank."""
+        return self._cells
+
+    @property
+    def labels(self) -> Any:
+        """The text in which to look for words. It need not spell out a number or a date."""
+        return self._cells
 
     @property
     def filled(self) -> Mask:
@@ -40,24 +49,81 @@ class TextColumn:
     @property
     def percent(self) -> Mask:
         """The cells that a person sees as a percentage."""
-        written = pc.match_substring_regex(self.text, "[%％]$").to_numpy(zero_copy_only=False)
-        return written if self.shown_as_percent is None else written | self.shown_as_percent
+        written = matching(self.labels, "[%％]$")
+        return written if self._shown_as_percent is None else written | self._shown_as_percent
 
     @cached_property
     def distinct(self) -> tuple[list[str], Indices]:
         """The values that occur, and which one each row has."""
-        encoded = self.text.dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+        encoded = self._cells.dictionary_encode(null_encoding="encode")
+        return self._as_text(encoded.dictionary).to_pylist(), encoded.indices.to_numpy()
+
+    def take(self, rows: Indices) -> "TextColumn":
+        percent = None if self._shown_as_percent is None else self._shown_as_percent[rows]
+        return type(self)(self._cells.take(rows), self.typed[rows], percent)
+
+    def cell(self, row: int) -> str:
+        return self._as_text(self._cells[row : row + 1])[0].as_py()
+
+    def head(self, rows: int) -> Any:
+        """The text of the first rows."""
+        return self._as_text(self._cells[:rows])
+
+    def holds(self, text: str) -> Mask:
+        return pc.equal(self.text, text).to_numpy(zero_copy_only=False)
 
     def has_few_values(self, most: int) -> bool:
-        return all(pc.count_distinct(text).as_py() <= most for text in (self.text[:_SAMPLED_ROWS], self.text))
+        samples = (self._cells[:_SAMPLED_ROWS], self._cells)
+        return all(pc.count_distinct(cells, mode="all").as_py() <= most for cells in samples)
 
     def agrees(self, other_row: Indices) -> bool:
         """Whether each row has the same value as some other row of its own."""
-        return all(
-            pc.all(pc.equal(self.text[: len(rows)], self.text.take(rows))).as_py()
-            for rows in (other_row[:_SAMPLED_ROWS], other_row)
-        )
+        samples = (other_row[:_SAMPLED_ROWS], other_row)
+        return all(self._cells[: len(rows)].equals(self._cells.take(rows)) for rows in samples)
+
+    def _as_text(self, cells: Any) -> Any:
+        return cells
+
+
+class TypedColumn(TextColumn):
+    """A DataFrame's or a Parquet file's numbers or dates, with null for a blank. They become text only on demand."""
+
+    @cached_property
+    def text(self) -> Any:
+        return self._as_text(self._cells)
+
+    @property
+    def labels(self) -> Any:
+        return pa.array(["", "0"], pa.large_string()).take(self.filled.view(np.uint8))
+
+    @property
+    def filled(self) -> Mask:
+        return self._cells.is_valid().to_numpy(zero_copy_only=False)
+
+    @property
+    def percent(self) -> Mask:
+        return np.zeros(len(self.typed), bool)
+
+    @property
+    def has_dates(self) -> bool:
+        return bool(pa.types.is_temporal(self._cells.type))
+
+    def holds(self, text: str) -> Mask:
+        if not text:
+            return ~self.filled
+        return super().holds(text) if re.match(r"-?(\d|inf)", text) else np.zeros(len(self.typed), bool)
+
+    def days(self) -> "TypedColumn":
+        """The dates without their times of day, in their own time zone."""
+        return TypedColumn(self._cells.cast(pa.date32()), self.typed)
+
+    def numbers(self) -> Cells:
+        """With the blanks masked."""
+        values = self._cells.to_numpy(zero_copy_only=False).astype(float)
+        return np.ma.masked_array(values, ~self.filled) if self._cells.null_count else values
+
+    def _as_text(self, cells: Any) -> Any:
+        return (cells.cast(pa.large_string()) if self.has_dates else digits(cells)).fill_null("")
 
 
 class Grid(NamedTuple):
@@ -82,6 +148,21 @@ def text_column(cells: Any) -> TextColumn:
     return TextColumn(trimmed(text), np.array(typed, bool))
 
 
+def digits(numbers: Any) -> Any:
+    """As text, with a whole number in full, since it may be a code: 4006381333931, and not 4.006381333931e+12."""
+    if pa.types.is_decimal(numbers.type):
+        cells = numbers.to_pylist()
+        whole = all(cell is None or cell == int(cell) for cell in cells)
+        texts = [None if cell is None else format(cell, ".0f" if whole else "f") for cell in cells]
+        return pa.array(texts, pa.large_string())
+    if pa.types.is_integer(numbers.type):
+        return numbers.cast(pa.large_string())
+    values = numbers.to_numpy(zero_copy_only=False)
+    whole = (values == np.trunc(values)) & (np.abs(values) < np.float64(_LARGEST_WHOLE))
+    integers = pa.array(np.where(whole, values, 0).astype(np.int64), mask=~whole).cast(pa.large_string())
+    return pc.coalesce(integers, pa.array(values, mask=whole | np.isnan(values)).cast(pa.large_string()))
+
+
 def trimmed(text: Any) -> Any:
     """Without outer spaces, and without the guards that keep a spreadsheet from changing a cell: ="007" and '=1."""
     text = pc.utf8_trim(pc.utf8_trim_whitespace(text), "\u200b\ufeff")
@@ -104,7 +185,7 @@ class _Figures:
         self.plain = _as_floats(text)
         if self.plain is None:
             text = pc.utf8_normalize(text, "NFKC")  # full-width digits and signs
-            self.percent = _matches(text, "%$")
+            self.percent = matching(text, "%$")
             for pattern, replacement in [
                 (r"[\s\p{Z}]+", " "),
                 (rf"^([-+−(]?) ?{CURRENCY} ?| ?(?:{CURRENCY}|%)(\)?)$", r"\1\2"),
@@ -113,19 +194,19 @@ class _Figures:
                 (r"[ '’]", "_"),
             ]:
                 text = pc.replace_substring_regex(text, pattern, replacement)
-            self.blank = _matches(text, _BLANK)
+            self.blank = matching(text, _BLANK)
         self.digits = text
 
     def readings(self) -> dict[str, Mask]:
         """For each decimal mark, which cells are numbers under it."""
-        return {mark: _matches(self.digits, _number_with(mark)) & ~self.column.typed for mark in ".,"}
+        return {mark: matching(self.digits, _number_with(mark)) & ~self.column.typed for mark in ".,"}
 
     def values(self, decimal: str) -> Floats:
         """NaN for a cell that is no number."""
         if self.plain is not None and decimal == ".":
             return self.plain
         bare = pc.replace_substring_regex(self.digits, r"^\+|[,_]" if decimal == "." else r"^\+|[._]", "")
-        bare = pc.if_else(_matches(self.digits, _number_with(decimal)), pc.replace_substring(bare, ",", "."), "nan")
+        bare = pc.if_else(matching(self.digits, _number_with(decimal)), pc.replace_substring(bare, ",", "."), "nan")
         values = pc.cast(pc.if_else(self.column.typed, self.column.text, bare), pa.float64())
         return values.to_numpy() / np.where(self.percent, 100.0, 1.0)
 
@@ -137,11 +218,16 @@ def read_numbers(
 
     The decimal mark is the one that the column's own cells demand, or else the one that the other columns do.
     """
-    figures = {header: _Figures(column) for header, column in columns.items()}
+    ready = {
+        header: each.numbers()
+        for header, each in columns.items()
+        if isinstance(each, TypedColumn) and not each.has_dates
+    }
+    figures = {header: _Figures(column) for header, column in columns.items() if header not in ready}
     # A program that puts commas between its cells writes 1.234 with a point.
     usual = "." if delimiter in (",", None) else None
     if decimal or (usual and all(each.plain is not None for each in figures.values())):
-        return {header: _cells(each, decimal or ".") for header, each in figures.items()}
+        return ready | {header: _cells(each, decimal or ".") for header, each in figures.items()}
 
     readings = {header: each.readings() for header, each in figures.items()}
     demanded = {
@@ -155,12 +241,12 @@ def read_numbers(
         mark = own[0] if len(own) == 1 else next(iter(marks)) if len(marks) == 1 else None
         if mark is None:
             valid, unclear = readings[header], "[.,]" if own or not usual else ","
-            doubtful = (valid["."] != valid[","]) if own else valid["."] & valid[","] & _matches(each.digits, unclear)
+            doubtful = (valid["."] != valid[","]) if own else valid["."] & valid[","] & matching(each.digits, unclear)
             if doubtful.any():
                 row = int(np.argmax(valid[","] & doubtful))
                 cause = "has decimal points and decimal commas" if own else "could have a decimal or a thousands mark"
                 raise InputError(
-                    f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.text[row].as_py()!r}. "
+                    f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.cell(row)!r}. "
                     "Say which mark is the decimal one, with "
                     + Setting("decimal", ".")
                     + " or "
@@ -169,7 +255,7 @@ def read_numbers(
                     column=header,
                 )
         numbers[header] = _cells(each, mark or ".")
-    return numbers
+    return ready | numbers
 
 
 def _cells(figures: _Figures, decimal: str) -> Cells:
@@ -190,5 +276,5 @@ def _as_floats(text: Any) -> Floats | None:
         return None
 
 
-def _matches(text: Any, pattern: str) -> Mask:
+def matching(text: Any, pattern: str) -> Mask:
     return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)

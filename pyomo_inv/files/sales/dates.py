@@ -12,7 +12,7 @@ from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.text_columns import TextColumn, TypedColumn
 from pyomo_inv.tables.vocabulary import WORDS
 
 _ZONE = r"Z|[A-Z]{1,3}T|(UTC|GMT)?([-+]\d\d?:?(\d\d)?)?|Uhr"
@@ -133,6 +133,8 @@ def distinct_days(column: TextColumn) -> tuple[list[str], Indices]:
 
     Millions of rows have only some thousands of days, so each need be read only once.
     """
+    if isinstance(column, TypedColumn) and column.has_dates:
+        return column.days().distinct
     text = column.text
     if pc.all(pc.match_substring_regex(text, _ISO_TIME)).as_py():  # the usual case, in a fraction of the time
         text = pc.utf8_slice_codeunits(text, 0, len("2024-01-31"))

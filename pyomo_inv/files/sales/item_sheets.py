@@ -137,7 +137,7 @@ def _days_between(table: Table, dates: dict[str, int], names: Cells, order: str 
         )
 
     def shown(row: int) -> str:
-        return " and ".join(repr(str(column.text[row])) for column in columns)
+        return " and ".join(repr(column.cell(row)) for column in columns)
 
     unread = np.isnan(received - ordered) & ~is_open
     faults = item_faults(unread, names, "A receipt's date cannot be read", "Write it as 2024-01-31.", shown)

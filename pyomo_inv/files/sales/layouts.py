@@ -87,7 +87,7 @@ def _with_years(found: list[Moment | None], which: Indices, columns: dict[str, T
     else:
         labels = [f"{each.unit} {each.number}" if each else "?" for each in found]
         parts = [years.text, pa.array(labels, pa.large_string()).take(which)]
-    return replace(years, text=pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string())))
+    return TextColumn(pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string())), years.typed)
 
 
 class Entries(NamedTuple):
@@ -114,8 +114,8 @@ class Layout:
 
     @cached_property
     def _encoded_items(self) -> tuple[Cells, Indices]:
-        encoded = self.table.names(self.keys).text.dictionary_encode()
-        return encoded.dictionary.to_numpy(zero_copy_only=False), encoded.indices.to_numpy()
+        names, item_of_row = self.table.names(self.keys).distinct
+        return np.array(names, object), item_of_row
 
     @property
     def items(self) -> Cells:
@@ -176,7 +176,7 @@ class Layout:
         labels = self.row_labels
         if self.moment_of_row is None:
             return item_names(labels, self._fix_for_repeated_items())[1]
-        dates = self.table.columns[self.positions["date"]].text
+        dates = self.table.columns[self.positions["date"]]
         undated = np.array([each is None for each in self.moments])[self.moment_of_row]
         unnamed = (self.items == "")[self.item_of_row] if self.keys else np.zeros(len(labels), bool)
         return item_faults(unnamed, labels, "Every sale needs an item", "Fill it in.") + item_faults(
@@ -184,7 +184,7 @@ class Layout:
             labels,
             "A sale's date cannot be read",
             "Write it as 2024-01-31.",
-            lambda row: repr(str(dates[row])),
+            lambda row: repr(dates.cell(row)),
         )
 
     def _fix_for_repeated_items(self) -> Words:

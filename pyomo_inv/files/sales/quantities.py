@@ -57,7 +57,7 @@ def refuse_money(layout: Layout) -> None:
     table = layout.table
     if "quantity" in table.reading.columns:
         return
-    samples = [table.columns[at].text[:_SAMPLED_ROWS] for at in layout.value_columns]
+    samples = [table.columns[at].head(_SAMPLED_ROWS) for at in layout.value_columns]
     has_currency = any(
         pc.any(pc.match_substring_regex(cells, rf"{CURRENCY} ?\d|\d ?{CURRENCY}")).as_py() for cells in samples
     )
@@ -110,7 +110,7 @@ def _other_quantities(layout: Layout) -> list[str]:
         if at not in used
         and re.search(rf"\b({QUANTITY_WORDS}|sold|shipped)\b", words_of(header))
         and not _UNSOLD_HEADER.search(words_of(header))
-        and re.fullmatch(r"-?[\d.,]+", table.columns[at].text[0].as_py())
+        and re.fullmatch(r"-?[\d.,]+", table.columns[at].cell(0))
     ]
 
 

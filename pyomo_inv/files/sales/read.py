@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.returns import Lines, net_of_returns
@@ -47,7 +46,7 @@ def with_order_fields(table: Table) -> Table:
     columns = [
         column
         if header.casefold().startswith("lineitem")
-        else replace(column, text=pc.if_else(column.filled, column.text, column.text.take(first_line)))
+        else column.take(np.where(column.filled, np.arange(len(which)), first_line))
         for header, column in zip(table.headers, table.columns, strict=True)
     ]
     return replace(table, columns=columns)

@@ -298,7 +298,7 @@ def _with_one_document(column: _Candidate) -> list[str]:
 def _numbers_of_mixed_transfers(table: Table) -> str | None:
     """The header of a column that has both "WH/OUT/00012" and "WH/IN/00007", which may be all that tells them apart."""
     for header, column in zip(table.headers, table.columns, strict=True):
-        if re.match(_TRANSFER_NUMBER, column.text[0].as_py()):
+        if re.match(_TRANSFER_NUMBER, column.cell(0)):
             goes_out = pc.match_substring(column.text, "/OUT/")
             others = pc.and_not(pc.match_substring_regex(column.text, _TRANSFER_NUMBER), goes_out)
             if pc.any(goes_out).as_py() and pc.any(others).as_py():

@@ -47,10 +47,10 @@ def stray_date_faults(layout: Layout, options: SalesOptions) -> list[Fault]:
     if layout.moment_of_row is None:
         header = table.headers[layout.value_columns[np.argmax(early | late)]]
         raise InputError(f"{problem}: the column {header!r}. " + fix, code="stray-date", column=header)
-    header, dates = table.headers[layout.positions["date"]], table.columns[layout.positions["date"]].text
+    header, dates = table.headers[layout.positions["date"]], table.columns[layout.positions["date"]]
     stray = (early | late)[layout.moment_of_row]
     return item_faults(
-        stray, layout.row_labels, problem, fix, lambda row: repr(str(dates[row])), code="stray-date", column=header
+        stray, layout.row_labels, problem, fix, lambda row: repr(dates.cell(row)), code="stray-date", column=header
     )
 
 

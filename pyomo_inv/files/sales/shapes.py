@@ -303,7 +303,7 @@ def _no_layout(table: Table, missing: list[str]) -> InputError:
 def _guess(table: Table, name: str) -> str | None:
     """The first header that could be the date's or the quantity's."""
     for header, column in zip(table.headers, table.columns, strict=True):
-        cell = column.text[0].as_py()
+        cell = column.cell(0)
         if name == "date":
             fits = _is_a_date(cell)
         else:
@@ -324,9 +324,10 @@ def _a_column_an_item(table: Table, date_order: str | None) -> Layout | None:
     used = [at for at, column in enumerate(table.columns) if table.headers[at] or column.filled.any()]
     named = assign(table.headers, DATE, table.reading.mapped(DATE))
     first = named.get("date", used[0])
-    labels = table.columns[first].text
     others = [at for at in used if at != first and not tells_time(table.headers[at])]
-    if not (named or _is_a_date(labels[0].as_py())) or any(_names_a_measure(table.headers[at]) for at in others):
+    if not (named or _is_a_date(table.columns[first].cell(0))) or any(
+        _names_a_measure(table.headers[at]) for at in others
+    ):
         return None
     remarks = [at for at in others if _has_remarks(table, at)]
     others = [at for at in others if at not in remarks]
@@ -334,7 +335,7 @@ def _a_column_an_item(table: Table, date_order: str | None) -> Layout | None:
     if not others or (len(others) == 1 and not all(_is_headed_as_remarks(table, at) for at in remarks)):
         return None
     found_moments, moment_of_row = read_dates(table, first, date_order)
-    if len(found_moments) < len(labels):
+    if len(found_moments) < len(moment_of_row):
         return None
     if remarks:
         table.warn(
@@ -362,8 +363,8 @@ def _names_a_measure(header: str) -> bool:
 def _has_remarks(table: Table, position: int) -> bool:
     """Whether most of a column's filled cells are words, other than yes and no."""
     column = table.columns[position]
-    wordy = pc.match_substring_regex(column.text, r"^\pL")
-    answers = pc.match_substring_regex(column.text, r"(?i)^(n/?a|null|none|true|false|yes|no|y|n)$")
+    wordy = pc.match_substring_regex(column.labels, r"^\pL")
+    answers = pc.match_substring_regex(column.labels, r"(?i)^(n/?a|null|none|true|false|yes|no|y|n)$")
     words = pc.sum(pc.and_not(wordy, answers)).as_py()
     return _is_headed_as_remarks(table, position) or words > np.count_nonzero(column.filled) / 2
 

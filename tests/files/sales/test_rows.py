@@ -140,7 +140,7 @@ def test_where(read, where, total):
         ({"where": "Status=Shiped"}, "Did you mean 'Shipped'"),
         ({"where": "Status!=Canceled"}, "not all of these are demand"),
         ({"where": "SKU!=A"}, "No row meets"),
-        ({"sales_sign": "minus"}, "positive, negative"),
+        ({"sales_sign": "minus"}, "'positive', 'negative'"),
         ({"sales_sign": "negative", "where": "Status=Shipped"}, "No quantity is below zero"),
         ({"since": "2030-01-01"}, "runs from 2024-01-01 to 2024-03-18"),
         ({"until": "soon"}, "is no date"),
