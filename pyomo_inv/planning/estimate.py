@@ -48,7 +48,7 @@ def estimated_columns(history: History, notes: Notes, holdout: int = 0, undersho
             f"The history has {history.periods} {history.period_name}s, so "
             + Setting("holdout")
             + f" must be from 0 to {most}.",
-            code="holdout-out-of-range",
+            code="bad-holdout",
         )
     past = history.until(history.periods - holdout) if holdout else history
     table = item_table(past)
