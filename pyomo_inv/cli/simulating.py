@@ -16,7 +16,6 @@ from pyomo_inv.project.planning import POLICY_COLUMNS, SALES_COLUMNS, load_polic
 from pyomo_inv.project.settings import Group, names_in
 from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of, simulate_history, simulate_random
 from pyomo_inv.solvers.options import Options
-from pyomo_inv.support.diagnostics import warning
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import amount, percent, rate, roughly
 
@@ -74,7 +73,7 @@ def simulate(run: Run) -> int:
     else:
         years = DEFAULT_YEARS if settings.years is None else settings.years
         result = simulate_random(plan, rule, years, settings.review_days, seed)
-    run.tell(getattr(result, "diagnostics", [warning("uncoded", text) for text in result.warnings]))
+    run.tell(result.diagnostics)
     run.write("output", lambda path: write_table(path, result.per_item, "simulation"))
     run.show(
         lambda: result.to_dict() | {"plan": summary_in_flags(plan)},

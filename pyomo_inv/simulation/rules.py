@@ -12,7 +12,7 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.stock import Stock, dates_at
 from pyomo_inv.support.arrays import Floats, Indices
 
-# A share of a multiple this small is rounding.
+# A share of a lot this small is rounding: seven sevenths of a unit must take a position of 1 down to a point of 0.
 _NEGLIGIBLE = 1e-9
 
 
@@ -73,7 +73,7 @@ class OrderRule(NamedTuple):
 
     def order(self, stock: Stock, calendar: Calendar = AT_START) -> Floats:
         position = stock.position
-        rows = np.flatnonzero((position <= self.point) & (self.quantity > 0))
+        rows = np.flatnonzero((position <= self.point + _NEGLIGIBLE * self.quantity) & (self.quantity > 0))
         orders = np.zeros(len(position))
         orders[rows] = self.amount(rows, position[rows])
         return orders
@@ -88,7 +88,8 @@ class OrderRule(NamedTuple):
 
     def lots(self, rows: Indices, position: Floats) -> Floats:
         """How many times the quantity lifts these items above their points."""
-        return np.floor((self.point[rows] - position) / self.quantity[rows]) + 1
+        whole_lots = np.floor((self.point[rows] - position) / self.quantity[rows] + _NEGLIGIBLE)
+        return np.maximum(whole_lots, 0.0) + 1
 
 
 def rounded_up(amount: Floats, multiple: Floats) -> Floats:

@@ -104,3 +104,12 @@ def test_the_engine_stops_when_asked():
     with pytest.raises(inv.Stopped), watched(None, lambda: len(rule.calendars) == 3):
         run({0: rule}, [[1] * 9])
     assert len(rule.calendars) == 3
+
+
+@pytest.mark.parametrize("reviews_a_week", [3, 6, 7])
+def test_a_unit_that_sells_in_parts_over_the_steps_is_reordered_once_it_is_gone(reviews_a_week):
+    """The parts do not add up to exactly 1. Each sale is reordered at the next week's start, and is in by its end."""
+    rule = OrderRule.fixed(np.ones(1), np.zeros(1))
+    steps = run({0: rule}, [[1, 0] * 5], "week", review=1 / reviews_a_week, lead_time=0.5)
+    assert [step.period for step in steps if step.ordered[0]] == [1, 3, 5, 7, 9]
+    assert sum(step.short[0] for step in steps) == pytest.approx(0, abs=1e-12)  # the same rounding
