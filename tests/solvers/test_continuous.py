@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from pyomo_inv.model.measures import Measures
-from pyomo_inv.solvers.continuous.priced import Items, Priced, Ranges, Start
+from pyomo_inv.solvers.continuous.priced import NormalColumns, Priced, Ranges, Start
 
 SIZE = 400
 
@@ -16,7 +16,7 @@ def random_problems(random):
     least = spread(0.1, 100, zero=0.7)
     most = np.where(random.random(SIZE) < 0.5, np.inf, least + spread(1, 1e3))
     waits = np.clip(random.uniform(-0.3, 1.3, SIZE), 0, 1)
-    items = Items(spread(10, 1e4), mean, mean * spread(0.02, 1, zero=0.1), waits, least, most)
+    items = NormalColumns(spread(10, 1e4), mean, mean * spread(0.02, 1, zero=0.1), waits, least, most)
     low = mean * random.uniform(0, 1.3, SIZE) * (random.random(SIZE) < 0.4)
     high = low + (mean + 10 * items.deviation) * np.where(random.random(SIZE) < 0.3, spread(0.01, 1), 1)
 

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_inv.model.demand import normal
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.measures import Measures
-from pyomo_inv.solvers.continuous.priced import Items, Point, Priced, Ranges, Start
+from pyomo_inv.solvers.continuous.priced import NormalColumns, Point, Priced, Ranges, Start
 from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, copied, put, take
@@ -22,13 +22,13 @@ _ROUNDING_ERROR = 1e-14
 class NormalItems:
     """An `ItemProblem`. It remembers where each item's search ended, so that nearby weights take one pass."""
 
-    columns: Items
+    columns: NormalColumns
     ranges: Ranges
     start: Start
 
     @classmethod
     def of(cls, instance: Instance, problem: Problem) -> "NormalItems":
-        columns = Items(
+        columns = NormalColumns(
             *problem.demand,
             problem.gather(instance.backorder_fraction),
             problem.gather(instance.min_order) if "min_order" in instance.columns else 0.0,
@@ -75,7 +75,7 @@ class Sensitivity(NamedTuple):
     reorder_curvature: Floats  # the priced cost's second derivative in r, as Q follows
 
 
-def sensitivity(columns: Items, priced: Priced, point: Point) -> Sensitivity:
+def sensitivity(columns: NormalColumns, priced: Priced, point: Point) -> Sensitivity:
     quantity, chance = point.order_quantity, point.chance
     free = (quantity > priced.min_order) & (quantity < priced.max_order)
     give = free * quantity / (2 * priced.cycle)
@@ -101,7 +101,7 @@ def sensitivity(columns: Items, priced: Priced, point: Point) -> Sensitivity:
     return Sensitivity(by_quantity, give, by_reorder, at_fixed_quantity + coupling * quantity_by_reorder)
 
 
-def _bends_at(columns: Items, priced: Priced, ranges: Ranges, point: Point) -> list[Measures]:
+def _bends_at(columns: NormalColumns, priced: Priced, ranges: Ranges, point: Point) -> list[Measures]:
     """One for Q and one for r: the measures' slopes, over the root of the priced cost's second derivative."""
     moves = sensitivity(columns, priced, point)
     free = (point.reorder_point > ranges.low) & (point.reorder_point < ranges.high) & (moves.reorder_curvature > 0)
@@ -113,7 +113,7 @@ def _times(slopes: Measures, factor: Floats) -> Measures:
     return Measures(*(slope * factor for slope in slopes))
 
 
-def _full_ranges(columns: Items, low: Floats) -> Ranges:
+def _full_ranges(columns: NormalColumns, low: Floats) -> Ranges:
     """From `low` up to where a higher r gains nothing."""
     ranges = Ranges(low, *(np.empty(len(low)) for _ in range(3)))
 
@@ -126,5 +126,5 @@ def _full_ranges(columns: Items, low: Floats) -> Ranges:
     return ranges
 
 
-def _priced_policy(columns: Items, point: Point) -> PricedPolicy:
+def _priced_policy(columns: NormalColumns, point: Point) -> PricedPolicy:
     return PricedPolicy(point.value, point.order_quantity, point.reorder_point, point.measures(columns))

@@ -27,7 +27,7 @@ _SETTLED, _ROUGHLY_SETTLED, _MANY_ITEMS = 1e-4, 3e-3, 10_000
 _USUAL_HAZARD, _EXCESS_FACTOR, _EXCESS_SHIFT = 1.5, 0.9, 0.3
 
 
-class Items(NamedTuple):
+class NormalColumns(NamedTuple):
     """The columns that the normal model reads."""
 
     demand: Floats
@@ -47,7 +47,7 @@ class Ranges(NamedTuple):
     low_chance: Floats
 
     @classmethod
-    def between(cls, items: Items, low: Floats, high: Floats) -> "Ranges":
+    def between(cls, items: NormalColumns, low: Floats, high: Floats) -> "Ranges":
         tail = normal.tail(low, items.mean, items.deviation)
         return cls(low, high, tail.shortage, tail.chance)
 
@@ -74,7 +74,7 @@ class Point(NamedTuple):
     chance: Floats
     value: Floats
 
-    def measures(self, items: Items) -> Measures:
+    def measures(self, items: NormalColumns) -> Measures:
         safety = safety_stock(self.reorder_point, items.mean, items.backorder_fraction, self.shortage)
         return measures(items.demand, self.order_quantity, safety, self.shortage, self.chance)
 
@@ -94,7 +94,7 @@ class Priced(NamedTuple):
     max_order: Any
 
     @classmethod
-    def of(cls, items: Items, weights: Measures) -> "Priced":
+    def of(cls, items: NormalColumns, weights: Measures) -> "Priced":
         stock = weights.average_stock + weights.peak_stock
         return cls(
             items.demand * weights.orders,

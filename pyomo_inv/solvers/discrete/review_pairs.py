@@ -15,7 +15,7 @@ from pyomo_inv.model.limits import TOLERANCE
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.model.review_formulas import ReviewFormulas, grain_of, with_lasting_backlog
 from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.continuous.priced import Items, Priced, Ranges, Start
+from pyomo_inv.solvers.continuous.priced import NormalColumns, Priced, Ranges, Start
 from pyomo_inv.solvers.discrete.pairs import Boxes, Lattice, Measured, Pairs
 from pyomo_inv.solvers.discrete.review_bounds import Enclosure, Floor, ReviewBounds
 from pyomo_inv.solvers.dual.problem import Problem
@@ -87,7 +87,7 @@ class ReviewPairs:
         mean = self.formulas.lead_demand + self.formulas.all_undershoot / rate
         deviation = np.sqrt(lattice.deviation**2 + (rate * self.process.review) ** 2 / 12)
         orders = lattice.fewest * lattice.pack, lattice.most * lattice.pack
-        columns = Items(rate, mean, deviation, self.backorder_fraction, *orders)
+        columns = NormalColumns(rate, mean, deviation, self.backorder_fraction, *orders)
         service = np.maximum(1 - self.allowed.cycle_service, _LEAST_NORMAL_SERVICE)
         low = normal.reorder_point_for(service, mean, deviation)
         ranges = Ranges.between(columns, low, normal.highest_reorder_point(mean, deviation))
