@@ -25,7 +25,7 @@ def test_an_instance_made_in_parts_is_the_one_that_its_table_gives(family, monke
     ("words", "message"),
     [
         ([10_000_001], "from 1 to 10,000,000"),
-        ([2_000_000, "-o", "items.xlsx"], "A sheet holds 1,048,575 items"),
+        ([2_000_000, "-o", "items.xlsx"], "A sheet holds 1,048,575 rows"),
         ([10_000_000, "--service", 95], "between 0 and 1"),
     ],
 )

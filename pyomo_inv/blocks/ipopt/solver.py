@@ -222,8 +222,8 @@ class IpoptSolver(SolverBase):
         results.solver_name, results.solver_version, results.solver_config = f"{NAME} ({route})", self.version(), config
         results.termination_condition = _CONDITIONS[answer.stop]
         if answer.objective is not None:
-            doubtful = SolutionStatus.feasible if answer.feasible else SolutionStatus.infeasible
-            results.solution_status = SolutionStatus.optimal if answer.stop is Stop.OPTIMAL else doubtful
+            short_of_optimal = SolutionStatus.feasible if answer.feasible else SolutionStatus.infeasible
+            results.solution_status = SolutionStatus.optimal if answer.stop is Stop.OPTIMAL else short_of_optimal
         results.incumbent_objective = answer.objective
         results.extra_info.message = answer.message
         results.solution_loader = _Loader(model, answer)
@@ -241,14 +241,14 @@ class _LegacyIpoptSolver(LegacySolverWrapper, IpoptSolver):
     options: Any
 
     def solve(self, model: Any, *, options: Any = None, suffixes: Any = None, **settings: Any) -> Any:
-        # Pyomo's wrapper would keep this call's options for the next, and drop the standing ones for this.
-        standing, limit = self.options.value(), self.config.time_limit
-        options = standing | dict(options or settings.pop("solver_options", None) or {})
+        # Pyomo's wrapper would keep this call's options for the next, and drop the solver's own for this.
+        own, limit = self.options.value(), self.config.time_limit
+        options = own | dict(options or settings.pop("solver_options", None) or {})
         try:
             return super().solve(model, options=options, **settings)
         finally:
             self.options.reset()
-            self.options, self.config.time_limit = standing, limit
+            self.options, self.config.time_limit = own, limit
 
     def _map_results(self, model: Any, results: Any) -> Any:
         legacy, solution = super()._map_results(model, results)
