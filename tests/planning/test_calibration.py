@@ -1,9 +1,13 @@
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.forecast.forecasters import LongRunMean
+from pyomo_inv.planning.calibration import Calibrator
 from pyomo_inv.solvers.discrete.repricing import Repricer
-from tests.planning.histories import rates
+from tests.planning.histories import catalogue_of, rates, sales_at, weekly
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -78,3 +82,60 @@ def test_a_past_plan_does_not_depend_on_those_made_before_it():
     first, second = (repricer.plan(instance.with_bounds(target=0.99)).policy for repricer in (fresh, used))
     assert first.reorder_point.tolist() == second.reorder_point.tolist()
     assert first.shadow_prices.tolist() == second.shadow_prices.tolist()
+
+
+def fill_rates_delivered(solution, demand, warm_up):
+    """Of weekly reviews with backorders and two weeks' lead time. The axes of `demand` are week, future and item."""
+    quantity, point = solution.order_quantity, solution.reorder_point
+    position = np.broadcast_to(point + np.ceil(quantity / 2), demand.shape[1:])
+    after_review = []
+    for sold in demand:
+        after_review.append(position + quantity * np.maximum((point - position) // quantity + 1, 0))
+        position = after_review[-1] - sold
+    # All that was on order at a review has come two weeks later, and nothing else has.
+    on_hand = np.maximum(np.array(after_review)[:-2] - demand[:-2] - demand[1:-1], 0)
+    served = np.minimum(on_hand, demand[2:])
+    return served[warm_up:].sum(axis=(0, 2)) / demand[2 + warm_up :].sum(axis=(0, 2))
+
+
+def test_the_promises_interval_holds_in_nine_half_years_of_ten():
+    held = []
+    for seed in range(3):
+        true_rates = rates(20, 40, seed)
+        result = inv.plan(weekly(sales_at(true_rates, seed)), fill_rate=0.95)
+        futures = sales_at(np.broadcast_to(true_rates[:, 0], (2 + 10 + 26, 200, 20)), seed + 100)
+        delivered, promise = fill_rates_delivered(result.solution, futures, warm_up=10), result.evidence.fill_rate
+        held.append((promise.low <= delivered) & (delivered <= promise.high))
+        # It is no use if it holds by allowing anything: a third of the shortfall, or three times as much.
+        assert promise.low > 0.85 and promise.high < 0.984
+    assert np.mean(held) >= 0.9
+
+
+@dataclass(frozen=True)
+class Distorted:
+    """The long-run mean, too high by this factor for half of the items and too low by it for the others."""
+
+    factor: float
+
+    @property
+    def name(self):
+        return f"off by {self.factor}"
+
+    def fit(self, task):
+        return self
+
+    def predict(self, task):
+        honest = LongRunMean().fit(task).predict(task)
+        return replace(honest, level=honest.level * np.resize([self.factor, 1 / self.factor], len(honest.level)))
+
+
+@pytest.mark.parametrize("factors", [(2,), (1, 3, 2), (3, 1, 2), (3, 2, 1)], ids=str)
+def test_the_best_of_any_number_of_forecasters_is_chosen_in_any_order(factors):
+    catalogue = catalogue_of(weekly(sales_at(rates(40, 32))), 0.95, forecasters=[*map(Distorted, factors)])
+    assert Calibrator(catalogue, False).at(32).forecaster == f"off by {min(factors)}"
+
+
+@pytest.mark.parametrize("today", [8, 32], ids=["untested", "tested"])
+def test_the_first_forecaster_stays_unless_another_is_shown_to_be_clearly_better(today):
+    catalogue = catalogue_of(weekly(sales_at(rates(40, 32))), 0.95, forecasters=[Distorted(1.02), Distorted(1)])
+    assert Calibrator(catalogue, False).at(today).forecaster == "off by 1.02"

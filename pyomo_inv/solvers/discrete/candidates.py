@@ -1,4 +1,4 @@
-"""A short list of good pairs for each item, on which the limits can be priced without measuring anything anew."""
+"""Candidate columns: a few measured pairs for each item, on which the limits can be priced with no more measuring."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _MOST_MOVES = 150
 # A move must save this share, or rounding could keep an item wandering over a flat cost.
 _LEAST_SAVING = 1e-13
 
-# The best pairs of earlier prices stay on the menu, so that the prices cannot go round in a circle.
+# The best pairs of earlier prices stay among the candidates, so that the prices cannot go round in a circle.
 # That takes more of them where the items are few, and each one's jumps move the prices.
 _REMEMBERED_IN_ALL, _REMEMBERED_AN_ITEM = 6000, (2, 20)
 _ITEMS_AT_A_TIME = 10_000
@@ -31,6 +31,146 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 _GRID_OFFSETS = np.array([-1.3, -0.7, -0.3, 0.0, 0.25, 0.55, 0.9, 1.4, 2.1, 3.2, 5.0])
 # Tables pay for a grid only if the items are this many, and only for those whose r + Q stays below this.
 _GRID_TABULATED_FROM, _GRID_TABULATED_BELOW = 200, 256
+
+
+class Candidates:
+    """`pairs` has a column an item. Its rows are the best pair with its neighbours, earlier bests, and guesses."""
+
+    def __init__(self, model: PairModel, weights: Measures, stride: float) -> None:
+        self._model, self._size = model, len(model.lattice.pack)
+        remembered = int(np.clip(_REMEMBERED_IN_ALL // self._size, *_REMEMBERED_AN_ITEM))
+        self._remembered = slice(NEIGHBOURS, NEIGHBOURS + remembered)
+        self._guesses = slice(self._remembered.stop, None)
+        guesses = len(model.guesses(slice(0, 1), take(weights, slice(0, 1))))
+        self.pairs = Measured(*np.empty((len(Measured._fields), self._guesses.start + guesses, self._size)))
+        self._times_remembered = np.zeros(self._size, np.intp)
+        self._is_blank = True
+        self.refresh(weights, stride, guess_again=True)
+
+    @property
+    def best(self) -> Measured:
+        """At the weights of the last refresh."""
+        return take(self.pairs, 0)
+
+    def refresh(self, weights: Measures, stride: float, guess_again: bool) -> None:
+        """Centre each item's candidates on its local minimum at these weights."""
+
+        def refresh_span(span: slice) -> None:
+            columns, own, rows = take(self.pairs, np.s_[:, span]), take(weights, span), np.arange(span.start, span.stop)
+            model, own_rows = self._model, rows
+            if guess_again:
+                guesses = model.guesses(span, own)
+                if self._is_blank and self._size >= _TABULATED_FROM:
+                    model, own_rows = with_tables(model, span, guesses[0]), rows - span.start
+                stacked = Pairs(*map(np.stack, zip(*guesses, strict=True)))
+                put(columns, self._guesses, within_floors(model, own_rows, stacked))
+            if self._is_blank:
+                put(columns, slice(self._guesses.start), take(columns, self._guesses.start))
+            start = picked(columns, columns.value(own).argmin(axis=0)).pairs
+            around = descend(model, own_rows, own, start, stride)
+            moved = np.flatnonzero((columns.packs[0] != around.packs[0]) | (columns.point[0] != around.point[0]))
+            self._remember(rows[moved], take(columns, np.s_[0, moved]))
+            put(columns, slice(NEIGHBOURS), around)
+
+        in_parallel(refresh_span, spans(self._size, _ITEMS_AT_A_TIME))
+        self._is_blank = False
+
+    def offer(self, pairs: Measured, weights: Measures) -> float:
+        """Add each item's pair to its candidates if it beats all that are there, and return what they save in all."""
+        saving = self.pairs.value(weights).min(axis=0) - pairs.value(weights)
+        better = np.flatnonzero(saving > 0)
+        self._remember(better, take(pairs, better))
+        return float(saving[better].sum())
+
+    def _remember(self, rows: Indices, pairs: Measured) -> None:
+        """Each takes the place of the oldest that its item remembers, unless it is remembered already."""
+        packs, point = take(self.pairs.pairs, np.s_[self._remembered, rows])
+        new = np.flatnonzero(((packs != pairs.packs) | (point != pairs.point)).all(axis=0))
+        rows = rows[new]
+        put(self.pairs, (NEIGHBOURS + self._times_remembered[rows] % len(packs), rows), take(pairs, new))
+        self._times_remembered[rows] += 1
+
+    def cheapest(self, weights: Measures) -> Measured:
+        return picked(self.pairs, self.pairs.value(weights).argmin(axis=0))
+
+    def item_scales(self, weights: Measures) -> Floats:
+        return item_scales(self._model.lattice, self.best, weights)
+
+
+def candidate_grid(model: PairModel, weights: Measures, lots: Sequence[float]) -> Measured:
+    """Candidates for a wide range of weights around these, measured in one pass, with no descent.
+
+    They are lines of reorder points: one for each of `lots` times the first guess's Q, and one through the last guess.
+    """
+    lattice, rows = model.lattice, np.arange(len(model.lattice.pack))
+    guesses = model.guesses(slice(0, len(rows)), weights)
+    first, last = guesses[0], guesses[-1]
+    # The lots share their reorder points, and so half of their look-ups.
+    shared = _line_of_points(first.point, model.continuous.columns.deviation, lattice.lowest)
+    own = _line_of_points(last.point, lattice.deviation, lattice.lowest)
+    own[0] = np.min([own[0], *(guess.point for guess in guesses)], axis=0)  # for a limit that leaves next to no room
+    packs = np.stack([*(lot * first.packs for lot in lots), last.packs])
+    pairs = lattice.nearest(rows, packs, np.stack([shared] * len(lots) + [own], axis=1))
+
+    if len(rows) >= _GRID_TABULATED_FROM:
+        tops = (pairs.point[-1] + pairs.packs * lattice.pack).max(axis=0)
+        model = model.subset(rows, np.where(tops < _GRID_TABULATED_BELOW, tops, np.inf))
+    grid = Measured(*map(np.array, model.measure(rows, pairs)))  # by point, line and item
+    meets = model.meets_floors(rows, grid)
+    if not meets[-1].all():
+        put(grid, -1, within_floors(model, rows, take(grid.pairs, -1)))
+    for step in reversed(range(len(meets) - 1)):  # a pair that fails a floor gives its place to the next one up
+        put(take(grid, step), ~meets[step], take(take(grid, step + 1), ~meets[step]))
+    return Measured(*(field.reshape(-1, len(rows)) for field in grid))
+
+
+class FractionalPairs(NamedTuple):
+    """For each item, the two of its candidates that it is divided between."""
+
+    likelier: Indices
+    other: Indices
+    stake: Floats  # how much of the limits' priced use hangs on the choice
+
+
+@dataclass(frozen=True, eq=False)
+class SoftChoice:
+    """An `ItemProblem` in which each item divides itself among its candidates, in proportion to exp(−cost/T).
+
+    The true minimum has a kink wherever two pairs tie. This soft one is smooth, so Newton's method prices it in a few
+    steps, and it tends to the true one as the temperature T falls.
+    """
+
+    pairs: Measured
+    temperature: Floats
+    error: float = 1e-14
+
+    def minimum(self, span: slice, weights: Measures, with_bends: bool) -> Minimum:
+        columns, temperature = take(self.pairs, np.s_[:, span]), self.temperature[span]
+        value, shares = _soft_minimum(columns.value(weights), temperature)
+        mean = Measures(*(np.einsum("kn,kn->n", shares, field) for field in columns.measures))
+
+        def bends() -> Iterator[Measures]:
+            for entry, size in enumerate(np.sqrt(shares / temperature)):
+                yield Measures(
+                    *((field[entry] - middle) * size for field, middle in zip(columns.measures, mean, strict=True))
+                )
+
+        return Minimum(Choice(value, columns.packs[0], columns.point[0], mean), bends=bends())
+
+    def drawn(self, weights: Measures) -> Indices:
+        """One candidate of each item, by its share. The draws are evenly spread, so the limits' use changes little."""
+        _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
+        draws = np.arange(1, len(self.temperature) + 1) * _GOLDEN_RATIO % 1
+        return (np.cumsum(shares[:-1], axis=0) < draws).sum(axis=0)
+
+    def fractional(self, weights: Measures, cost: Measures) -> FractionalPairs:
+        _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
+        likelier = shares.argmax(axis=0)
+        chosen, priced_use = picked(self.pairs, likelier), np.zeros(shares.shape)
+        for weight, own, values, value in zip(weights, cost, self.pairs.measures, chosen.measures, strict=True):
+            priced_use += (weight - own) * np.abs(values - value)
+        stakes = shares * priced_use
+        return FractionalPairs(likelier, stakes.argmax(axis=0), stakes.sum(axis=0))
 
 
 def descend(model: PairModel, rows: Indices, weights: Measures, start: Pairs, stride: float) -> Measured:
@@ -98,152 +238,12 @@ def _raised_to_floors(model: PairModel, rows: Indices, failing: Pairs) -> Measur
     return result
 
 
-class Candidates:
-    """`pairs` has a column an item. Its rows are the best pair with its neighbours, earlier bests, and guesses."""
-
-    def __init__(self, model: PairModel, weights: Measures, stride: float) -> None:
-        self._model, self._size = model, len(model.lattice.pack)
-        remembered = int(np.clip(_REMEMBERED_IN_ALL // self._size, *_REMEMBERED_AN_ITEM))
-        self._remembered = slice(NEIGHBOURS, NEIGHBOURS + remembered)
-        self._guesses = slice(self._remembered.stop, None)
-        guesses = len(model.guesses(slice(0, 1), take(weights, slice(0, 1))))
-        self.pairs = Measured(*np.empty((len(Measured._fields), self._guesses.start + guesses, self._size)))
-        self._times_remembered = np.zeros(self._size, np.intp)
-        self._is_blank = True
-        self.refresh(weights, stride, guess_again=True)
-
-    @property
-    def best(self) -> Measured:
-        """At the weights of the last refresh."""
-        return take(self.pairs, 0)
-
-    def refresh(self, weights: Measures, stride: float, guess_again: bool) -> None:
-        """Centre each menu on the item's local minimum at these weights."""
-
-        def refresh_span(span: slice) -> None:
-            menu, own, rows = take(self.pairs, np.s_[:, span]), take(weights, span), np.arange(span.start, span.stop)
-            model, own_rows = self._model, rows
-            if guess_again:
-                guesses = model.guesses(span, own)
-                if self._is_blank and self._size >= _TABULATED_FROM:
-                    model, own_rows = with_tables(model, span, guesses[0]), rows - span.start
-                stacked = Pairs(*map(np.stack, zip(*guesses, strict=True)))
-                put(menu, self._guesses, within_floors(model, own_rows, stacked))
-            if self._is_blank:
-                put(menu, slice(self._guesses.start), take(menu, self._guesses.start))
-            start = picked(menu, menu.value(own).argmin(axis=0)).pairs
-            around = descend(model, own_rows, own, start, stride)
-            moved = np.flatnonzero((menu.packs[0] != around.packs[0]) | (menu.point[0] != around.point[0]))
-            self._remember(rows[moved], take(menu, np.s_[0, moved]))
-            put(menu, slice(NEIGHBOURS), around)
-
-        in_parallel(refresh_span, spans(self._size, _ITEMS_AT_A_TIME))
-        self._is_blank = False
-
-    def offer(self, pairs: Measured, weights: Measures) -> float:
-        """Put each item's pair on its menu if it beats all that are there, and return what they save in all."""
-        saving = self.pairs.value(weights).min(axis=0) - pairs.value(weights)
-        better = np.flatnonzero(saving > 0)
-        self._remember(better, take(pairs, better))
-        return float(saving[better].sum())
-
-    def _remember(self, rows: Indices, pairs: Measured) -> None:
-        """Each takes the place of the oldest that its item remembers, unless it is remembered already."""
-        packs, point = take(self.pairs.pairs, np.s_[self._remembered, rows])
-        new = np.flatnonzero(((packs != pairs.packs) | (point != pairs.point)).all(axis=0))
-        rows = rows[new]
-        put(self.pairs, (NEIGHBOURS + self._times_remembered[rows] % len(packs), rows), take(pairs, new))
-        self._times_remembered[rows] += 1
-
-    def cheapest(self, weights: Measures) -> Measured:
-        return picked(self.pairs, self.pairs.value(weights).argmin(axis=0))
-
-    def item_scales(self, weights: Measures) -> Floats:
-        return item_scales(self._model.lattice, self.best, weights)
-
-
-def candidate_grid(model: PairModel, weights: Measures, lots: Sequence[float]) -> Measured:
-    """Candidates for a wide range of weights around these, measured in one pass, with no descent.
-
-    They are lines of reorder points: one for each of `lots` times the first guess's Q, and one through the last guess.
-    """
-    lattice, rows = model.lattice, np.arange(len(model.lattice.pack))
-    guesses = model.guesses(slice(0, len(rows)), weights)
-    first, last = guesses[0], guesses[-1]
-    # The lots share their reorder points, and so half of their look-ups.
-    shared = _line_of_points(first.point, model.continuous.columns.deviation, lattice.lowest)
-    own = _line_of_points(last.point, lattice.deviation, lattice.lowest)
-    own[0] = np.min([own[0], *(guess.point for guess in guesses)], axis=0)  # for a limit that leaves next to no room
-    packs = np.stack([*(lot * first.packs for lot in lots), last.packs])
-    pairs = lattice.nearest(rows, packs, np.stack([shared] * len(lots) + [own], axis=1))
-
-    if len(rows) >= _GRID_TABULATED_FROM:
-        tops = (pairs.point[-1] + pairs.packs * lattice.pack).max(axis=0)
-        model = model.subset(rows, np.where(tops < _GRID_TABULATED_BELOW, tops, np.inf))
-    grid = Measured(*map(np.array, model.measure(rows, pairs)))  # by point, line and item
-    meets = model.meets_floors(rows, grid)
-    if not meets[-1].all():
-        put(grid, -1, within_floors(model, rows, take(grid.pairs, -1)))
-    for step in reversed(range(len(meets) - 1)):  # a pair that fails a floor gives its place to the next one up
-        put(take(grid, step), ~meets[step], take(take(grid, step + 1), ~meets[step]))
-    return Measured(*(field.reshape(-1, len(rows)) for field in grid))
-
-
 def _line_of_points(centre: Floats, deviation: Floats, lowest: Floats) -> Floats:
     """A row for each offset. The points are at least a unit apart, and none is below the lowest."""
     steps = np.arange(len(_GRID_OFFSETS))[:, None]
     units_away = steps - np.count_nonzero(_GRID_OFFSETS < 0)
     distance = np.maximum(np.abs(_GRID_OFFSETS[:, None]) * deviation, np.abs(units_away))
     return np.maximum(centre + np.sign(units_away) * distance, lowest + steps)
-
-
-class FractionalPairs(NamedTuple):
-    """For each item, the two entries of its menu that it is divided between."""
-
-    likelier: Indices
-    other: Indices
-    stake: Floats  # how much of the limits' priced use hangs on the choice
-
-
-@dataclass(frozen=True, eq=False)
-class SoftChoice:
-    """An `ItemProblem` in which each item divides itself among its menu's pairs, in proportion to exp(−cost/T).
-
-    The true minimum has a kink wherever two pairs tie. This soft one is smooth, so Newton's method prices it in a few
-    steps, and it tends to the true one as the temperature T falls.
-    """
-
-    pairs: Measured
-    temperature: Floats
-    error: float = 1e-14
-
-    def minimum(self, span: slice, weights: Measures, with_bends: bool) -> Minimum:
-        menu, temperature = take(self.pairs, np.s_[:, span]), self.temperature[span]
-        value, shares = _soft_minimum(menu.value(weights), temperature)
-        mean = Measures(*(np.einsum("kn,kn->n", shares, field) for field in menu.measures))
-
-        def bends() -> Iterator[Measures]:
-            for entry, size in enumerate(np.sqrt(shares / temperature)):
-                yield Measures(
-                    *((field[entry] - middle) * size for field, middle in zip(menu.measures, mean, strict=True))
-                )
-
-        return Minimum(Choice(value, menu.packs[0], menu.point[0], mean), bends=bends())
-
-    def drawn(self, weights: Measures) -> Indices:
-        """One entry of each menu, by its share. The draws are evenly spread, so that the limits' use changes little."""
-        _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
-        draws = np.arange(1, len(self.temperature) + 1) * _GOLDEN_RATIO % 1
-        return (np.cumsum(shares[:-1], axis=0) < draws).sum(axis=0)
-
-    def fractional(self, weights: Measures, cost: Measures) -> FractionalPairs:
-        _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
-        likelier = shares.argmax(axis=0)
-        chosen, priced_use = picked(self.pairs, likelier), np.zeros(shares.shape)
-        for weight, own, values, value in zip(weights, cost, self.pairs.measures, chosen.measures, strict=True):
-            priced_use += (weight - own) * np.abs(values - value)
-        stakes = shares * priced_use
-        return FractionalPairs(likelier, stakes.argmax(axis=0), stakes.sum(axis=0))
 
 
 def _soft_minimum(values: Floats, temperature: Floats) -> tuple[Floats, Floats]:

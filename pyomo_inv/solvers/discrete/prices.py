@@ -1,9 +1,8 @@
 """The prices of the limits for whole pairs, by column generation, and the proof that no plan meets the limits.
 
-Each round gives every item a menu around its best pair at the present prices, and then finds the best prices for
-those candidates. The candidates' stride, the temperature and the box all shrink together as the prices settle. See
-Marsten,
-Hogan and Blankenship, "The boxstep method for large-scale optimization" (1975).
+Each round gives every item candidates around its best pair at the present prices, and then finds the best prices for
+those candidates, within a box. The candidates' stride, the temperature and the box all shrink together as the prices
+settle. See Marsten, Hogan and Blankenship, "The boxstep method for large-scale optimization" (1975).
 """
 
 import math
@@ -34,7 +33,7 @@ class RoundTuning:
     least_shrinking: float = 3.0  # and by this or more, when the prices settled within the box
     most_shrinking: float = 12.0
     least_size: float = 0.05  # of a price, as a share of what the limit's items cost
-    stride: float = 0.5  # of a menu, as a multiple of the reach: Q moves by about half the share that a price does
+    stride: float = 0.5  # of the candidates, over the reach: Q moves by about half the share that a price does
     widest_stride: float = 0.5
     temperature: float = 0.15  # as a share of an item's priced cost, over the stride squared
     dwarfing: float = 4.0  # once the priced cost is this many times the cost, the candidates get finer as it grows
@@ -55,9 +54,8 @@ class PriceRounds:
     def __init__(self, problem: Problem, model: PairModel, prices: Floats, reach: float) -> None:
         self.problem, self.reach = problem, reach
         self.excess = np.zeros(len(prices))  # of the limits, under the last round's soft choice
-        self.estimate = (
-            -math.inf
-        )  # the bound at the last round's start, if the candidates had every item's true minimum
+        # The bound at the last round's start, if the candidates had every item's true minimum.
+        self.estimate = -math.inf
         self._fineness, self._warmth, self._tried = 1.0, math.inf, list[Floats]()
         self._set_prices(np.where(problem.essential & (prices == 0), _TUNING.least_size * problem.cost_scale, prices))
         self.candidates = Candidates(model, self.weights, self._stride)
