@@ -11,7 +11,7 @@ from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import TOLERANCE, Limit
 from pyomo_inv.solvers.dual.problem import Problem, Row
-from pyomo_inv.solvers.options import Options
+from pyomo_inv.solvers.options import Options, Outcome
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.progress import check_stop
@@ -22,6 +22,7 @@ _FIGURES = 6
 _NEAR = 1e-3
 # A use that was hard to attain is hard to find again, so the advice adds its gap, kept within these shares.
 _LEAST_HEADROOM, _MOST_HEADROOM = 1e-4, 1e-2
+_OUT_OF_TIME, _INTERRUPTED = "The time ran out", "The search was interrupted"
 _OWN_RESTRICTIONS = {"min_service", "min_fill_rate", "min_order", "max_order", "pack_size"}
 
 
@@ -52,21 +53,16 @@ def unreachable(instance: Instance, problem: Problem) -> str:
     return ""
 
 
-def explain(
-    instance: Instance,
-    problem: Problem,
-    rays: list[Floats],
-    is_ray: RayTest,
-    minimise: Minimiser,
-    options: Options | None = None,
-) -> str:
-    """The message for a search in which each of `rays` proved one node infeasible, and no node was left.
+def infeasible_outcome(
+    instance: Instance, problem: Problem, rays: list[Floats], is_ray: RayTest, minimise: Minimiser, options: Options
+) -> Outcome:
+    """The outcome of a search in which each of `rays` proved one node infeasible, and no node was left.
 
     The caller knows the kind of item. `is_ray` says whether some prices prove that the limits cannot be met, and
     `minimise` solves a problem over the same items, with little work. Neither is called once the time limit of
     `options` has passed, or after an interruption. The message then gives what is known so far, and says so.
     """
-    inquiry = _Inquiry(list(instance.limits.values()), problem, options or Options())
+    inquiry = _Inquiry(list(instance.limits.values()), problem, options)
     ray = inquiry.fewest(rays[0], is_ray) if len(rays) == 1 else np.sum([ray / ray.sum() for ray in rays], axis=0)
     conflicting = np.flatnonzero(ray)
     cause = f"The {named(instance, conflicting)} cannot be met{' together' if len(conflicting) > 1 else ''}"
@@ -80,7 +76,16 @@ def explain(
         message = f"{cause}: {advice}. Other limits must move as well."
     else:
         message = f"{cause}." if inquiry.cut_short else f"{cause}. More than one limit must move."
-    return f"{message} {inquiry.cut_short} before the advice was complete." if inquiry.cut_short else message
+    if inquiry.cut_short:
+        message += f" {inquiry.cut_short} before the advice was complete."
+    return Outcome(lower_bound=math.inf, message=message, interrupted=inquiry.cut_short == _INTERRUPTED)
+
+
+def explain(
+    instance: Instance, problem: Problem, rays: list[Floats], is_ray: RayTest, minimise: Minimiser, options: Options
+) -> str:
+    """The message of `infeasible_outcome`."""
+    return infeasible_outcome(instance, problem, rays, is_ray, minimise, options).message
 
 
 def named(instance: Instance, numbers: Indices) -> str:
@@ -124,15 +129,15 @@ class _Inquiry:
         return ", or ".join(filter(None, moves))
 
     def _ask(self, search: Callable[[_Question], _Answer], question: _Question) -> _Answer | None:
+        if self.cut_short:
+            return None
         answer = None
         try:
-            if not self.cut_short and self._options.seconds_left > 0:
-                answer = search(question)
-            check_stop()  # the search may have been stopped, and have returned what it had
+            check_stop()
+            answer = search(question) if self._options.seconds_left > 0 else None
+            self.cut_short = "" if self._options.seconds_left > 0 else _OUT_OF_TIME
         except KeyboardInterrupt:
-            self.cut_short = "The search was interrupted"
-        if not self.cut_short and self._options.seconds_left <= 0:
-            self.cut_short = "The time ran out"
+            self.cut_short = _INTERRUPTED
         return answer
 
 

@@ -14,12 +14,18 @@ from pyomo_inv.model.instance import Instance, require_normal
 from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
 from pyomo_inv.model.solution import Solution, relative_gap
 from pyomo_inv.solvers import our_heuristics
+from pyomo_inv.solvers.continuous.branching import WORK_A_SECOND, Search
+from pyomo_inv.solvers.continuous.item_problem import NormalItems
+from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.solvers.lagrangian import obvious_outcome, outcome_of, start_prices
 from pyomo_inv.solvers.options import DEFAULT_GAP, WIDE_GAP, Options, Outcome, deaf_to_stop
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import percent, suggestion
 from pyomo_inv.support.progress import OnProgress, ShouldStop, watched
 
-# Under a time limit that a heuristic has used up, its proof still gets this long, which settles a small instance.
+# The proof of a method that has none of its own gets this much work, which settles a small instance.
+_PROOF_WORK = 2 * WORK_A_SECOND
+# It gets this long even where the method has used up a time limit.
 _LEAST_PROOF_SECONDS = 1.0
 
 
@@ -44,8 +50,9 @@ def solve(
         method: "lagrangian", "ipopt", "hadley-whitin", "annealing" or "annealing-paper".
         gap: The relative gap within which a policy is `optimal`.
         time_limit: After these seconds, the best feasible policy comes back with its true gap, or the advice that is
-            known so far. A first policy and a first bound are completed even if they take longer. Without a time limit
-            the work is counted and not timed, so the same input gives the same result.
+            known so far. A first policy and a first bound are completed even if they take longer, and the bound
+            for a heuristic may take a second more. Without a time limit the work is counted and not timed, so the
+            same input gives the same result.
         whole_units: Whether to order whole packs at whole reorder points. That is the default where there is a
             `pack_size` column, and the only way under a demand model other than the normal.
         seed: For the annealers.
@@ -120,26 +127,30 @@ def _method(name: str) -> Callable[[Instance, Options], Outcome]:
 
     def run_and_prove(instance: Instance, options: Options) -> Outcome:
         outcome = run(instance, options)
-        if outcome.lower_bound is not None:
-            return outcome
-        proof = _proof(instance, options, outcome.interrupted)
-        outcome = replace(outcome, lower_bound=proof.lower_bound, interrupted=outcome.interrupted or proof.interrupted)
-        if proof.lower_bound == math.inf:
-            return replace(outcome, policy=None, message=proof.message)
-        if outcome.policy and proof.policy:
-            return replace(outcome, policy=replace(outcome.policy, shadow_prices=proof.policy.shadow_prices))
+        if outcome.lower_bound is None and not outcome.interrupted:
+            seconds = None if options.time_limit is None else max(options.seconds_left, _LEAST_PROOF_SECONDS)
+            outcome = _proved(instance, outcome, Options(options.gap, seconds, start_prices=options.start_prices))
+        if outcome.interrupted and outcome.policy and outcome.lower_bound in (None, -math.inf):
+            with deaf_to_stop():
+                outcome = _proved(instance, outcome, options.with_no_time_left())
         return outcome
 
     return run_and_prove
 
 
-def _proof(instance: Instance, options: Options, was_interrupted: bool) -> Outcome:
-    """The default method's outcome, for the sake of its bound."""
-    seconds = None if options.time_limit is None else max(options.seconds_left, _LEAST_PROOF_SECONDS)
-    own = Options(options.gap, seconds, start_prices=options.start_prices)
-    prove: Callable[[Instance, Options], Outcome] = load(METHODS[DEFAULT_METHOD].function)
-    with deaf_to_stop(was_interrupted):
-        return prove(instance, own.with_no_time_left() if was_interrupted else own)
+def _proved(instance: Instance, outcome: Outcome, options: Options) -> Outcome:
+    """The outcome, with the bound and the shadow prices that the default method's search finds with little work."""
+    problem = Problem.of(instance)
+    proof = obvious_outcome(instance, problem)
+    if proof is None:
+        search = Search(problem, NormalItems.of(instance, problem), options, _PROOF_WORK)
+        proof = outcome_of(instance, search.run(start_prices(instance, problem, options)))
+    outcome = replace(outcome, lower_bound=proof.lower_bound, interrupted=outcome.interrupted or proof.interrupted)
+    if proof.lower_bound == math.inf:
+        return replace(outcome, policy=None, message=proof.message)
+    if outcome.policy and proof.policy:
+        return replace(outcome, policy=replace(outcome.policy, shadow_prices=proof.policy.shadow_prices))
+    return outcome
 
 
 def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float) -> Solution:
@@ -177,4 +188,4 @@ def _wide_gap_message(gap: float, cause: str, method: str) -> str:
     if gap == math.inf:
         return f"{cause} No bound on the cost was proved.".lstrip()
     cause = cause or f"The method {method!r} does not search until the gap is closed, as {DEFAULT_METHOD!r} does."
-    return f"{cause} The gap is {percent(gap, 3)}, so a policy that much cheaper may exist."
+    return f"{cause} The gap is {percent(gap, 3)}, so a cheaper policy may exist."

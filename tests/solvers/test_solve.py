@@ -193,6 +193,14 @@ def test_a_new_method_is_one_function_and_one_row_and_is_judged_like_the_rest(p1
     assert (broken.status, broken.order_quantity) == ("failed", None)
 
 
+def test_a_method_that_leaves_a_wide_gap_says_so(monkeypatch):
+    """With no cost of a shortage, the least is 100 at r = 0. Holding 70 units more costs 140 more."""
+    monkeypatch.setitem(methods.METHODS, "economic", methods.Method(f"{__name__}:economic"))
+    solution = inv.solve(inv.Instance.from_table(one_item(backorder_cost=0)), "economic")
+    assert solution.message.startswith("The method 'economic' does not search until the gap is closed")
+    assert "The gap is 58.3%" in solution.message
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

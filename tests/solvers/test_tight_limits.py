@@ -8,7 +8,8 @@ import pytest
 import pyomo_inv as inv
 from pyomo_inv.model.limits import MEASURES
 from pyomo_inv.solvers.dual.problem import Problem
-from pyomo_inv.solvers.infeasibility import LeastUse, explain
+from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome
+from pyomo_inv.solvers.options import Options
 from tests.conftest import ROOT, one_item
 from tests.random_instances import wide_table
 
@@ -135,4 +136,5 @@ def test_a_limit_that_no_bound_in_its_range_would_mend_must_be_dropped():
 )
 def test_the_advice_says_no_more_than_is_known(least, advice):
     instance = inv.Instance.from_table(one_item(unit_cost=1), budget=100)
-    assert explain(instance, Problem.of(instance), [np.ones(1)], np.any, lambda _: least).endswith(advice)
+    outcome = infeasible_outcome(instance, Problem.of(instance), [np.ones(1)], np.any, lambda _: least, Options())
+    assert outcome.message.endswith(advice)

@@ -56,7 +56,7 @@ def close_gap(incumbent: Incumbent, rounds: PriceRounds, minima: Minima) -> None
     effort = incumbent.effort
     if not _close_among_listed(incumbent, rounds, minima, growth=1) and _is_worth_highs(incumbent):
         _highs_on_candidates(incumbent, rounds)
-    if incumbent.may_go_on and incumbent.gap > effort.wide_gap and effort.continuous_nodes:
+    if incumbent.may_go_on and incumbent.gap > effort.wide_gap and effort.continuous_work:
         _branch_on_continuous(incumbent)
     growth = effort.growth
     while incumbent.may_go_on and incumbent.allowance.left and _is_worth_growing(incumbent, growth):
@@ -73,7 +73,8 @@ def _branch_on_continuous(incumbent: Incumbent) -> None:
     problem, model = incumbent.problem, incumbent.model
     if not isinstance(model, NormalPairs):
         return
-    found = Search(problem, model.continuous.afresh(), replace(incumbent.options, verbose=False)).run()
+    options = replace(incumbent.options, verbose=False)
+    found = Search(problem, model.continuous.afresh(), options, incumbent.effort.continuous_work).run()
     if found.best:
         packs = np.floor(found.best.order_quantity / model.lattice.pack) + _ROUNDING_STEPS[:, None, None]
         point = np.floor(found.best.reorder_point) + _ROUNDING_STEPS[:, None]

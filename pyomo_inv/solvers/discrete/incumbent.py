@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_inv.model.solution import relative_gap
+from pyomo_inv.solvers.continuous.branching import WORK_A_SECOND
 from pyomo_inv.solvers.discrete.boxes import Allowance
 from pyomo_inv.solvers.discrete.pairs import PairModel
 from pyomo_inv.solvers.discrete.switches import WholePlan
@@ -70,7 +71,7 @@ class Effort:
     wide_gap_growth: int = 4
     node_work: int = 400_000  # HiGHS's nodes times its switches, unless the search persists
     most_nodes: int = 3000
-    continuous_nodes: int = 30  # of the continuous search, whose bound is sought against a wide gap
+    continuous_work: float = 3 * WORK_A_SECOND  # for the continuous search, which is tried against a wide gap
 
     def sample_size(self, limits: int) -> int:
         return max(self.sample, self.sample_a_limit * limits)
@@ -90,7 +91,7 @@ USUAL = Effort()
 PERSISTENT = Effort(persists=True, boxes=math.inf, most_listed_pairs=400_000)
 # For the least use of one limit. Advice leaves about 0.1% of room in any case, so the slower steps need get no nearer.
 LEAST_USE = Effort(
-    limits_minimised=0, boxes=50_000, most_listed_pairs=4800, worth_highs=1e-3, worth_diving=1e-4, continuous_nodes=0
+    limits_minimised=0, boxes=50_000, most_listed_pairs=4800, worth_highs=1e-3, worth_diving=1e-4, continuous_work=0
 )
 # For a plan that is wanted at once.
 QUICK = Effort(
@@ -114,9 +115,10 @@ class Incumbent:
         self.nearest: WholePlan | None = None  # the last that was offered, feasible or not
         self.bound = -math.inf
         self.prices = np.zeros(len(problem.rows))  # a ray, if the bound is infinite
-        self.interrupted = False
         self.is_part = False  # of another search
-        self.allowance = Allowance(effort.boxes + effort.boxes_an_item * len(problem), lambda: options.seconds_left)
+        self.allowance = Allowance(
+            effort.boxes + effort.boxes_an_item * len(problem), lambda: self.options.seconds_left
+        )
         self.history: list[tuple[float, float, float]] = []  # bound, cost and the worst limit's excess
         self.progress = Progress("Whole units:")
 

@@ -1,8 +1,8 @@
 """Plans in whole packs at whole reorder points, under any model of demand: from an instance to the search, and back."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pyomo_inv.solvers.discrete.prices import proves_infeasible
 from pyomo_inv.solvers.discrete.review_pairs import ReviewPairs
 from pyomo_inv.solvers.discrete.search import least_use, quick_search, search
 from pyomo_inv.solvers.dual.problem import Problem
-from pyomo_inv.solvers.infeasibility import LeastUse, explain, named
+from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome, named
 from pyomo_inv.solvers.lagrangian import history_columns, obvious_outcome, start_prices
 from pyomo_inv.solvers.options import WIDE_GAP, Options, Outcome, deaf_to_stop
 from pyomo_inv.support.arrays import Floats
@@ -43,21 +43,21 @@ def solve(
         prices = np.maximum(start.policy.shadow_prices, 0.0) * problem.scales
 
     incumbent = Incumbent(problem, model, options, USUAL if options.time_limit is None else PERSISTENT)
-    if start.interrupted:  # the method's work must still be made into a whole plan
-        incumbent = Incumbent(problem, model, options.with_no_time_left(), USUAL)
-        incumbent.interrupted = True
     with incumbent.progress:
-        with suppress(KeyboardInterrupt), _noting_interrupts(incumbent), deaf_to_stop(start.interrupted):
-            search(incumbent, prices)
-        with deaf_to_stop():
-            if incumbent.plan and incumbent.bound == -math.inf:
-                prove_rough_bound(incumbent, incumbent.plan)
-            if start.lower_bound is not None and start.lower_bound < math.inf:
-                incumbent.raise_bound(start.lower_bound)  # whole plans are among the continuous ones
-        message = _message(instance, incumbent)
-
+        interrupted = start.interrupted or _search_until_interrupted(incumbent, prices)
+        if interrupted and start.policy and not incumbent.plan:  # the method's work is not lost, but made whole
+            incumbent.options = options.with_no_time_left()
+            with deaf_to_stop():
+                _search_until_interrupted(incumbent, prices)
+        if start.lower_bound is not None and start.lower_bound < math.inf:  # whole plans are among the continuous ones
+            with deaf_to_stop():
+                incumbent.raise_bound(start.lower_bound)
+        if incumbent.bound == math.inf:
+            outcome = _conflict(instance, incumbent)
+        else:
+            outcome = Outcome(_policy(incumbent), incumbent.bound, _why_stopped(instance, incumbent, interrupted))
     history = start.history or history_columns(incumbent.history)
-    return Outcome(_policy(incumbent), incumbent.bound, message, start.solver, history, incumbent.interrupted)
+    return replace(outcome, solver=start.solver, history=history, interrupted=interrupted or outcome.interrupted)
 
 
 def quick_policy(instance: Instance) -> Policy | None:
@@ -81,13 +81,16 @@ def _within_whole_bounds(instance: Instance) -> Instance:
     return tightened(instance, fewest * pack, most * pack, np.ceil(instance.min_reorder_point * (1 - _ROUNDING)))
 
 
-@contextmanager
-def _noting_interrupts(incumbent: Incumbent) -> Iterator[None]:
+def _search_until_interrupted(incumbent: Incumbent, prices: Floats | None) -> bool:
+    """Whether it was. A plan has a bound in either case."""
     try:
-        yield
+        search(incumbent, prices)
     except KeyboardInterrupt:
-        incumbent.interrupted = True
-        raise
+        if incumbent.plan and incumbent.bound == -math.inf:
+            with deaf_to_stop():
+                prove_rough_bound(incumbent, incumbent.plan)
+        return True
+    return False
 
 
 def _policy(incumbent: Incumbent) -> Policy | None:
@@ -98,11 +101,9 @@ def _policy(incumbent: Incumbent) -> Policy | None:
     return incumbent.problem.policy(packs * incumbent.model.lattice.pack, point, incumbent.prices * binds)
 
 
-def _message(instance: Instance, incumbent: Incumbent) -> str:
-    if incumbent.bound == math.inf:
-        return f"There is no plan in whole units. {_conflict(instance, incumbent)}"
+def _why_stopped(instance: Instance, incumbent: Incumbent, interrupted: bool) -> str:
     goal = "the gap was closed" if incumbent.plan else "a plan in whole units was found"
-    if incumbent.interrupted:
+    if interrupted:
         return f"The search was interrupted before {goal}."
     stop = f"The time ran out before {goal}." if incumbent.is_out_of_time and not incumbent.is_closed else ""
     if incumbent.plan or incumbent.nearest is None:
@@ -119,14 +120,13 @@ def _why_wide(incumbent: Incumbent) -> str:
     return cause if incumbent.effort.persists else f"{cause} A time limit lets the search try more."
 
 
-def _conflict(instance: Instance, incumbent: Incumbent) -> str:
-    @_noting_interrupts(incumbent)
+def _conflict(instance: Instance, incumbent: Incumbent) -> Outcome:
     def is_ray(prices: Floats) -> bool:
         return proves_infeasible(incumbent.problem, incumbent.model, prices)
 
-    @_noting_interrupts(incumbent)
     def minimise(problem: Problem) -> LeastUse:
         found = least_use(incumbent, problem)
         return LeastUse(found.bound, found.plan.cost if found.plan else None)
 
-    return explain(instance, incumbent.problem, [incumbent.prices], is_ray, minimise, incumbent.options)
+    outcome = infeasible_outcome(instance, incumbent.problem, [incumbent.prices], is_ray, minimise, incumbent.options)
+    return replace(outcome, message=f"There is no plan in whole units. {outcome.message}")

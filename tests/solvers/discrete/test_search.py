@@ -1,15 +1,19 @@
 """The whole-unit search on catalogues for which rounding a continuous plan goes wrong."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.solvers.discrete import search
+from pyomo_inv.solvers.discrete import closing, search
 from pyomo_inv.solvers.discrete import selection as highs
+from pyomo_inv.solvers.discrete.incumbent import USUAL, Incumbent
+from pyomo_inv.solvers.discrete.solve import priced_pairs
+from pyomo_inv.solvers.options import Options
 from tests.conftest import ROOT, one_item
-from tests.solvers.test_whole_units import assert_orderable
+from tests.solvers.test_whole_units import assert_orderable, enumerated_optimum, small_case
 
 CASES = ROOT / "tests" / "fixtures" / "whole"
 
@@ -77,3 +81,43 @@ def test_a_limit_that_the_whole_plan_is_far_from_has_no_price():
     table = one_item(item=["A", "B"], lead_time_demand_sd=0, backorder_cost=0)
     use = inv.solve(inv.Instance.from_table(table, service=0.9), whole_units=True).limits["service"]
     assert (use.used, use.shadow_price) == (1, 0)
+
+
+def test_the_best_among_a_few_listed_pairs_is_no_bound_on_the_others(monkeypatch):
+    """With so short a listing, and nothing else to improve the first plan, the best plan is not found."""
+    monkeypatch.setattr(search, "improve_first_plan", lambda *_: None)
+    table, space, service = small_case(4)
+    problem, model = priced_pairs(inv.Instance.from_table(table, space=space, service=service))
+    effort = replace(USUAL, persists=True, listed_pairs=2, most_listed_pairs=2, nearest_switches=0, continuous_work=0)
+    found = search.search(Incumbent(problem, model, Options(), effort))
+    best = enumerated_optimum(table, space, service)
+    assert found.bound <= best < found.cost * (1 - 1e-6)
+
+
+@pytest.fixture
+def huge_demand():
+    """The best prices divide the second item between r = 0 and r near its mean, so their bound is far below 0."""
+    table = {
+        "demand": [10, 2.33e8],
+        "order_cost": [27.1, 0],
+        "holding_cost": [5.82, 0.698],
+        "backorder_cost": [1.12, 0],
+        "lead_time_demand": [0.93, 56_303_013.7],
+        "lead_time_demand_sd": [1.29, 12_535.1],
+    }
+    return inv.Instance.from_table(table, fill_rate=0.8036)
+
+
+def test_the_bound_is_no_lower_than_the_continuous_one(huge_demand):
+    continuous, whole = inv.solve(huge_demand), inv.solve(huge_demand, whole_units=True)
+    assert continuous.status == "optimal"
+    assert_orderable(whole)
+    assert whole.lower_bound >= continuous.cost * (1 - 1e-5)  # each is proved to within 1e-6
+    assert whole.cost <= continuous.cost + 5.82 + 0.698  # rounding up adds about a unit of each item's stock
+
+
+def test_a_wide_gap_is_told_with_its_cause(huge_demand, monkeypatch):
+    monkeypatch.setattr(closing, "_branch_on_continuous", lambda _: None)
+    solution = inv.solve(huge_demand, whole_units=True)
+    assert solution.message.startswith("There are too many plans in whole units")
+    assert float(re.search(r"The gap is ([\d,]+)%", solution.message)[1].replace(",", "")) > 100
