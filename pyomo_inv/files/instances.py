@@ -48,7 +48,7 @@ def load(
             table |= {name: table[headers[must_find(headers, header)]] for name, header in reading.columns.items()}
             stated = _overridden([*own_limits, *faults], stated)
         else:  # imported here, since a .dat file needs no Arrow
-            from pyomo_inv.files.item_columns import item_columns
+            from pyomo_inv.files.instance_tables import item_columns
             from pyomo_inv.tables.table import read_table
 
             weights = [limit.weight for limit in stated if isinstance(limit, Limit) and limit.weight]
@@ -77,7 +77,7 @@ def stated_limits(
 def _named_limits(limits: Iterable[Limit] | str | Path, reading: Reading) -> list[Limit]:
     if not isinstance(limits, str | Path):
         return list(limits)
-    from pyomo_inv.files.limit_tables import read_limits  # imported here, since a .dat file needs no Arrow
+    from pyomo_inv.files.instance_tables import read_limits  # imported here, since a .dat file needs no Arrow
 
     return read_limits(Path(limits), replace(reading.of_sheet(None, None), columns={}, key=()))
 

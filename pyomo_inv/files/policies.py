@@ -25,7 +25,7 @@ from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.table import Table, read_table, texts
 from pyomo_inv.tables.vocabulary import header_words
 
-# In the order of the fields below.
+# In the order of the fields of `_MinMax`.
 _COLUMNS = {
     "reorder_point": Column("the item's minimum"),
     "max_stock": Column("the item's maximum", 0.0),
@@ -39,11 +39,44 @@ _MULTIPLE = header_words("policy_multiple")
 _ODOO_PRODUCT = re.compile(r"\[(.+?)\] .*")
 
 
+class _PolicyRows(NamedTuple):
+    """A file's rows. `columns` has the numbers as they stand, under the names of `POLICY` and `_MULTIPLE`."""
+
+    names: Cells
+    columns: dict[str, Cells]
+    is_odoo: bool = False
+
+
 class _MinMax(NamedTuple):
     minimum: Floats
     maximum: Floats
     multiple: Floats  # 0 for none
     fixed_quantity: Floats  # likewise; an item that has one orders it, whatever its maximum
+
+
+def read_policy(path: Path, instance: Instance, reading: Reading) -> OrderRule:
+    """Each item's rule, in the instance's order."""
+    with blaming(path):
+        is_json = path.suffix.lower() == ".json"
+        given = _from_json(path, reading) if is_json else _from_table(path, instance, reading)
+        columns = _by_item(given, instance, path, reading.notes)
+        if "max_stock" not in columns:
+            return OrderRule.fixed(*checked_policy(instance, columns["order_quantity"], columns["reorder_point"]))
+        return _min_max_rule(columns, instance, given.is_odoo, path, reading.notes)
+
+
+def _by_item(given: _PolicyRows, instance: Instance, path: Path, notes: Notes) -> dict[str, Cells]:
+    names, faults = item_names(given.names, "Keep one row an item, or tell them apart with " + Setting("key") + ".")
+    rows = rows_named(instance.items, names)
+    strangers = sorted(np.delete(names, rows[rows >= 0]))
+    fix = f"Add a row for it, or correct a name such as {strangers[0]!r}." if strangers else "Add a row for it."
+    faults += item_faults((rows < 0) & instance.stocked, instance.items, "The policy lacks an item", fix)
+    if faults:
+        raise InputError(*faults)
+    if strangers:
+        notes.warn("unknown-items", f"left out {first_few(strangers, 20)}, which the item table lacks.", path)
+    # The position −1, of an item with no demand and no policy, gets the zero.
+    return {name: np.ma.concatenate([cells, [0.0]])[rows] for name, cells in given.columns.items()}
 
 
 def _min_max_rule(
@@ -99,41 +132,8 @@ def _checked(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) ->
     return _MinMax(minimum, maximum, multiple, fixed_quantity)
 
 
-class _Settings(NamedTuple):
-    """A file's rows. `columns` has the numbers as they stand, under the names of `POLICY` and `_MULTIPLE`."""
-
-    names: Cells
-    columns: dict[str, Cells]
-    is_odoo: bool = False
-
-
-def read_policy(path: Path, instance: Instance, reading: Reading) -> OrderRule:
-    """Each item's rule, in the instance's order."""
-    with blaming(path):
-        is_json = path.suffix.lower() == ".json"
-        settings = _from_json(path, reading) if is_json else _from_table(path, instance, reading)
-        columns = _by_item(settings, instance, path, reading.notes)
-        if "max_stock" not in columns:
-            return OrderRule.fixed(*checked_policy(instance, columns["order_quantity"], columns["reorder_point"]))
-        return _min_max_rule(columns, instance, settings.is_odoo, path, reading.notes)
-
-
-def _by_item(settings: _Settings, instance: Instance, path: Path, notes: Notes) -> dict[str, Cells]:
-    names, faults = item_names(settings.names, "Keep one row an item, or tell them apart with " + Setting("key") + ".")
-    rows = rows_named(instance.items, names)
-    strangers = sorted(np.delete(names, rows[rows >= 0]))
-    fix = f"Add a row for it, or correct a name such as {strangers[0]!r}." if strangers else "Add a row for it."
-    faults += item_faults((rows < 0) & instance.stocked, instance.items, "The policy lacks an item", fix)
-    if faults:
-        raise InputError(*faults)
-    if strangers:
-        notes.warn("unknown-items", f"left out {first_few(strangers, 20)}, which the item table lacks.", path)
-    # The position −1, of an item with no demand and no policy, gets the zero.
-    return {name: np.ma.concatenate([cells, [0.0]])[rows] for name, cells in settings.columns.items()}
-
-
-def _from_table(path: Path, instance: Instance, reading: Reading) -> _Settings:
-    table = read_table(path, reading, {**ITEM, **POLICY})
+def _from_table(path: Path, instance: Instance, reading: Reading) -> _PolicyRows:
+    table = read_table(path, reading.of_sheet(reading.sheet, "policy_sheet"), {**ITEM, **POLICY})
     positions = _positions(table)
     names = _item_names(table, table.key_positions(positions), instance)
     positions.pop("item", None)
@@ -146,7 +146,7 @@ def _from_table(path: Path, instance: Instance, reading: Reading) -> _Settings:
     if (policies := _texts(table, "Reordering Policy")) is not None and columns.keys() >= POLICY.keys():
         # Business Central keeps both quantities, and heeds one.
         columns["order_quantity"] = np.ma.where(policies == "Maximum Qty.", 0.0, columns["order_quantity"])
-    return _Settings(names, columns, is_odoo)
+    return _PolicyRows(names, columns, is_odoo)
 
 
 def _positions(table: Table) -> dict[str, int]:
@@ -230,7 +230,7 @@ def _texts(table: Table, header: str) -> Cells | None:
     return None if position is None else texts(table.columns[position])
 
 
-def _from_json(path: Path, reading: Reading) -> _Settings:
+def _from_json(path: Path, reading: Reading) -> _PolicyRows:
     text = decode(read_bytes(path), path, reading)
     try:
         items = json.loads(text)["items"]
@@ -243,4 +243,4 @@ def _from_json(path: Path, reading: Reading) -> _Settings:
             f"This is no plan ({type(error).__name__}: {error}). "
             'Give an object whose "items" each have "item", "order_quantity" and "reorder_point".'
         ) from None
-    return _Settings(names, {"order_quantity": quantity, "reorder_point": point})
+    return _PolicyRows(names, {"order_quantity": quantity, "reorder_point": point})

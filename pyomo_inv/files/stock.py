@@ -1,8 +1,6 @@
 """Today's stock, from a stock table, a table of open orders and the item sheet, with nothing counted twice."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,19 +8,16 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.items import item_details
 from pyomo_inv.data.stock import OpenOrders, Stock
 from pyomo_inv.files.sales.layouts import SalesOptions
-from pyomo_inv.files.stock_lines import DUE, due_times
-from pyomo_inv.files.stock_tables import NONE_LISTED, Counted, Listed, read_on_hand, read_open_orders
+from pyomo_inv.files.stock_tables import DUE, NONE_LISTED, Counted, Listed, due_times, read_on_hand, read_open_orders
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import FILE, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_texts
-from pyomo_inv.tables.grids import Source, source_of
+from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import best_header
 from pyomo_inv.tables.reading import Reading, blaming
-
-MISSING_STOCK = ("error", "zero")
 
 
 @dataclass(frozen=True)
@@ -31,14 +26,10 @@ class StockOptions:
 
     stock: Source | None = None
     open_orders: Source | None = None
-    missing_stock: str = "error"
+    missing_stock: str = "error"  # or "zero"
     sales: SalesOptions = field(default_factory=SalesOptions)
     stock_sheet: str | None = None
     open_orders_sheet: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.missing_stock not in MISSING_STOCK:
-            raise InputError(f"missing_stock must be one of {', '.join(MISSING_STOCK)}, not {self.missing_stock!r}.")
 
     @property
     def own_columns(self) -> set[str]:
@@ -68,29 +59,6 @@ def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) ->
         _warn_of_other_totals(counted.on_order, listed, history, notes)
     on_hand = _with_none_missing(counted.on_hand, history, options, notes)
     return Stock(_without_lost_sales(on_hand, catalogue, notes), _dated(listed, catalogue, notes), listed.reference)
-
-
-def stock_keywords(
-    stock: Any, open_orders: Any, missing_stock: str, keywords: Mapping[str, Any], notes: Notes
-) -> tuple[StockOptions, Reading]:
-    """The arguments of `read_stock` from those of `plan`. `keywords` are `read_history`'s."""
-    given = {name: value for name, value in keywords.items() if value is not None}
-    where, key = given.get("where", ()), given.get("key", ())
-    options = StockOptions(
-        None if stock is None else source_of(stock, "The table stock"),
-        None if open_orders is None else source_of(open_orders, "The table open_orders"),
-        missing_stock,
-        SalesOptions(
-            where=[where] if isinstance(where, str) else where,
-            **{name: given[name] for name in ("date_order", "unit_sizes", "all_rows") if name in given},
-        ),
-    )
-    reading = Reading(
-        key=[header.strip() for header in key.split(",")] if isinstance(key, str) else list(key),
-        notes=notes,
-        **{name: given[name] for name in ("columns", "encoding", "decimal", "skip_invalid") if name in given},
-    )
-    return options, reading
 
 
 def _counted(history: History, options: StockOptions, reading: Reading) -> Counted | None:

@@ -14,8 +14,8 @@ from pyomo_inv.model.demand import normal
 from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.demand_columns import ALL_COLUMNS, SUPERSEDED_BY, columns_of, demand_process
-from pyomo_inv.model.item_table import cells_of, checked_table, under_model_names
-from pyomo_inv.model.labels import aligned_table, in_item_order
+from pyomo_inv.model.item_table import checked_table, under_model_names
+from pyomo_inv.model.labels import aligned_table, cells_of, in_item_order
 from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, format_where, limit_rows, standard_limit
 from pyomo_inv.support.arrays import Cells, Floats, Mask, read_only
 from pyomo_inv.support.diagnostics import Notes, Words
@@ -47,7 +47,25 @@ class _Column:
 class Instance:
     """Items, as read-only columns, and the limits that they share. Make one with `from_table` or `read`.
 
-    Rates are per year. `columns` holds every column that was given, those that the model ignores too.
+    An instance never changes: `with_bounds`, `with_limits` and `with_columns` return copies. Each of the arrays below
+    has one value an item, in the order of `items`. Rates and costs of holding are for a year.
+
+    Attributes:
+        items: The items' names.
+        columns: Every column that was given, by its name, including those that the model does not use.
+        limits: Each `Limit`, by its name.
+        demand: The units that are demanded in a year.
+        order_cost: The cost of placing one order.
+        holding_cost: The cost of holding one unit for a year.
+        backorder_cost: The cost of one unit that is backordered. The default is 0.
+        goodwill_cost: The cost of one lost sale, beyond its margin. The default is 0.
+        backorder_fraction: The share of a shortage that waits for the next delivery. The default is 1.
+        min_service: The least cycle service that the item may have. The default is 0.
+        min_order: The least order quantity. The default is 0.
+        max_order: The greatest order quantity. The default is infinite.
+        pack_size: The multiple that orders come in. The default is 1.
+        forecast_error: The relative deviation of the level of demand. It is 0 by default, and under the normal model.
+        min_fill_rate: The least fill rate that the item may have. It is 0 by default, and under the normal model.
     """
 
     items: Cells
@@ -116,7 +134,7 @@ class Instance:
         """Check a DataFrame or a dict of columns, in which a single value stands for all items.
 
         Args:
-            table: A row an item, under any of the headers of docs/files.md. Series in a dict go by their labels.
+            table: A row an item, under any headers that a file may have. Series in a dict go by their labels.
             limits: Named limits, beside those of `bounds`.
             lead_time_unit: What `lead_time` is measured in, for a table that has it in place of `lead_time_demand`.
             demand_unit: The period that `demand` is for, if not a year.
@@ -209,23 +227,24 @@ class Instance:
 
     @property
     def demand_model(self) -> str:
+        """The distribution of demand: "normal", "poisson", "negative-binomial" or "gamma"."""
         return self._model.name
 
     @property
     def review_days(self) -> float:
-        """The days between reviews; 0 if the review is continuous."""
+        """The days between reviews, or 0 if the review is continuous."""
         return self._model.review_days
 
     @cached_property
     def lead_time_demand(self) -> Floats:
-        """μ, the mean demand in a lead time."""
+        """The mean demand in a lead time, μ."""
         if self._model.is_normal:
             return self.columns["lead_time_demand"]
         return read_only(self.demand * self._process.lead_time)
 
     @cached_property
     def lead_time_demand_sd(self) -> Floats:
-        """σ, the deviation that the demand model gives the demand in a lead time."""
+        """The standard deviation of the demand in a lead time under the demand model, σ."""
         if self._model.is_normal:
             return self.columns["lead_time_demand_sd"]
         return read_only(np.sqrt(self._process.variance(self._process.lead_time)))
@@ -236,19 +255,22 @@ class Instance:
 
     @property
     def unit_cost(self) -> Floats | None:
+        """What one unit costs to buy, or None if the table does not say."""
         return self.columns.get("unit_cost")
 
     @property
     def unit_space(self) -> Floats | None:
+        """The space that one unit takes, or None if the table does not say."""
         return self.columns.get("unit_space")
 
     @property
     def price(self) -> Floats | None:
+        """What one unit sells for. It is `unit_cost` if the table does not say."""
         return self.columns.get("price", self.unit_cost)
 
     @cached_property
     def shortage_cost(self) -> Floats:
-        """p, the cost of one unit short."""
+        """The cost of one unit short, p, which weighs a backorder and a lost sale by `backorder_fraction`."""
         margin = 0.0 if self.price is None or self.unit_cost is None else self.price - self.unit_cost
         return read_only(
             measures.shortage_cost(self.backorder_fraction, self.backorder_cost, self.goodwill_cost, margin)

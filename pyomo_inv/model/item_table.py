@@ -27,6 +27,7 @@ from pyomo_inv.model.demand_columns import (
     demand_faults,
     in_days_and_years,
 )
+from pyomo_inv.model.labels import cells_of
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.diagnostics import Notes
@@ -34,7 +35,7 @@ from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.phrases import listing
 from pyomo_inv.support.time_units import TimeUnits, years
 from pyomo_inv.tables.cells import as_texts, parse
-from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, LOOSEST_ITEM_RANK, assign, claims, header_for, meaning, rivalry
+from pyomo_inv.tables.headers import ITEM_TABLE, LOOSEST_ITEM_RANK, assign, claims, header_for, meaning, rivalry
 from pyomo_inv.tables.units import Period, in_common_units, no_unit_cost, period_named, read_units, with_holding_costs
 
 NUMERIC_COLUMNS = ALL_COLUMNS | SOURCE_COLUMNS
@@ -99,31 +100,6 @@ class CheckedTable(NamedTuple):
     faults: list[Fault]
 
 
-def cells_of(table: Any) -> dict[str, Cells]:
-    """The table as arrays of one length, which nothing else refers to."""
-    if not hasattr(table, "keys"):
-        raise InputError(f"The table must be a DataFrame or a dict of columns, not a {type(table).__name__}.")
-    index_name = getattr(getattr(table, "index", None), "name", None)
-    if isinstance(index_name, str) and meaning(index_name, ITEM) and not {"item", index_name} & set(table.keys()):
-        table = table.reset_index()
-    cells = {}
-    for name in table.keys():  # noqa: SIM118 (not every table iterates over its names)
-        column = table[name]
-        # A list goes through `object`, or one text cell would turn its numbers into text too.
-        values = np.array(column, dtype=object if isinstance(column, list | tuple) else None, subok=True)
-        if values.ndim > 1:
-            raise InputError(f"Column {name!r} occurs twice or has several values an item. Keep one.")
-        cells[str(name)] = values
-    lengths = {name: len(values) for name, values in cells.items() if values.ndim}
-    if len(set(lengths.values())) > 1:
-        told = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(f"The columns differ in length: {told}. Give each one value an item.")
-    size = next(iter(lengths.values()), 1 if cells else 0)
-    if not size:
-        raise InputError("There are no items. Give at least one.")
-    return {name: values if values.ndim else np.repeat(values, size) for name, values in cells.items()}
-
-
 def checked_table(table: dict[str, Cells], limits: list[Limit], units: TimeUnits, model: DemandModel) -> CheckedTable:
     size, known = len(next(iter(table.values()))), columns_of(model)
     items, faults = item_names(table.get("item", np.arange(1, size + 1)))
@@ -157,17 +133,18 @@ def under_model_names(
 ) -> tuple[dict[str, Cells], TimeUnits]:
     """The table's columns, named and converted as a file's are, and its units of time.
 
-    A column keeps its own header as well if a limit names it, or if the table is whole under the model's own names.
+    A column keeps its own header as well if a limit names it, or if the table already has every required column
+    under the model's own name.
     """
     table = cells_of(given)
-    is_whole = all(name in table or SUPERSEDED_BY.get(name) in table for name in COLUMNS if COLUMNS[name].required)
-    headers = _extras(table, notes) if is_whole else _headers(table)
+    has_required = all(name in table or SUPERSEDED_BY.get(name) in table for name in COLUMNS if COLUMNS[name].required)
+    headers = _extras(table, notes) if has_required else _headers(table)
     if not (renamed := {name: header for name, header in headers.items() if name != header}):
         return table, units
     notes.note("headers-matched", f"Took {', '.join(f'{header!r} as {name}' for name, header in renamed.items())}.")
 
     in_use = {name for limit in limits for name in (limit.weight, *limit.where)}
-    dropped = set() if is_whole else set(renamed.values()) - in_use
+    dropped = set() if has_required else set(renamed.values()) - in_use
     columns = {header: cells for header, cells in table.items() if header not in dropped}
     columns |= {name: _nan_as_blank(table[header]) for name, header in renamed.items()}
     columns.setdefault("item", np.arange(1, len(next(iter(table.values()))) + 1))
@@ -185,7 +162,7 @@ def _headers(table: Mapping[str, Cells]) -> dict[str, str]:
 
 
 def _extras(table: Mapping[str, Cells], notes: Notes) -> dict[str, str]:
-    """The headers of the optional columns in a table that is whole. One that is in doubt only passes through."""
+    """The headers of the optional columns beside the required ones. One that is ambiguous only passes through."""
     headers = [header for header in table if header not in NUMERIC_COLUMNS]
     extras = {}
     for name in (name for name in ITEM_TABLE if name not in (*table, *SOURCE_COLUMNS, *SUPERSEDED_BY)):

@@ -1,4 +1,4 @@
-"""Values that carry labels, such as a pandas Series or a dict, put in the items' order. No label is ignored.
+"""A caller's table as plain arrays, with any Series or dict put in the items' order. No label is ignored.
 
 pandas is never imported here: a Series is whatever has an index with `equals`.
 """
@@ -88,6 +88,31 @@ def aligned_table(table: Any) -> tuple[Any, Any]:
             source_index = first
     columns = {name: in_item_order(f"Column {name!r}", cells, items, source_index) for name, cells in table.items()}
     return names | columns, source_index
+
+
+def cells_of(table: Any) -> dict[str, Cells]:
+    """The table as arrays of one length, which nothing else refers to."""
+    if not hasattr(table, "keys"):
+        raise InputError(f"The table must be a DataFrame or a dict of columns, not a {type(table).__name__}.")
+    index_name = getattr(getattr(table, "index", None), "name", None)
+    if isinstance(index_name, str) and meaning(index_name, ITEM) and not {"item", index_name} & set(table.keys()):
+        table = table.reset_index()
+    cells = {}
+    for name in table.keys():  # noqa: SIM118 (not every table iterates over its names)
+        column = table[name]
+        # A list goes through `object`, or one text cell would turn its numbers into text too.
+        values = np.array(column, dtype=object if isinstance(column, list | tuple) else None, subok=True)
+        if values.ndim > 1:
+            raise InputError(f"Column {name!r} occurs twice or has several values an item. Keep one.")
+        cells[str(name)] = values
+    lengths = {name: len(values) for name, values in cells.items() if values.ndim}
+    if len(set(lengths.values())) > 1:
+        told = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"The columns differ in length: {told}. Give each one value an item.")
+    size = next(iter(lengths.values()), 1 if cells else 0)
+    if not size:
+        raise InputError("There are no items. Give at least one.")
+    return {name: values if values.ndim else np.repeat(values, size) for name, values in cells.items()}
 
 
 def _with_index_as_column(frame: Any) -> Any:

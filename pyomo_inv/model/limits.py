@@ -27,9 +27,13 @@ MEASURES = (*Measures._fields, "fill_rate")
 class Limit:
     """A bound on one measure, summed over all items or over a group.
 
-    `orders`, `units_short`, `average_stock` and `peak_stock` are summed, and the sum is at most `bound`.
-    `cycle_service` is averaged over the items, `fill_rate` over the units demanded, and these are at least
-    `bound`. `weight` names a column that weighs each item, and `where` picks items by their columns' values.
+    Attributes:
+        name: What results and messages call the limit.
+        measure: What is limited. "orders" and "units_short" in a year, "average_stock" and "peak_stock" are summed
+            over the items. "cycle_service" is averaged over the items, and "fill_rate" over the units demanded.
+        bound: The most that a sum may be, or the least that "cycle_service" or "fill_rate" may be, as a share.
+        weight: The column that weighs each item, such as "unit_cost". Without one, each item has a weight of 1.
+        where: The values that an item must have in these columns to be counted. Without any, all items count.
 
     >>> Limit("cold room", "peak_stock", 400, weight="pallets", where={"zone": "cold"}).direction
     '<='
@@ -66,6 +70,7 @@ class Limit:
 
     @property
     def direction(self) -> str:
+        """The sign between the measure and the bound, which is ">=" for a target and else "<="."""
         return ">=" if self.is_target else "<="
 
     @property
@@ -93,7 +98,7 @@ class Limit:
         return 0.0, 1.0
 
 
-# The limits that have a keyword, a flag and a scalar of their own: each one's measure and weight.
+# The limits that have a setting and a .dat parameter of their own: each one's measure and weight.
 STANDARD = {
     "space": ("peak_stock", "unit_space"),
     "budget": ("peak_stock", "unit_cost"),

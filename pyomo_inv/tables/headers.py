@@ -11,7 +11,7 @@ from pyomo_inv.tables.durations import UNIT_WORDS, unit_within
 from pyomo_inv.tables.vocabulary import Ranks, any_of, header_words, pattern
 
 # For each name, the other headers for it.
-Vocabulary = Mapping[str, Ranks | str]
+Vocabulary = Mapping[str, Ranks]
 
 ITEM = header_words("item")
 # Headers up to this rank, such as "SKU" and "Product", hold an item's code. "Name" or "ID" may be any column.
@@ -153,11 +153,9 @@ def _core(header: str) -> str:
 
 
 @lru_cache
-def _ranked(vocabulary: tuple[tuple[str, Ranks | str], ...]) -> dict[str, tuple[int, str]]:
+def _ranked(vocabulary: tuple[tuple[str, Ranks], ...]) -> dict[str, tuple[int, str]]:
     ranked: dict[str, tuple[int, str]] = {}
     for name, others in vocabulary:
-        if isinstance(others, str):  # as files/erp.py writes its ranks
-            others = tuple(tuple(rank.split(",")) for rank in others.split("|"))
         for rank, words in enumerate([(name,), *others]):
             ranked |= {_core(word): (rank, name) for word in words}
     return ranked

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.item_columns import model_columns
+from pyomo_inv.files.instance_tables import model_columns
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.support.arrays import Cells, Floats, Indices
 from pyomo_inv.support.diagnostics import Notes

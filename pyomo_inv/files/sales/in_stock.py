@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_inv.data.history import History
+from pyomo_inv.files.sales.dates import as_days, timeline
 from pyomo_inv.files.sales.layouts import Entries, Layout, SalesOptions
-from pyomo_inv.files.sales.periods import as_days, timeline
+from pyomo_inv.files.sales.row_kinds import row_faults
 from pyomo_inv.files.sales.selection import applicable, chosen_dates, chosen_rows
 from pyomo_inv.files.sales.shapes import find_layout, header_marks
 from pyomo_inv.support.arrays import Floats, Indices, Mask
@@ -79,7 +80,7 @@ def _read(source: Source, reading: Reading, options: SalesOptions) -> Layout:
     table = table.without_stated([name for name, header in own.columns.items() if find(table.headers, header) is None])
     layout = find_layout(table, "in_stock", _WORDS, ITEM, options.date_order)
     layout = chosen_dates(chosen_rows(layout, applicable(table, options.where)), options)[0]
-    if faults := layout.faults():
+    if faults := row_faults(layout):
         raise InputError(*faults, source=str(source), row_numbers=layout.table.row_numbers)
     return layout
 

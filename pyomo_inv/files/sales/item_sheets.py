@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.item_columns import suggest_holding_cost
+from pyomo_inv.files.instance_tables import suggest_holding_cost
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,

@@ -10,24 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pyomo_inv.files.sales.dates import Moment, as_weeks, distinct_days, moments
-from pyomo_inv.files.sales.row_words import Kind, kinds_of
-from pyomo_inv.model.columns import item_names
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
-from pyomo_inv.support.diagnostics import Setting, Words
-from pyomo_inv.support.errors import Fault, InputError, item_faults
-from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.tables.durations import unit_named
-from pyomo_inv.tables.headers import meaning, names_a_place, plain, time_unit, words_of
+from pyomo_inv.tables.headers import meaning, plain, time_unit
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.vocabulary import header_words, pattern
-
-CHOICES = {
-    "period": tuple(DAYS),
-    "date_order": ("dmy", "mdy"),
-    "returns": ("net", "ignore"),
-    "sales_sign": ("positive", "negative"),
-}
 
 ALL_ROWS = Setting("all_rows", True)
 NEGATIVE_SALES = Setting("sales_sign", "negative")
@@ -53,11 +42,6 @@ class SalesOptions:
     unit_sizes: Mapping[str, float | str] = field(default_factory=dict)
     all_rows: bool = False
     keep_zeros: bool = False
-
-    def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
-            if (value := getattr(self, name)) not in (None, *choices):
-                raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
 
 
 def tells_time(header: str) -> bool:
@@ -170,34 +154,3 @@ class Layout:
             items = self.item_of_row[rows] if self.keys else own
             parts.append((items, own if self.moment_of_row is None else self.moment_of_row[rows], column[rows]))
         return Entries(*(np.concatenate(part) for part in zip(*parts, strict=True)))
-
-    def faults(self) -> list[Fault]:
-        """Those of the rows' items and dates."""
-        labels = self.row_labels
-        if self.moment_of_row is None:
-            return item_names(labels, self._fix_for_repeated_items())[1]
-        dates = self.table.columns[self.positions["date"]]
-        undated = np.array([each is None for each in self.moments])[self.moment_of_row]
-        unnamed = (self.items == "")[self.item_of_row] if self.keys else np.zeros(len(labels), bool)
-        return item_faults(unnamed, labels, "Every sale needs an item", "Fill it in.") + item_faults(
-            undated,
-            labels,
-            "A sale's date cannot be read",
-            "Write it as 2024-01-31.",
-            lambda row: repr(dates.cell(row)),
-        )
-
-    def _fix_for_repeated_items(self) -> Words:
-        """In a wide table an item's rows may be its warehouses, or its sales and its forecast."""
-        table, used = self.table, {*self.positions.values(), *self.keys, *self.value_columns, *self.ignored}
-        telling = [at for at in range(len(table.headers)) if at not in used and self.varies_within_an_item(at)]
-        if not telling:
-            return "Merge the rows, or name the columns that tell them apart with " + Setting("key") + "."
-        header, values = table.headers[telling[0]], table.columns[telling[0]].distinct[0]
-        key = Setting("key", [table.headers[at] for at in sorted([*self.keys, telling[0]])])
-        kinds = kinds_of(words_of(header), [words_of(value) for value in values])
-        likeliest = next((value for value, kind in zip(values, kinds, strict=True) if kind is Kind.SALE), values[0])
-        apart, picked = key + " to keep the rows apart", Setting("where", [f"{header}={likeliest}"]) + " to pick one"
-        if Kind.NO_DEMAND in kinds and not names_a_place(header):
-            return "Give " + picked + ", or give " + apart + "."
-        return "Give " + apart + ", or give " + picked + "."

@@ -8,14 +8,13 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.returns import Lines, net_of_returns
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.sales.attributes import STATISTICS, Attributes, item_attributes, other_columns, with_stated_details
+from pyomo_inv.files.sales.dates import Timeline, timeline
 from pyomo_inv.files.sales.in_stock import mark_outs, out_of_stock
 from pyomo_inv.files.sales.layouts import SALES, Entries, Layout, SalesOptions
-from pyomo_inv.files.sales.periods import Timeline, timeline
-from pyomo_inv.files.sales.quantities import refuse_money, refuse_wrong_sign, with_blanks
-from pyomo_inv.files.sales.row_kinds import check_item_column, pooled_places, refuse_unlike_rows
+from pyomo_inv.files.sales.quantities import in_one_unit, refuse_money, refuse_wrong_sign, unit_column, with_blanks
+from pyomo_inv.files.sales.row_kinds import check_item_column, pooled_places, refuse_unlike_rows, row_faults
 from pyomo_inv.files.sales.selection import chosen_dates, chosen_rows, stray_date_faults
 from pyomo_inv.files.sales.shapes import find_layout, header_marks, with_years_side_by_side
-from pyomo_inv.files.sales.units_of_measure import in_one_unit, unit_column
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Setting
@@ -34,38 +33,6 @@ _BYTES_A_CELL = 3
 
 _ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd")
 _ATTRIBUTES = {name: others for name, others in ITEM_TABLE.items() if name not in _ESTIMATED}
-
-
-def with_order_fields(table: Table) -> Table:
-    """Shopify writes an order's own fields, such as its status, on its first line alone. This copies them down."""
-    order = find(table.headers, "Name") if "lineitem quantity" in map(str.casefold, table.headers) else None
-    if order is None:
-        return table
-    which = table.columns[order].distinct[1]
-    first_line = np.unique(which, return_index=True)[1][which]
-    columns = [
-        column
-        if header.casefold().startswith("lineitem")
-        else column.take(np.where(column.filled, np.arange(len(which)), first_line))
-        for header, column in zip(table.headers, table.columns, strict=True)
-    ]
-    return replace(table, columns=columns)
-
-
-def with_group_headings(table: Table) -> Table:
-    """QuickBooks names each product in a row of its own above its sales, in a first column that has no header."""
-    first, *others = table.columns
-    if table.headers[0] or not others or not first.filled[0]:
-        return table
-    is_heading = first.filled
-    if is_heading.all() or any(np.any(column.filled & is_heading) for column in others):
-        return table
-    ranks = [found[0] for header in table.headers if (found := meaning(header, ITEM))]
-    header = "group" if ranks and min(ranks) <= LOOSEST_ITEM_RANK else "item"
-    table.remark("headings-as-column", f"took each heading in the first column as the {header} of the rows below it.")
-    heading_of_row = np.maximum.accumulate(np.where(is_heading, np.arange(len(is_heading)), 0))
-    headed = replace(table, headers=[header, *table.headers[1:]], columns=[first.take(heading_of_row), *others])
-    return headed.take(np.flatnonzero(~is_heading))
 
 
 def read_sales(
@@ -90,11 +57,43 @@ def read_sales(
 
 def _layout(source: Source, reading: Reading, options: SalesOptions, with_attributes: bool) -> Layout:
     table = read_table(source, reading, {**_ATTRIBUTES, **SALES}, header_marks)
-    table = with_order_fields(with_group_headings(table))
+    table = _with_order_fields(_with_group_headings(table))
     attributes = with_stated_details(_ATTRIBUTES, reading.columns) if with_attributes else ITEM
     # Unless the user names it, a column of units is known by its values as well as by its header.
     words = {name: others for name, others in SALES.items() if name != "unit" or name in reading.columns}
     return find_layout(table, "quantity", words, attributes, options.date_order)
+
+
+def _with_order_fields(table: Table) -> Table:
+    """Shopify writes an order's own fields, such as its status, on its first line alone. This copies them down."""
+    order = find(table.headers, "Name") if "lineitem quantity" in map(str.casefold, table.headers) else None
+    if order is None:
+        return table
+    which = table.columns[order].distinct[1]
+    first_line = np.unique(which, return_index=True)[1][which]
+    columns = [
+        column
+        if header.casefold().startswith("lineitem")
+        else column.take(np.where(column.filled, np.arange(len(which)), first_line))
+        for header, column in zip(table.headers, table.columns, strict=True)
+    ]
+    return replace(table, columns=columns)
+
+
+def _with_group_headings(table: Table) -> Table:
+    """QuickBooks names each product in a row of its own above its sales, in a first column that has no header."""
+    first, *others = table.columns
+    if table.headers[0] or not others or not first.filled[0]:
+        return table
+    is_heading = first.filled
+    if is_heading.all() or any(np.any(column.filled & is_heading) for column in others):
+        return table
+    ranks = [found[0] for header in table.headers if (found := meaning(header, ITEM))]
+    header = "group" if ranks and min(ranks) <= LOOSEST_ITEM_RANK else "item"
+    table.remark("headings-as-column", f"took each heading in the first column as the {header} of the rows below it.")
+    heading_of_row = np.maximum.accumulate(np.where(is_heading, np.arange(len(is_heading)), 0))
+    headed = replace(table, headers=[header, *table.headers[1:]], columns=[first.take(heading_of_row), *others])
+    return headed.take(np.flatnonzero(~is_heading))
 
 
 def _valid_rows(layout: Layout, options: SalesOptions) -> tuple[Layout, list[Floats], Mask]:
@@ -103,7 +102,7 @@ def _valid_rows(layout: Layout, options: SalesOptions) -> tuple[Layout, list[Flo
     numbers = table.numbers(layout.value_columns)
     quantities, blank = (np.array(part) for part in zip(*map(parse, numbers.values()), strict=True))
     unread = ~(np.abs(quantities) <= LARGEST) & ~blank
-    faults: list[Fault] = layout.faults() + item_faults(
+    faults: list[Fault] = row_faults(layout) + item_faults(
         unread.any(axis=0),
         layout.row_labels,
         "A quantity sold must be a number",

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.data.history import MONTHS_IN
-from pyomo_inv.files.sales.dates import Moment, moments, part_of_year
+from pyomo_inv.files.sales.dates import Moment, as_days, counted_on, moments, part_of_year
 from pyomo_inv.files.sales.layouts import ALL_ROWS, Layout, SalesOptions
-from pyomo_inv.files.sales.periods import as_days, counted_on
 from pyomo_inv.support.arrays import Indices, Mask
 from pyomo_inv.support.diagnostics import Setting, Text
 from pyomo_inv.support.errors import Fault, InputError, item_faults

@@ -11,9 +11,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pyomo_inv.data.history import MONTHS_IN
-from pyomo_inv.files.sales.dates import TIME_OF_DAY, Moment, moment, moments, part_of_year
+from pyomo_inv.files.sales.dates import TIME_OF_DAY, Moment, counted_on, moment, moments, part_of_year
 from pyomo_inv.files.sales.layouts import DATE, YEAR_HEADER, Layout, read_dates, tells_time
-from pyomo_inv.files.sales.periods import counted_on
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.diagnostics import HEADER, Placeholder, Setting, Words
 from pyomo_inv.support.errors import InputError
@@ -36,7 +35,35 @@ _TOTAL_HEADER = re.compile(rf"{TOTAL}|^total ({MEASURE_WORDS})$")
 _REMARK_HEADER = pattern("header_patterns.remark")
 
 
-def periods_in_header(row: Sequence[str]) -> int:
+def find_layout(table: Table, value: str, words: Vocabulary, attributes: Vocabulary, date_order: str | None) -> Layout:
+    """`words` are for a long table's own columns, among them `date` and the `value`. `attributes` fit any table."""
+    recognised = filter(None, (meaning(header, {**ITEM, **words}) for header in table.headers))
+    named = {name for _, name in recognised} | set(table.reading.columns) | ({"item"} if table.reading.key else set())
+    if named >= {"date", value}:
+        positions = table.assign({**attributes, **words})
+        dates = read_dates(table, positions["date"], date_order)
+        return Layout(table, positions, table.key_positions(positions), [positions[value]], *dates)
+    if not named & {"item", value} and (by_item := _a_column_an_item(table, date_order)):
+        return by_item
+    periods, ignored = _period_columns(table, date_order)
+    if not periods:
+        raise _no_layout(table, [name for name in ("date", value) if name not in named])
+    # A word that picked the periods' measure is no header of its own.
+    table = table.without_stated([value]) if ignored else table
+    positions = table.assign(attributes, [*periods, *ignored])
+    if len(periods) + len(ignored) == len(table.headers) - 1 and 0 not in periods:
+        positions = {"item": 0}  # the one column that is no period, whatever heads it
+    keys = table.key_positions(positions)
+    return Layout(table, positions, keys, list(periods), list(periods.values()), None, ignored)
+
+
+def header_marks(row: Sequence[str]) -> int:
+    """What marks a history's header beside its words: periods, or names after an empty corner."""
+    names_alone = len(row) > 1 and not row[0] and all(re.search(r"[^\W\d]", cell) for cell in row[1:])
+    return _periods_in_header(row) or int(names_alone)
+
+
+def _periods_in_header(row: Sequence[str]) -> int:
     """A run of dates or months marks a wide table's header. Plain numbers do not, since sales look the same."""
     labels = {re.sub(TIME_OF_DAY, "", cell) for cell in row if cell and not re.fullmatch(r"[-\d,]*\.?\d*", cell)}
     labels |= {cell for cell in row if re.fullmatch(r"\d+(-\d+)+", cell)}
@@ -44,7 +71,7 @@ def periods_in_header(row: Sequence[str]) -> int:
     return 2 if count > 2 else 0  # no more, or a sale with several dates would outdo its header
 
 
-def period_columns(table: Table, date_order: str | None) -> tuple[dict[int, Moment], list[int]]:
+def _period_columns(table: Table, date_order: str | None) -> tuple[dict[int, Moment], list[int]]:
     """The periods by position, and the columns that hold something else for each period, such as its revenue."""
     labels, measures = _labels(table)
     found = _of_one_kind({at: each for at, each in enumerate(moments(labels, date_order)) if each is not None})
@@ -255,34 +282,6 @@ def _cells_at(column: TextColumn, rows: Indices) -> TextColumn:
     """Blank where the row is −1."""
     taken = column.take(np.maximum(rows, 0))
     return TextColumn(pc.if_else(rows >= 0, taken.text, ""), taken.typed & (rows >= 0))
-
-
-def header_marks(row: Sequence[str]) -> int:
-    """What marks a history's header beside its words: periods, or names after an empty corner."""
-    names_alone = len(row) > 1 and not row[0] and all(re.search(r"[^\W\d]", cell) for cell in row[1:])
-    return periods_in_header(row) or int(names_alone)
-
-
-def find_layout(table: Table, value: str, words: Vocabulary, attributes: Vocabulary, date_order: str | None) -> Layout:
-    """`words` are for a long table's own columns, among them `date` and the `value`. `attributes` fit any table."""
-    recognised = filter(None, (meaning(header, {**ITEM, **words}) for header in table.headers))
-    named = {name for _, name in recognised} | set(table.reading.columns) | ({"item"} if table.reading.key else set())
-    if named >= {"date", value}:
-        positions = table.assign({**attributes, **words})
-        dates = read_dates(table, positions["date"], date_order)
-        return Layout(table, positions, table.key_positions(positions), [positions[value]], *dates)
-    if not named & {"item", value} and (by_item := _a_column_an_item(table, date_order)):
-        return by_item
-    periods, ignored = period_columns(table, date_order)
-    if not periods:
-        raise _no_layout(table, [name for name in ("date", value) if name not in named])
-    # A word that picked the periods' measure is no header of its own.
-    table = table.without_stated([value]) if ignored else table
-    positions = table.assign(attributes, [*periods, *ignored])
-    if len(periods) + len(ignored) == len(table.headers) - 1 and 0 not in periods:
-        positions = {"item": 0}  # the one column that is no period, whatever heads it
-    keys = table.key_positions(positions)
-    return Layout(table, positions, keys, list(periods), list(periods.values()), None, ignored)
 
 
 def _no_layout(table: Table, missing: list[str]) -> InputError:

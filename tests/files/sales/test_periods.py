@@ -1,8 +1,7 @@
 import pytest
 
 from pyomo_inv import InputError
-from pyomo_inv.files.sales.dates import moments
-from pyomo_inv.files.sales.periods import timeline
+from pyomo_inv.files.sales.dates import moments, timeline
 
 
 def line_of(labels, period=None, order=None, in_columns=True):

@@ -1,19 +1,31 @@
-"""An item table's columns, under the model's names and in its units."""
+"""An instance's two tables: the items, under the model's names and in its units, and the named limits."""
 
 from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_inv.model.limits import Limit, parse_where
 from pyomo_inv.support.arrays import Cells, Indices
+from pyomo_inv.support.diagnostics import Words
+from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.headers import ITEM_TABLE, header_for, meaning, plain
-from pyomo_inv.tables.table import Table, texts
+from pyomo_inv.tables.reading import Reading, blaming
+from pyomo_inv.tables.table import Table, read_table, texts
 from pyomo_inv.tables.units import SHARES, Period, read_units
+from pyomo_inv.tables.vocabulary import header_words, pattern
 
 # Beside σ these are no source to derive it from, and they keep the names that state their units.
 _BESIDE_SIGMA = ("lead_time_sd_days", "yearly_demand_sd")
+
+
+_LIMIT_TABLE = header_words("limits")
+
+
+_REMARK = pattern("header_patterns.limit_remark")
 
 
 class ItemColumns(NamedTuple):
@@ -72,3 +84,33 @@ def _with_percent_signs(cells: Cells, table: Table, position: int) -> Cells:
     marked = np.array(cells.tolist(), object)
     marked[rows] = [f"{100 * share:.12g}%" for share in marked[rows]]
     return marked
+
+
+def read_limits(path: Path, reading: Reading) -> list[Limit]:
+    with blaming(path):
+        table = read_table(path, reading, _LIMIT_TABLE)
+        positions = table.assign(_LIMIT_TABLE)
+        faults: list[Words] = [
+            f"Column {name!r} is missing. Add it." for name in ("name", "measure", "bound") if name not in positions
+        ]
+        # A misspelt `where` would widen a limit to all items without a word.
+        strangers = [name for name in table.others(positions.values(), ()) if not _REMARK.match(name.lower())]
+        faults += [f"Column {name!r} is unknown. Use {', '.join(_LIMIT_TABLE)} and note." for name in strangers]
+        if faults:
+            raise InputError(*faults)
+        cells = {name: texts(table.columns[at]) for name, at in positions.items()}
+        (given,) = table.numbers([positions["bound"]]).values()
+        bounds: list[Any] = ["" if bound is None else bound for bound in given.tolist()]
+        limits = []
+        for row, number in enumerate(table.row_numbers):
+            name, measure, weight, where = (
+                cells[key][row] if key in cells else "" for key in ("name", "measure", "weight", "where")
+            )
+            try:
+                measure = "_".join(measure.lower().split())
+                limits.append(Limit(name, measure, bounds[row], weight=weight or None, where=parse_where(where)))
+            except InputError as error:
+                faults.append(f"Row {number}: " + error.text)
+        if faults:
+            raise InputError(*faults)
+    return limits
