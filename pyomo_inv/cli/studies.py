@@ -51,7 +51,7 @@ def frontier(run: Run) -> int:
     limit, ends = tracing.varied_limit(instance, name), [arguments.low, arguments.high]
     by_default = ends == [None, None]
     if None in ends:
-        usual = tracing.default_range(instance, name)
+        usual = tracing.default_range(instance, name, run.settings.time_limit)
         ends = [default if end is None else end for end, default in zip(ends, usual, strict=True)]
     bounds = tracing.spaced(limit, ends[0], ends[1], arguments.points, instance if by_default else None)
     points = tracing.frontier(instance, name, bounds, **run.settings.only(TAKEN_BY["solve"]))

@@ -171,7 +171,7 @@ def _curve(instance: Instance, name: str) -> Curve:
     if not whole_units and unsolvable_faults(instance, whole_units=False):  # only the packs keep some Q above zero
         instance = instance.with_columns(min_order=np.maximum(instance.min_order, instance.pack_size))
     limit = instance.limits[name]
-    bounds = spaced(limit, *default_range(instance, name), _POINTS_ON_A_CURVE, instance)
+    bounds = spaced(limit, *default_range(instance, name, _SECONDS_A_POINT), _POINTS_ON_A_CURVE, instance)
     points = frontier(instance, name, bounds, gap=_GAP_OF_A_POINT, time_limit=_SECONDS_A_POINT, whole_units=whole_units)
     return Curve(name, frontier_svg(limit, points))
 

@@ -27,10 +27,6 @@ class Stopped(Exception):
     """The `stop` callback ended the work before there was a result to return."""
 
 
-class _StopRequest(KeyboardInterrupt):
-    """It unwinds the work as Ctrl-C does, so a search that survives the one with its best plan survives the other."""
-
-
 class _Callbacks(NamedTuple):
     progress: OnProgress | None
     stop: ShouldStop | None
@@ -45,12 +41,19 @@ def watched(progress: OnProgress | None, stop: ShouldStop | None) -> Iterator[No
     for name, callback in (("progress", progress), ("stop", stop)):
         if callback is not None and not callable(callback):
             raise InputError(f"{name} must be a function, not {callback!r}.")
-    outer = _CALLBACKS.get()
-    token = _CALLBACKS.set(_Callbacks(progress or outer.progress, stop or outer.stop))
+    outer, was_asked = _CALLBACKS.get(), False
+
+    def ask() -> bool:
+        nonlocal was_asked
+        answer = bool(stop and stop())
+        was_asked |= answer
+        return answer
+
+    token = _CALLBACKS.set(_Callbacks(progress or outer.progress, ask if stop else outer.stop))
     try:
         yield
-    except KeyboardInterrupt as interrupt:
-        if stop and (isinstance(interrupt, _StopRequest) or stop()):
+    except KeyboardInterrupt:
+        if was_asked:
             raise Stopped("The work was stopped before it had a result.") from None
         raise
     finally:
@@ -58,10 +61,10 @@ def watched(progress: OnProgress | None, stop: ShouldStop | None) -> Iterator[No
 
 
 def check_stop() -> None:
-    """For a loop that has no progress to tell."""
+    """Unwind the work as Ctrl-C does, so that a search which keeps its best plan on the one does on the other."""
     stop = _CALLBACKS.get().stop
     if stop and stop():
-        raise _StopRequest
+        raise KeyboardInterrupt
 
 
 class Progress:

@@ -52,7 +52,7 @@ def test_callbacks_reach_steps_inside_an_inner_call_and_no_later_ones():
 
 
 def test_a_stop_is_told_from_ctrl_c():
-    with pytest.raises(inv.Stopped), watched(None, lambda: True):
+    with pytest.raises(inv.Stopped), watched(None, iter([True, False]).__next__):
         Progress("Reading").update()
     with pytest.raises(KeyboardInterrupt), watched(None, lambda: False):
         raise KeyboardInterrupt
