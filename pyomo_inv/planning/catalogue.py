@@ -110,13 +110,8 @@ class Catalogue:
 
     @cached_property
     def terms(self) -> Instance:
-        """For the code that does not yet read `items`, `limits` and `limit_rows`."""
+        """Only for files/stock.py, until it reads `items`."""
         return _with_demand(1.0, self.items.names, self.items.columns, self.limits.values(), self.model)
-
-    @property
-    def shelf_life(self) -> Floats:
-        """Likewise."""
-        return self.items.shelf_life
 
     def label(self, period: int) -> str | int:
         """A period's first day, or its number from 1 if the history has no dates."""
