@@ -8,28 +8,25 @@ from scipy import sparse
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 
-class Movements(NamedTuple):
+class Lines(NamedTuple):
     """Sales or returns, with one entry each. The quantities are above zero."""
 
     item: Indices
     period: Indices
     quantity: Floats
 
-    def only(self, chosen: Mask | Indices) -> "Movements":
-        return Movements(self.item[chosen], self.period[chosen], self.quantity[chosen])
+    def only(self, chosen: Mask | Indices) -> "Lines":
+        return Lines(self.item[chosen], self.period[chosen], self.quantity[chosen])
 
     def totals(self, shape: tuple[int, int]) -> Any:
         """A sparse matrix with a row an item and a column a period."""
         return sparse.csr_array((self.quantity, (self.item, self.period)), shape=shape)
 
 
-Lines = Movements  # until files/sales/read.py imports the new name
-
-
 class Reversals(NamedTuple):
     """Sales that were cancelled in a later period than their own."""
 
-    sales: Movements
+    sales: Lines
     cancelled_in: Indices
 
     def as_of(self, net_sales: Any, periods: int) -> tuple[Any, "Reversals"]:
@@ -53,10 +50,10 @@ class Reversals(NamedTuple):
         return Reversals(sales.only(sales.item >= 0), self.cancelled_in[sales.item >= 0])
 
 
-NO_REVERSALS = Reversals(Movements(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)), np.empty(0, np.intp))
+NO_REVERSALS = Reversals(Lines(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)), np.empty(0, np.intp))
 
 
-def net_of_returns(sold: Movements, returned: Movements, shape: tuple[int, int]) -> tuple[Any, Reversals]:
+def net_of_returns(sold: Lines, returned: Lines, shape: tuple[int, int]) -> tuple[Any, Reversals]:
     """The sales less the returns, down to zero.
 
     A return that is more than its own period sold cannot belong to that period. It cancels the latest earlier sale
@@ -75,7 +72,7 @@ def net_of_returns(sold: Movements, returned: Movements, shape: tuple[int, int])
     return net, Reversals(returned._replace(period=origin).only(moved), returned.period[moved])
 
 
-def _origins(returned: Movements, sold: Movements, gross: Any) -> Indices:
+def _origins(returned: Lines, sold: Lines, gross: Any) -> Indices:
     """The period of the sale that each return cancels, or its own period if there is none."""
     sold = sold.only(np.isin(sold.item, returned.item))
     sold = sold.only(np.lexsort((sold.period, sold.item)))
