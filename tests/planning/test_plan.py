@@ -298,7 +298,7 @@ def test_the_sales_choose_the_demand_model(sales, model):
         ({"replan_days": 0}, "from one plan to the next"),
         ({"replan_days": float("nan")}, "from one plan to the next"),
         ({"demand_model": "normal"}, "cannot be made under"),
-        ({"limits": "limits.csv"}, "list of Limits"),
+        ({"limits": [5]}, "list of Limits"),
         ({"budget": 5}, "needs the column 'unit_cost'"),
         ({"values": {"forecast_override": -1}}, "must not be negative"),
         ({"values": {"holding_cost": 0}}, "no finite optimum"),
