@@ -241,9 +241,9 @@ def read_numbers(
         mark = own[0] if len(own) == 1 else next(iter(marks)) if len(marks) == 1 else None
         if mark is None:
             valid, unclear = readings[header], "[.,]" if own or not usual else ","
-            doubtful = (valid["."] != valid[","]) if own else valid["."] & valid[","] & matching(each.digits, unclear)
-            if doubtful.any():
-                row = int(np.argmax(valid[","] & doubtful))
+            ambiguous = (valid["."] != valid[","]) if own else valid["."] & valid[","] & matching(each.digits, unclear)
+            if ambiguous.any():
+                row = int(np.argmax(valid[","] & ambiguous))
                 cause = "has decimal points and decimal commas" if own else "could have a decimal or a thousands mark"
                 raise InputError(
                     f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.cell(row)!r}. "

@@ -121,7 +121,7 @@ def _agrees(cells: Cells, other_row: Indices) -> bool:
 def _other_cells(table: Table, name: str, position: int, rows: Indices) -> Cells:
     """Text, but for figures that will be used, or that only this table's decimal mark makes sense of.
 
-    Figures that are in doubt stay text, for the command that needs them to refuse.
+    Figures that are ambiguous stay text, for the command that needs them to refuse.
     """
     column = table.columns[position].take(rows)
     is_used = meaning(name, _FIGURES) is not None

@@ -30,7 +30,7 @@ _WEEK_HEADER = pattern("header_patterns.week_number")
 
 @dataclass(frozen=True)
 class SalesOptions:
-    """`read_history` says what each means. None leaves a matter open, so that a doubtful file is refused."""
+    """`read_history` says what each means. None leaves a matter open, so that an ambiguous file is refused."""
 
     period: str | None = None
     date_order: str | None = None
