@@ -13,7 +13,7 @@ from pyomo_inv.model.measures import Costs
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import Diagnostic, warning_messages
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import money
+from pyomo_inv.support.phrases import joined_labels, money
 from pyomo_inv.tables.cells import as_texts
 
 if TYPE_CHECKING:
@@ -174,10 +174,7 @@ def summary(solution: Solution) -> dict[str, Any]:
 
 def warning_labels(solution: Solution) -> Cells:
     """For each item, the warnings that are about it."""
-    labels = np.full(len(solution.instance), "", object)
-    for label, marked in solution.flagged.items():
-        labels[marked] = np.where(labels[marked] == "", label, labels[marked] + f"; {label}")
-    return labels
+    return joined_labels(solution.flagged, len(solution.instance))
 
 
 def item_table(solution: Solution) -> dict[str, Cells]:

@@ -20,13 +20,12 @@ from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.limits import Groups, Limit, LimitRow, limit_rows
 from pyomo_inv.model.measures import economic_quantity
+from pyomo_inv.simulation.engine import DEFAULT_REPLAN_DAYS, in_periods
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import parse
-
-DEFAULT_REPLAN_DAYS = 28
 
 _FORECAST_COLUMNS = ("demand", "yearly_demand_sd", "forecast_error", "lead_time_demand", "lead_time_demand_sd")
 # Under a shelf life, the safety stock that is set aside before Q may take more than half.
@@ -83,15 +82,15 @@ class Catalogue:
 
     @cached_property
     def lead_time(self) -> Floats:
-        return self._in_periods(self.items.lead_time_days)
+        return in_periods(self.items.lead_time_days, self.history)
 
     @cached_property
     def lead_time_sd(self) -> Floats:
-        return self._in_periods(self.items.lead_time_sd_days)
+        return in_periods(self.items.lead_time_sd_days, self.history)
 
     @cached_property
     def review(self) -> float:
-        return float(self._in_periods(np.array(self.model.review_days)))
+        return float(in_periods(np.array(self.model.review_days), self.history))
 
     @property
     def cover(self) -> Floats:
@@ -198,12 +197,6 @@ class Catalogue:
         members, weights = self._members[limit.name], np.zeros(len(self.items))
         weights[members] = parse(self.items.columns[limit.weight][members])[0] if limit.weight else 1.0
         return weights
-
-    def _in_periods(self, days: Floats) -> Floats:
-        """A time that is nearly a whole number of periods is meant as one, as 30 days is a month."""
-        periods = days / self.history.period_days
-        whole = np.round(periods)
-        return np.where(np.abs(periods - whole) <= np.minimum(0.02 * whole, 0.1), whole, periods)
 
 
 def _checked_items(

@@ -95,12 +95,12 @@ def erp_export(
     result: "Solution | Plan", system: str, path: Path | None, units_path: Path | None, notes: Notes
 ) -> tuple[Columns, Columns]:
     """The reordering rules for `path`, which is None for standard output, and any units for `units_path`."""
-    solution = solution_of(result)
+    solution, items = solution_of(result), None if isinstance(result, Solution) else result.items
     if units_path:
-        rules, units = odoo_19_tables(solution, notes)
+        rules, units = odoo_19_tables(solution, notes, items)
         notes.note("import-units-first", f"Import {units_path} into Odoo's Units & Packagings before the rules.")
     else:
-        rules, units = erp_table(solution, system, notes), {}
+        rules, units = erp_table(solution, system, notes, items), {}
     warn_of_apostrophes(rules, path, notes)
     return rules, units
 

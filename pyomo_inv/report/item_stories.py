@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_inv.data.items import item_details
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, rows_of
@@ -145,7 +144,7 @@ class Stories:
         return [_FLAG_MEANINGS[flag] for flag in self._flags(row) if flag in _FLAG_MEANINGS]
 
     def _flags(self, row: int) -> list[str]:
-        return str(self._instance.columns["history"][row]).split("; ")
+        return [flag for flag, marked in self.plan.flags.items() if marked[row]]
 
     def _figure(self, name: str, row: int) -> float:
         return float(self.plan.solution.per_item[name][row])
@@ -176,5 +175,4 @@ class Stories:
 
     @cached_property
     def _expires(self) -> Mask:
-        shelf_life = item_details(self.plan.history, ["shelf_life"]).get("shelf_life")
-        return np.zeros(len(self._instance), bool) if shelf_life is None else np.isfinite(shelf_life)
+        return np.isfinite(self.plan.items.shelf_life)

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_inv.data.history import MONTHS_IN, History
-from pyomo_inv.data.items import item_details
-from pyomo_inv.model.solution import warning_labels
 from pyomo_inv.planning.calibration import Evidence
 from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.today import Today
@@ -17,8 +15,8 @@ from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.page import Cell, Excerpt, ItemRow, limit_cards, report_html
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day
-from pyomo_inv.support.arrays import Cells, Floats, Indices
-from pyomo_inv.support.phrases import amount, money, shortened, units
+from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.support.phrases import amount, joined_labels, money, shortened, units
 from pyomo_inv.tables.cells import rows_named
 
 _MOST_BYTES = 4_800_000
@@ -38,7 +36,7 @@ class Line(NamedTuple):
     cells: list[str]
 
 
-class Group(NamedTuple):
+class SupplierLines(NamedTuple):
     name: str
     total: str
     lines: list[Line]
@@ -47,7 +45,7 @@ class Group(NamedTuple):
 class Listing(NamedTuple):
     topic: Topic
     columns: list[tuple[str, str, bool]]  # each one's name and heading, and whether it is text
-    groups: list[Group]
+    groups: list[SupplierLines]
     lines: Excerpt
 
 
@@ -102,7 +100,7 @@ class _Page:
         listings = []
         for topic in alert_topics(self.plan.today) if self.plan.today else []:
             lines = self._lines(topic, np.arange(min(topic.size, int(self.room * _SHARE_FOR_AN_ALERT))))
-            listings.append(_listing(topic, [Group("", "", lines)]))
+            listings.append(_listing(topic, [SupplierLines("", "", lines)]))
         return listings
 
     def _by_supplier(self, today: Today, topic: Topic) -> Listing:
@@ -113,7 +111,7 @@ class _Page:
         ends = np.searchsorted(shown, np.cumsum(suppliers["lines"]))
         nameless = NO_SUPPLIER if any(suppliers["supplier"]) else ""
         groups = [
-            Group(name or nameless, "" if today.total is None else money(value), lines[start:end])
+            SupplierLines(name or nameless, "" if today.total is None else money(value), lines[start:end])
             for name, value, start, end in zip(
                 suppliers["supplier"], suppliers["value"], [0, *ends], ends, strict=False
             )
@@ -162,22 +160,17 @@ class _Page:
 
     def _item_rows(self) -> list[ItemRow]:
         solution = self.plan.solution
-        flags, labels = solution.instance.columns["history"], warning_labels(solution)
+        remarks = joined_labels({**self.plan.flags, **solution.flagged}, len(solution.instance))
         return [
             ItemRow(
                 solution.instance.items[row],
                 [Cell(values[row], form(values[row])) for values, form in self._item_columns.values()],
-                "; ".join(filter(None, [flags[row], labels[row]])),
-                self._descriptions[row],
+                remarks[row],
+                self.plan.items.description[row],
                 row,
             )
             for row in self._shown.tolist()
         ]
-
-    @cached_property
-    def _descriptions(self) -> Cells:
-        history = self.plan.history
-        return item_details(history, ["description"]).get("description", np.full(len(history.items), "", object))
 
     @cached_property
     def _periods(self) -> Indices:
@@ -200,7 +193,7 @@ class _Page:
         return {
             row: {
                 "name": shortened(history.items[row], _LETTERS_OF_A_NAME),
-                "description": shortened(self._descriptions[row], _LETTERS_OF_A_NAME),
+                "description": shortened(self.plan.items.description[row], _LETTERS_OF_A_NAME),
                 "sales": _short(sales[at]),
                 "unobserved": np.flatnonzero(~observed[at]).tolist(),
                 **{name: _short(each[at, :ahead]) for name, each in (("mean", mean), ("low", low), ("high", high))},
@@ -210,7 +203,7 @@ class _Page:
         }
 
 
-def _listing(topic: Topic, groups: list[Group]) -> Listing:
+def _listing(topic: Topic, groups: list[SupplierLines]) -> Listing:
     columns = [(name, field.heading, field.form is None) for name, field in _without_names(topic).fields.items()]
     return Listing(topic, columns, groups, Excerpt([line for group in groups for line in group.lines], topic.size))
 
