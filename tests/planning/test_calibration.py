@@ -69,6 +69,15 @@ def test_a_past_plans_target_gives_way_to_the_other_limits(limit):
     assert limits["other"].used == pytest.approx(limit.bound, rel=0.02)
 
 
+def test_a_past_plan_keeps_to_two_limits_that_leave_each_other_next_to_no_room():
+    few_orders = inv.Limit("orders", "orders", 300)
+    least = inv.solve(instance_of([few_orders], order_cost=0.0), gap=3e-3).peak_stock.sum()
+    instance = instance_of([FILL_RATE, few_orders, inv.Limit("budget", "peak_stock", least)], order_cost=0.0)
+    limits = evaluated(instance, Repricer(instance).first).limits
+    # The grid cannot be as frugal as the solver, so the last few percent are out of its reach.
+    assert limits["orders"].used < 1.05 * 300 and limits["budget"].used < 1.05 * least
+
+
 def test_there_is_a_past_plan_even_if_no_item_has_sold_or_no_stock_is_allowed():
     assert not Repricer(instance_of([FILL_RATE], demand=0.0)).first.policy.order_quantity.any()
     instance = instance_of([FILL_RATE, inv.Limit("budget", "peak_stock", 0)])

@@ -66,11 +66,16 @@ class Repricer:
         return self._planned(Problem.of(instance))[0]
 
     def _continuous_prices(self, problem: Problem, model: PairModel) -> Floats:
-        """If the limits conflict, the grid must lie where those that are no targets are met."""
+        """They place the grid. If the limits conflict, the targets are left out, and then the limits on stock.
+
+        The grid reaches far below its Q, but not far above, so a limit on orders is kept to the last.
+        """
         prices = continuous_prices(problem, model)
-        if self._is_target.any() and not prices.any():
-            others = np.flatnonzero(~self._is_target)
-            prices[others] = continuous_prices(replace(problem, rows=[problem.rows[row] for row in others]), model)
+        is_on_orders = np.array([row.measure == "orders" for row in problem.rows], bool)
+        for is_kept in (~self._is_target, is_on_orders):
+            if not prices.any() and not is_kept.all():
+                rows = [problem.rows[number] for number in np.flatnonzero(is_kept)]
+                prices[is_kept] = continuous_prices(replace(problem, rows=rows), model)
         return prices
 
     def _planned(self, problem: Problem) -> tuple[RoughPlan, Floats]:
