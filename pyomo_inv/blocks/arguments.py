@@ -9,11 +9,11 @@ from pyomo.core.expr.numvalue import NumericValue, native_numeric_types, value
 
 from pyomo_inv.model.columns import COLUMNS
 from pyomo_inv.model.instance import Instance, by_item, require_normal
-from pyomo_inv.model.labels import is_series
 from pyomo_inv.model.limits import STANDARD, Groups, Limit, standard_limit
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import as_text
+from pyomo_inv.tables.labels import is_series
 
 # A σ below this share of μ is lost in a solver's rounding, so the demand counts as certain.
 _NEGLIGIBLE = 1e-9

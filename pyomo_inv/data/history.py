@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class History:
             had not been cancelled yet. The readers fill this in.
         varying: The figures behind each attribute that sums up a file's rows, such as a median price. `until` sums
             up only those that were known by then. The readers fill this in.
+        sources: The files that it was read from, which `write` will not replace with a plan of it.
 
     >>> history = History(["old", "new"], [[9, 8, 9, 7, 9, 8], [0, 0, 0, 0, 31, 29]], "month", start="2024-01-01")
     >>> history
@@ -71,6 +73,7 @@ class History:
     keep_zeros: bool = False
     reversals: Reversals = NO_REVERSALS
     varying: Mapping[str, Varying] = field(default_factory=dict)
+    sources: Sequence[Path] = ()
 
     def __post_init__(self) -> None:
         items, faults = item_names(np.array(self.items, object, ndmin=1))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_inv.data.items import Items
 from pyomo_inv.files import erp
-from pyomo_inv.files.erp import DIGITS, is_whole, products_and_places
+from pyomo_inv.files.erp import DIGITS, ProductsAndPlaces, is_whole, products_and_places
 from pyomo_inv.model.columns import Column, item_names, numbers
 from pyomo_inv.model.evaluation import checked_policy
 from pyomo_inv.model.instance import Instance
@@ -20,6 +21,7 @@ from pyomo_inv.support.diagnostics import Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import rows_named
+from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import ITEM, PLACE, best_header, find, header_for
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.table import Table, read_table, texts
@@ -54,18 +56,20 @@ class _MinMax(NamedTuple):
     fixed_quantity: Floats  # likewise; an item that has one orders it, whatever its maximum
 
 
-def read_policy(path: Path, instance: Instance, reading: Reading) -> OrderRule:
-    """Each item's rule, in the instance's order."""
+def read_policy(path: Source, instance: Instance, reading: Reading, items: Items | None = None) -> OrderRule:
+    """Each item's rule, in the instance's order. `items` are those of the history that it was made from, if any."""
     with blaming(path):
-        is_json = path.suffix.lower() == ".json"
-        given = _from_json(path, reading) if is_json else _from_table(path, instance, reading)
+        if isinstance(path, Path) and path.suffix.lower() == ".json":
+            given = _from_json(path, reading)
+        else:
+            given = _from_table(path, reading, products_and_places(instance, Notes(), items), instance.items)
         columns = _by_item(given, instance, path, reading.notes)
         if "max_stock" not in columns:
             return OrderRule.fixed(*checked_policy(instance, columns["order_quantity"], columns["reorder_point"]))
         return _min_max_rule(columns, instance, given.is_odoo, path, reading.notes)
 
 
-def _by_item(given: _PolicyRows, instance: Instance, path: Path, notes: Notes) -> dict[str, Cells]:
+def _by_item(given: _PolicyRows, instance: Instance, path: Source, notes: Notes) -> dict[str, Cells]:
     names, faults = item_names(given.names, "Keep one row an item, or tell them apart with " + Setting("key") + ".")
     rows = rows_named(instance.items, names)
     strangers = sorted(np.delete(names, rows[rows >= 0]))
@@ -80,7 +84,7 @@ def _by_item(given: _PolicyRows, instance: Instance, path: Path, notes: Notes) -
 
 
 def _min_max_rule(
-    columns: Mapping[str, Cells], instance: Instance, is_odoo: bool, path: Path, notes: Notes
+    columns: Mapping[str, Cells], instance: Instance, is_odoo: bool, path: Source, notes: Notes
 ) -> OrderRule:
     """The rule, whose Q is what goes out when the stock is exactly at r."""
     minimum, maximum, multiple, fixed_quantity = _checked(columns, instance, is_odoo)
@@ -132,10 +136,10 @@ def _checked(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) ->
     return _MinMax(minimum, maximum, multiple, fixed_quantity)
 
 
-def _from_table(path: Path, instance: Instance, reading: Reading) -> _PolicyRows:
+def _from_table(path: Source, reading: Reading, own: ProductsAndPlaces, own_names: Cells) -> _PolicyRows:
     table = read_table(path, reading.of_sheet(reading.sheet, "policy_sheet"), {**ITEM, **POLICY})
     positions = _positions(table)
-    names = _item_names(table, table.key_positions(positions), instance)
+    names = _item_names(table, table.key_positions(positions), own, own_names)
     positions.pop("item", None)
     parsed = table.numbers(positions.values())
     columns = {name: parsed[position] for name, position in positions.items()}
@@ -194,7 +198,7 @@ def _odoo_quantities(table: Table, columns: dict[str, Cells]) -> dict[str, Cells
     return found
 
 
-def _item_names(table: Table, keys: list[int], instance: Instance) -> Cells:
+def _item_names(table: Table, keys: list[int], own: ProductsAndPlaces, own_names: Cells) -> Cells:
     """Each row's item. An ERP system names it by its product and its place."""
     names = texts(table.names(keys))
     if find(table.headers, "reorder_levels.warehouse") is not None:
@@ -202,13 +206,10 @@ def _item_names(table: Table, keys: list[int], instance: Instance) -> Cells:
     if find(table.headers, "product_min_qty") is not None:
         names = np.array([found[1] if (found := _ODOO_PRODUCT.fullmatch(name)) else name for name in names], object)
     place = best_header(table.headers, PLACE)
-    if place is None or len(keys) > 1:
-        return names
-    own = products_and_places(instance, Notes())
-    if own.places is None:
+    if place is None or len(keys) > 1 or own.places is None:
         return names
 
-    item_of = dict(zip(zip(own.products, own.places, strict=True), instance.items, strict=True))
+    item_of = dict(zip(zip(own.products, own.places, strict=True), own_names, strict=True))
     rows_of_product = Counter(names.tolist())
     return np.array(
         [

@@ -48,7 +48,7 @@ def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) ->
         if options.open_orders is not None:
             raise InputError(
                 "Open orders need the stock on hand too. Give " + Setting("stock", FILE) + ", or a column 'on_hand'.",
-                code="stock-missing",
+                code="no-stock",
             )
         return None
     listed = counted.on_order or NONE_LISTED
@@ -57,7 +57,7 @@ def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) ->
             own = reading.of_sheet(options.open_orders_sheet, "open_orders_sheet")
             listed = read_open_orders(options.open_orders, history, own, options.sales)
         _warn_of_other_totals(counted.on_order, listed, history, notes)
-    on_hand = _with_none_missing(counted.on_hand, history, options, notes)
+    on_hand = _with_none_missing(counted.on_hand, catalogue, options, notes)
     return Stock(_without_lost_sales(on_hand, catalogue, notes), _dated(listed, catalogue, notes), listed.reference)
 
 
@@ -107,12 +107,12 @@ def _warn_of_other_totals(on_order: Listed | None, listed: Listed, history: Hist
         )
 
 
-def _with_none_missing(on_hand: Floats, history: History, options: StockOptions, notes: Notes) -> Floats:
+def _with_none_missing(on_hand: Floats, catalogue: Catalogue, options: StockOptions, notes: Notes) -> Floats:
     """An item for which nothing will be ordered anyway need not be listed."""
-    missing = np.isnan(on_hand)
+    history, missing = catalogue.history, np.isnan(on_hand)
     has_sold = np.diff(history.sales.indptr) > 0
     is_wanted = has_sold | ("forecast_override" in history.attributes)
-    is_wanted &= ~item_details(history, ["discontinued"]).get("discontinued", np.zeros(len(on_hand), bool))
+    is_wanted &= ~catalogue.items.discontinued
     source = "The item table" if options.stock is None else str(options.stock)
     fix = "Write 0 for an item that is out of stock, or give " + Setting("missing_stock", "zero") + "."
     faults = item_faults(
@@ -134,7 +134,7 @@ def _with_none_missing(on_hand: Floats, history: History, options: StockOptions,
 
 def _without_lost_sales(on_hand: Floats, catalogue: Catalogue, notes: Notes) -> Floats:
     """Stock below zero is owed to customers. Where none of them waits, it can only be a mistake in the books."""
-    items, is_lost = catalogue.history.items, catalogue.terms.backorder_fraction == 0
+    items, is_lost = catalogue.history.items, catalogue.items.backorder_fraction == 0
     if (owed := (on_hand < 0) & ~is_lost).any():
         notes.warn(
             "negative-stock-owed",

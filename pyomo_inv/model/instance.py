@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -15,13 +16,13 @@ from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.demand_columns import ALL_COLUMNS, SUPERSEDED_BY, columns_of, demand_process
 from pyomo_inv.model.item_table import checked_table, under_model_names
-from pyomo_inv.model.labels import aligned_table, cells_of, in_item_order
 from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, format_where, limit_rows, standard_limit
 from pyomo_inv.support.arrays import Cells, Floats, Mask, read_only
 from pyomo_inv.support.diagnostics import Notes, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.support.time_units import TimeUnits
+from pyomo_inv.tables.labels import aligned_table, cells_of, in_item_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,6 +75,7 @@ class Instance:
     _rows: tuple[LimitRow, ...]
     _model: DemandModel
     _source_index: Any  # of the pandas table that it was made from, whose Series are in the items' order
+    _sources: tuple[Path, ...] = ()  # the files that it was read from
 
     demand = _Column()
     order_cost = _Column()
@@ -210,7 +212,7 @@ class Instance:
                 )
         columns = {name: by_item(self, f"Column {name!r}", values) for name, values in columns.items()}
         changed = Instance({"item": self.items, **self.columns, **columns}, self.limits.values(), model=self._model)
-        return _copy(changed, _source_index=self._source_index)
+        return _copy(changed, _source_index=self._source_index, _sources=self._sources)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row an item, with `item` and every column, as `from_table` takes it. The limits are not in it.
@@ -334,6 +336,15 @@ def standard_limits(bounds: Mapping[str, Any]) -> list[Stated]:
 def by_item(instance: Instance, name: str, values: Any) -> Any:
     """A Series or a dict as an array in the items' order. Anything else comes back as it is."""
     return in_item_order(name, values, instance.items, instance._source_index)
+
+
+def sources_of(instance: Instance) -> tuple[Path, ...]:
+    """The files that the instance, or one that it is a copy of, was read from. No output may replace them."""
+    return instance._sources
+
+
+def with_sources(instance: Instance, sources: Iterable[Path]) -> Instance:
+    return _copy(instance, _sources=tuple(sources))
 
 
 def rows_of(instance: Instance) -> tuple[LimitRow, ...]:

@@ -27,7 +27,6 @@ from pyomo_inv.model.demand_columns import (
     demand_faults,
     in_days_and_years,
 )
-from pyomo_inv.model.labels import cells_of
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.diagnostics import Notes
@@ -36,6 +35,7 @@ from pyomo_inv.support.phrases import listing
 from pyomo_inv.support.time_units import TimeUnits, years
 from pyomo_inv.tables.cells import as_texts, parse
 from pyomo_inv.tables.headers import ITEM_TABLE, LOOSEST_ITEM_RANK, assign, claims, header_for, meaning, rivalry
+from pyomo_inv.tables.labels import cells_of
 from pyomo_inv.tables.units import Period, in_common_units, no_unit_cost, period_named, read_units, with_holding_costs
 
 NUMERIC_COLUMNS = ALL_COLUMNS | SOURCE_COLUMNS

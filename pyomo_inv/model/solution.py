@@ -15,6 +15,7 @@ from pyomo_inv.support.diagnostics import Diagnostic, warning_messages
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import joined_labels, money
 from pyomo_inv.tables.cells import as_texts
+from pyomo_inv.tables.headers import SET_ASIDE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -185,5 +186,5 @@ def item_table(solution: Solution) -> dict[str, Cells]:
     for name, cells in solution.instance.columns.items():
         if name not in columns_of(model_of(solution.instance)):  # the user's own columns pass through
             is_numeric = cells.dtype.kind in "fiu" and not np.ma.is_masked(cells) and np.isfinite(cells).all()
-            table[f"{name} (given)" if name in table else name] = cells if is_numeric else as_texts(cells)
+            table[name + SET_ASIDE if name in table else name] = cells if is_numeric else as_texts(cells)
     return table

@@ -16,7 +16,7 @@ from pyomo_inv.forecast.season import groupings_of
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.demand.models import DISTRIBUTIONS, MOST_REVIEW_DAYS, DemandModel
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
-from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.instance import Instance, with_sources
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.limits import Groups, Limit, LimitRow, limit_rows
 from pyomo_inv.model.measures import economic_quantity
@@ -75,7 +75,7 @@ class Catalogue:
         _check_targets(limits)
         if stale := [name for name in _FORECAST_COLUMNS if name in history.attributes]:
             text = f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
-            notes.warn("columns-replaced", text, column=stale[0])
+            notes.warn("column-replaced", text, column=stale[0])
         history, items = _checked_items(history, limits, model, skip_invalid, notes)
         by_name = {limit.name: limit for limit in limits}
         return cls(history, items, by_name, model, in_force, groupings_of(history), np.ones(len(items)), forecasters)
@@ -107,11 +107,6 @@ class Catalogue:
         """Each limit's items, with or without demand, and coefficients in proportion to their weights."""
         return limit_rows(list(self.limits.values()), self.items.names, self.items.columns, set(ALL_COLUMNS))[0]
 
-    @cached_property
-    def terms(self) -> Instance:
-        """Only for files/stock.py, until it reads `items`."""
-        return _with_demand(1.0, self.items.names, self.items.columns, self.limits.values(), self.model)
-
     def label(self, period: int) -> str | int:
         """A period's first day, or its number from 1 if the history has no dates."""
         return period + 1 if self.history.start is None else str(self.history.first_day(period))
@@ -136,7 +131,8 @@ class Catalogue:
             for name, limit in limits.items():
                 if "price" in (limit.weight, *limit.where):
                     limits[name], columns[_weight_column(limit)] = _by_own_column(limit), self._limit_weights(limit)
-        return Instance({"item": items.names, **demand, **columns}, limits.values(), model=self.model)
+        instance = Instance({"item": items.names, **demand, **columns}, limits.values(), model=self.model)
+        return with_sources(instance, self.history.sources)
 
     def as_known_at(self, date: int) -> "Catalogue":
         """With the costs and lead times known after `date` periods, where the sales' own rows tell them.

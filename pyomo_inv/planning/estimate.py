@@ -54,7 +54,7 @@ def estimated_columns(history: History, notes: Notes, holdout: int = 0, undersho
     table = item_table(past)
     estimates = _demand_columns(past, table["lead_time_days"], table["lead_time_sd_days"], undershoot)
     if stale := [name for name in estimates if name in table]:
-        notes.warn("columns-replaced", f"The estimates replace the given {', '.join(stale)}.", column=stale[0])
+        notes.warn("column-replaced", f"The estimates replace the given {', '.join(stale)}.", column=stale[0])
     given = {name: cells for name, cells in table.items() if name not in estimates}
     flags = _flagged(past)
     _warn_of(flags, past, notes)

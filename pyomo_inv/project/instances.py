@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_inv.files.instances import load
-from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.instance import Instance, with_sources
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit
@@ -97,7 +97,7 @@ def load_instance(
 
     with Progress(f"Reading {path}") as progress:
         progress.show()
-        return load(
+        instance = load(
             path,
             replace(reading, columns=reading.mapped(own)),
             additions_of(settings),
@@ -108,6 +108,12 @@ def load_instance(
             settings.review_days,
             review_is_simulated,
         )
+    return with_sources(instance, files_among([path, *settings.tables]))
+
+
+def files_among(tables: Iterable[Any]) -> list[Path]:
+    """As absolute paths, since the program may move to another folder before it writes."""
+    return [Path(table).absolute() for table in tables if isinstance(table, str | Path)]
 
 
 def reading_of(settings: Settings, notes: Notes) -> Reading:

@@ -7,7 +7,7 @@ from pyomo_inv.files.dat import dat_pieces
 from pyomo_inv.files.erp import erp_table, odoo_19_tables
 from pyomo_inv.files.plans import PLAN_SUFFIXES, solution_sheets, todays_sheets, warn_of_apostrophes
 from pyomo_inv.files.writing import TABLE_SUFFIXES, Columns, check_target, replacing, write_json, write_table
-from pyomo_inv.model.instance import Instance, model_of
+from pyomo_inv.model.instance import Instance, model_of, sources_of
 from pyomo_inv.model.solution import Solution, item_table
 from pyomo_inv.support.diagnostics import Notes, Setting, Wording, as_json
 from pyomo_inv.support.errors import InputError
@@ -63,10 +63,6 @@ def write(
                 write_table(units_path, units, "units")
             write_table(path, rules, "plan")
     notes.emit()
-
-
-def sources_of(instance: Instance) -> tuple[Path, ...]:
-    return ()
 
 
 def write_instance(instance: Instance, path: Path, notes: Notes) -> None:

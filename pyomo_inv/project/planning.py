@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_inv.data.history import History
+from pyomo_inv.data.items import Items
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.files.histories import Sources, load, observed_sales
 from pyomo_inv.files.instances import stated_limits
@@ -20,7 +21,7 @@ from pyomo_inv.planning.backtest import Backtest, run_backtest
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.estimate import estimated_columns
 from pyomo_inv.planning.plan import DEFAULT_GAP, Plan, make_plan
-from pyomo_inv.project.instances import additions_of, named_limits, reading_of
+from pyomo_inv.project.instances import additions_of, files_among, named_limits, reading_of
 from pyomo_inv.project.settings import Settings
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes
@@ -240,15 +241,15 @@ def load_history(sales: Any, settings: Settings, notes: Notes, foreign: Collecti
     reading = replace(reading, columns=reading.mapped(reading.columns.keys() - foreign))
     with Progress("Reading the history") as progress:
         progress.show()
-        return load(sources, reading, _sales_options(settings), additions_of(settings))
+        history = load(sources, reading, _sales_options(settings), additions_of(settings))
+    earlier = sales.sources if isinstance(sales, History) else ()
+    return replace(history, sources=(*earlier, *files_among([sales, *settings.tables])))
 
 
 def load_sales(settings: Settings, notes: Notes) -> History:
     """The sales alone, where the other settings are about an item table."""
-    given = reading_of(settings, notes)
-    reading = replace(
-        given, columns=given.mapped(SALES_COLUMNS), likely_key=given.item_headers, sheet=settings.history_sheet
-    )
+    given = reading_of(settings, notes).of_sheet(settings.history_sheet, "history_sheet")
+    reading = replace(given, columns=given.mapped(SALES_COLUMNS), likely_key=given.item_headers)
     sources = Sources(source_of(settings.history, "The sales"), in_stock=_source(settings, "in_stock"))
     return observed_sales(sources, reading, _sales_options(settings), with_attributes=False)[0]
 
@@ -272,24 +273,16 @@ def load_backtest_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[
     if settings.policy is None:
         return _catalogue(load_history(sales, settings, notes), settings, notes), None
     catalogue = _catalogue(load_history(sales, settings, notes, POLICY_COLUMNS), settings, notes)
-    return catalogue, load_policy(catalogue.as_sold(), settings, notes)
+    return catalogue, load_policy(catalogue.as_sold(), settings, notes, catalogue.items)
 
 
-def load_policy(instance: Instance, settings: Settings, notes: Notes) -> OrderRule:
+def load_policy(instance: Instance, settings: Settings, notes: Notes, items: Items | None = None) -> OrderRule:
     """The user's own policy for these items. It names them as the first file does, if it has those headers."""
     given = reading_of(settings, notes)
     reading = replace(
         given, columns=given.mapped(POLICY_COLUMNS), key=(), likely_key=given.item_headers, sheet=settings.policy_sheet
     )
-    if not isinstance(settings.policy, str | Path):
-        import tempfile
-
-        with tempfile.TemporaryDirectory() as folder:
-            import pandas as pd
-
-            pd.DataFrame(settings.policy).to_csv(Path(folder, "policy.csv"), index=False)
-            return read_policy(Path(folder, "policy.csv"), instance, reading)
-    return read_policy(Path(settings.policy), instance, reading)
+    return read_policy(source_of(settings.policy, "The policy"), instance, reading, items)
 
 
 def _catalogue(history: History, settings: Settings, notes: Notes) -> Catalogue:

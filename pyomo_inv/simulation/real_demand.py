@@ -110,7 +110,7 @@ class _Sales:
         known = rows >= 0
         if not known.any():
             examples = f"such as {instance.items[0]!r}, is in the history, which has {history.items[0]!r}"
-            raise InputError(f"No item of the plan, {examples}. Check " + Setting("key") + ".", code="no-item-matches")
+            raise InputError(f"No item of the plan, {examples}. Check " + Setting("key") + ".", code="no-items-match")
         self.observed: Mask = history.observed[rows] | (history.seldom_observed[rows] | ~known)[:, None]
         self._sales = history.sales[rows].multiply(self.observed).multiply(known[:, None]).tocsc()
         self._mean = self._sales.sum(axis=1) / self.observed.sum(axis=1)
@@ -121,7 +121,7 @@ class _Sales:
             names = first_few(instance.items[absent])
             notes.warn("items-without-history", f"The history lacks {names}, so they meet no demand.")
         if len(strangers := np.delete(history.items, rows[known])):
-            notes.warn("items-not-in-plan", f"Left out the history's {first_few(strangers)}, which the plan lacks.")
+            notes.warn("unknown-items", f"Left out the history's {first_few(strangers)}, which the plan lacks.")
         if (gaps := ~self.observed.all(axis=1)).any():
             notes.warn(
                 "periods-not-scored",

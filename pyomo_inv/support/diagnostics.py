@@ -179,33 +179,11 @@ class InventoryWarning(UserWarning):
         return self.diagnostic.message
 
 
-class _Bare:
-    def __init__(self, notes: "Notes", level: Level) -> None:
-        self._notes, self._level = notes, level
-
-    def append(self, text: str) -> None:
-        self._notes.diagnostics.append(diagnostic(self._level, "uncoded", text))
-
-    def extend(self, texts: Iterable[str]) -> None:
-        for text in texts:
-            self.append(text)
-
-    def __iadd__(self, texts: Iterable[str]) -> "_Bare":
-        self.extend(texts)
-        return self
-
-    def __iter__(self) -> Any:
-        return iter([each.message for each in self._notes.diagnostics if each.level == self._level])
-
-
 @dataclass
 class Notes:
     """The warnings and notes of one run, in the order in which they were found."""
 
     diagnostics: list[Diagnostic] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.warnings, self.remarks = _Bare(self, "warning"), _Bare(self, "note")
 
     def warn(
         self, code: str, text: Words, source: object = None, column: str | None = None, rows: Iterable[int] = ()

@@ -26,6 +26,9 @@ ENDED = pattern("stock.ended")
 
 _PLACES = "|".join(re.escape(word) for rank in PLACE["warehouse"] for word in rank)
 _PLACE_HEADER = re.compile(rf"((\w+ ){{0,2}}warehouse|{_PLACES})( ?({any_of('header_patterns.place_suffix')}))?")
+# Our own files put this after the header of a column that only passes through, where its name would mean something.
+SET_ASIDE = " (given)"
+
 _AFTER_ALL = 10
 _BRACKETS = r"\(.*?\)|\[.*?\]"
 _SHORT = [(r"(standard|std)\W*dev(iation)?|stdev|std\b|sigma", "sd"), ("quantity", "qty"), ("#", " no")]
@@ -50,6 +53,8 @@ def says_percent(header: str) -> bool:
 
 def meaning(header: str, vocabulary: Vocabulary, any_period: bool = False) -> tuple[int, str] | None:
     """The name that a header stands for, after its rank: 0 for the name itself, and more for looser words."""
+    if header.endswith(SET_ASIDE):
+        return None
     known, core, unit = _ranked(tuple(vocabulary.items())), _core(header), time_unit(header)
     rank, name = known.get(core, (0, ""))
     is_timed = any_period or name in (*TIMED, "shelf_life", core) or ("date" in vocabulary and name != "item")

@@ -6,9 +6,9 @@ from pyomo_inv import History, InputError
 from pyomo_inv.files.sales.layouts import SalesOptions
 from pyomo_inv.files.stock import StockOptions, read_stock
 from pyomo_inv.files.writing import write_table
-from pyomo_inv.model.labels import cells_of
 from pyomo_inv.support.diagnostics import warning_messages
 from pyomo_inv.tables.grids import source_of
+from pyomo_inv.tables.labels import cells_of
 from pyomo_inv.tables.reading import Reading
 from tests.planning.histories import COSTS, catalogue_of
 
