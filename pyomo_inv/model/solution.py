@@ -100,7 +100,7 @@ class Solution:
         return pd.DataFrame(item_table(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """The solution as plain lists and dicts, which is what the command line prints as JSON."""
         table = item_table(self)
         rows = zip(*(column.tolist() for column in table.values()), strict=True)
         return summary(self) | {"items": [dict(zip(table, row, strict=True)) for row in rows]}
