@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 
 from pyomo_inv.model.demand import normal
 from pyomo_inv.model.instance import Instance, require_normal, rows_of
-from pyomo_inv.model.measures import Measures
+from pyomo_inv.model.measures import Measures, field_behind
 from pyomo_inv.options import Options, Outcome, Policy
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.progress import Progress
@@ -65,7 +65,7 @@ def _second_condition(instance: Instance, weights: Measures, tail: normal.Tail, 
     mean, deviation = instance.lead_time_demand, instance.lead_time_demand_sd
     holding = weights.average_stock + weights.peak_stock  # h + a
     saving = (1 - instance.backorder_fraction) * holding + weights.units_short * instance.demand / quantity
-    service = -weights.cycle_service  # v
+    service = weights.stockout_chance  # v
     chance = holding / (saving + service * tail.density / (deviation * tail.chance))  # 1 − F
     point = np.where(chance < 1, mean + deviation * normal.z_exceeded_with(chance), -np.inf)
     # A certain demand has no slope to follow. It is covered whole, if that pays, or not at all.
@@ -131,6 +131,6 @@ def _weights(instance: Instance, prices: Floats) -> Measures:
     free = np.zeros(len(instance))
     weights = Measures(*np.array([instance.order_cost, instance.shortage_cost, instance.holding_cost, free, free]))
     for row, price in zip(rows_of(instance), prices, strict=True):
-        sign = -1 if row.limit.is_target else 1
-        getattr(weights, row.limit.summed)[row.members] += sign * price * row.coefficients
+        # A fill rate's coefficients are negative, since it falls with the units short.
+        getattr(weights, field_behind(row.limit.summed))[row.members] += price * np.abs(row.coefficients)
     return weights

@@ -20,7 +20,16 @@ from pyomo_inv.model.demand import normal
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
-from pyomo_inv.model.measures import Costs, Measures, costs, economic_quantity, measures, safety_stock, shortage_cost
+from pyomo_inv.model.measures import (
+    REPORTED,
+    Costs,
+    Measures,
+    costs,
+    economic_quantity,
+    measures,
+    safety_stock,
+    shortage_cost,
+)
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import InventoryWarning, warning
@@ -30,7 +39,7 @@ from pyomo_inv.tables.cells import rows_named
 
 InventoryBlock: Any = None  # until `declare_custom_block` below puts the class in its place
 
-_ITEM_EXPRESSIONS = ("z", "z_squared", "bell", "expected_shortage", "safety_stock", "fill_rate", *Measures._fields)
+_ITEM_EXPRESSIONS = ("z", "z_squared", "bell", "expected_shortage", "safety_stock", "fill_rate", *REPORTED)
 _INPUTS = (
     *("demand", "lead_time_demand", "lead_time_demand_sd", "order_cost", "holding_cost", "unit_cost", "price"),
     *("backorder_cost", "goodwill_cost", "backorder_fraction"),
@@ -263,8 +272,8 @@ def _measure_item(block: Any, item: str, own: Mapping[str, Any]) -> Measures:
         shortage = share("expected_shortage", deviation * loss)
     safety = share("safety_stock", safety_stock(point, mean, own["backorder_fraction"], shortage))
     share("fill_rate", 1 - shortage / quantity)
-    measured = measures(own["demand"], quantity, safety, shortage, service)
-    named = {name: share(name, formula) for name, formula in measured._asdict().items() if formula is not service}
+    measured = measures(own["demand"], quantity, safety, shortage, 1 - service)
+    named = {name: share(name, getattr(measured, name)) for name in REPORTED if name != "cycle_service"}
     return measured._replace(**named)
 
 

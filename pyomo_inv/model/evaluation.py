@@ -11,7 +11,7 @@ from pyomo_inv.model.demand_columns import columns_of, highest_reorder_points
 from pyomo_inv.model.instance import Instance, by_item, model_of, process_of, rows_of
 from pyomo_inv.model.item_checks import ItemWarning, item_warnings
 from pyomo_inv.model.limits import TOLERANCE
-from pyomo_inv.model.measures import Costs, Measures, costs, measures, safety_stock
+from pyomo_inv.model.measures import REPORTED, Costs, Measures, costs, measures, safety_stock
 from pyomo_inv.model.review_formulas import measures_of_policy
 from pyomo_inv.model.solution import LimitUse, Solution, with_diagnostics
 from pyomo_inv.support.arrays import Floats, read_only
@@ -93,7 +93,7 @@ def measure(instance: Instance, quantity: Floats, point: Floats, rows: slice = s
     tail = normal.tail(point, mean, deviation)
     safety = safety_stock(point, mean, instance.backorder_fraction[rows], tail.shortage)
     with np.errstate(invalid="ignore"):
-        measured = measures(instance.demand[rows], quantity, safety, tail.shortage, 1 - tail.chance)
+        measured = measures(instance.demand[rows], quantity, safety, tail.shortage, tail.chance)
     measured.orders[..., idle] = measured.units_short[..., idle] = 0.0  # in place of 0/0
     return measured
 
@@ -110,7 +110,7 @@ def _measure_by_review(instance: Instance, quantity: Floats, point: Floats, rows
     )
     # An item without demand keeps what it was given, as under the normal model.
     nothing = np.zeros(len(quantity))
-    measured = Measures(nothing, nothing.copy(), point + quantity / 2, point + quantity, nothing + 1)
+    measured = Measures(nothing, nothing.copy(), point + quantity / 2, point + quantity, nothing.copy())
     for column, values in zip(measured, found, strict=True):
         column[stocked] = values
     return measured
@@ -142,7 +142,8 @@ class PerItem(Mapping[str, Floats]):
 
     def __init__(self, instance: Instance, order_quantity: Floats, reorder_point: Floats, measured: Measures) -> None:
         self._instance, self._measured = instance, measured
-        self._known = {"order_quantity": order_quantity, "reorder_point": reorder_point, **measured._asdict()}
+        self._known = {"order_quantity": order_quantity, "reorder_point": reorder_point}
+        self._known |= {name: getattr(measured, name) for name in REPORTED}
 
     def total_costs(self) -> Costs:
         weighted = zip(self._weights, (self["orders"], self["average_stock"], self["units_short"]), strict=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_inv.model.columns import LARGEST, Column, numbers
-from pyomo_inv.model.measures import Measures
+from pyomo_inv.model.measures import REPORTED, Measures
 from pyomo_inv.support.arrays import Cells, Floats, Indices, read_only
 from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.phrases import suggestion
@@ -20,7 +20,7 @@ from pyomo_inv.tables.cells import as_text
 TOLERANCE = 1e-9
 
 _TARGETS = ("cycle_service", "fill_rate")
-MEASURES = (*Measures._fields, "fill_rate")
+MEASURES = (*REPORTED, "fill_rate")
 
 
 @dataclass(frozen=True)

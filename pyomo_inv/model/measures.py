@@ -19,11 +19,27 @@ class Policy:
 
 
 class Measures(NamedTuple):
+    """Less of each is better. So the same tuple serves for their weights in a cost, none of which is negative."""
+
     orders: Any  # D/Q, a year
     units_short: Any  # D·b̄/Q, a year
     average_stock: Any  # Q/2 + s
     peak_stock: Any  # Q + s
-    cycle_service: Any  # F
+    stockout_chance: Any  # 1 − F, which keeps its digits where F would round to 1
+
+    @property
+    def cycle_service(self) -> Any:
+        """F, as it is reported."""
+        return 1 - self.stockout_chance
+
+
+# The measures as a user meets them: in a limit, a solution and a block.
+REPORTED = (*Measures._fields[:-1], "cycle_service")
+
+
+def field_behind(reported: str) -> str:
+    """The field of `Measures` that a limit on this measure holds down."""
+    return "stockout_chance" if reported == "cycle_service" else reported
 
 
 class Costs(NamedTuple):
@@ -52,10 +68,10 @@ def shortage_cost(backorder_fraction: Any, backorder_cost: Any, goodwill_cost: A
     return backorder_fraction * backorder_cost + (1 - backorder_fraction) * (goodwill_cost + margin)
 
 
-def measures(demand: Any, order_quantity: Any, safety: Any, shortage: Any, cycle_service: Any) -> Measures:
-    """The measures of a policy, given its s, b̄ and F."""
+def measures(demand: Any, order_quantity: Any, safety: Any, shortage: Any, stockout_chance: Any) -> Measures:
+    """The measures of a policy, given its s, b̄ and 1 − F."""
     orders = demand / order_quantity
-    return Measures(orders, orders * shortage, order_quantity / 2 + safety, order_quantity + safety, cycle_service)
+    return Measures(orders, orders * shortage, order_quantity / 2 + safety, order_quantity + safety, stockout_chance)
 
 
 def economic_quantity(demand: Any, order_cost: Any, holding_cost: Any) -> Any:

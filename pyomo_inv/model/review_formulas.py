@@ -54,7 +54,6 @@ class ReviewFormulas:
         self.made_up_for = process.review * (process.review / np.maximum(process.lead_time + process.review, _NOT_ZERO))
 
     def measures(self, rows: Indices, quantity: Floats, point: Floats) -> Measures:
-        """The fifth is the chance of a shortage in a cycle, 1 − F."""
         measured = self.without_lasting_backlog(rows, quantity, point)
         return with_lasting_backlog(measured, self.lasting_backlog(rows, quantity, point), self.tilt(rows, quantity))
 
@@ -77,7 +76,7 @@ class ReviewFormulas:
             units_short=units_short,
             average_stock=np.maximum(net_stock + backlog + kept / 2, 0.0),
             peak_stock=top - undershoot - self.lead_demand[rows] + kept,
-            cycle_service=np.maximum(shortages, 0.0) / ordered,
+            stockout_chance=np.maximum(shortages, 0.0) / ordered,
         )
 
     def lasting_backlog(self, rows: Indices, quantity: Floats, point: Floats) -> Backlog:
@@ -145,7 +144,7 @@ class ReviewFormulas:
 def with_lasting_backlog(measured: Measures, backlog: Backlog, tilt: Floats | float) -> Measures:
     return measured._replace(
         peak_stock=np.maximum(measured.peak_stock + backlog.units, 0.0),
-        cycle_service=np.minimum(measured.cycle_service + backlog.chance + tilt * backlog.chance_per_tilt, 1.0),
+        stockout_chance=np.minimum(measured.stockout_chance + backlog.chance + tilt * backlog.chance_per_tilt, 1.0),
     )
 
 
@@ -169,11 +168,10 @@ def grain_of(process: DemandProcess, *quantities: Floats) -> Floats:
 def measures_of_policy(
     process: DemandProcess, backorder_fraction: Floats, pack_size: Floats, quantity: Floats, point: Floats
 ) -> Measures:
-    """The measures of any policy, whole or not, for items that have demand. The fifth is F."""
+    """The measures of any policy, whole or not, for items that have demand."""
     grain = grain_of(process, pack_size, quantity)
     # The position cannot fall to an r between two of its steps, so the step below is the true r.
     stepped = np.floor(point / np.where(grain > 0, grain, 1.0) + 1e-9) * grain
     point = np.where(grain > 0, stepped, point)
     formulas = ReviewFormulas(LossCurves(process, grain), backorder_fraction)
-    measured = formulas.measures(np.arange(len(grain)), quantity, point)
-    return measured._replace(cycle_service=1 - measured.cycle_service)
+    return formulas.measures(np.arange(len(grain)), quantity, point)

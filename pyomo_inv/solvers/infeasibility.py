@@ -47,7 +47,7 @@ def unreachable(instance: Instance, problem: Problem) -> str:
             continue
         if row.measure == "orders":
             return f"Limit {limit.name!r} allows no orders, but there is demand. It must be above 0."
-        if row.measure in ("units_short", "cycle_service") and _may_run_short(instance, problem)[row.members].any():
+        if row.measure in ("units_short", "stockout_chance") and _may_run_short(instance, problem)[row.members].any():
             advice = "below 1, such as 0.999" if limit.is_target else "above 0"
             return f"Limit {limit.name!r} allows no shortage at all, but demand varies. It must be {advice}."
     return ""

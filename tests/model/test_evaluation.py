@@ -2,8 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pyomo_inv as inv
+from pyomo_inv.model.evaluation import measure
 from tests.conftest import one_item
 from tests.oracle import item_figures
 
@@ -85,3 +87,11 @@ def test_warnings_name_their_items_and_other_columns_pass_through():
 def test_a_warning_has_a_code_and_its_column(model, columns, point, code, column):
     solution = inv.evaluate(inv.Instance.from_table(one_item(**columns), demand_model=model), [60], [point])
     assert [(found.code, found.column) for found in solution.diagnostics] == [(code, column)]
+
+
+@pytest.mark.parametrize(("model", "chance"), [("normal", stats.norm.sf(9)), ("poisson", stats.poisson.sf(140, 50))])
+def test_a_tiny_chance_of_a_stockout_keeps_its_digits_where_the_service_is_1(model, chance):
+    measured = measure(inv.Instance.from_table(one_item(), demand_model=model), np.array([100.0]), np.array([140.0]))
+    # Continuous review is a numerical limit, which is coarser so far out in the tail.
+    assert measured.stockout_chance[0] == pytest.approx(chance, rel=1e-5, abs=0)
+    assert measured.cycle_service[0] == 1

@@ -40,7 +40,7 @@ def grid_minimum(items, ranges, weights):
     quantity = np.clip(np.sqrt(per_order / per_unit), items.min_order, items.max_order)
     safety = point - items.mean + (1 - items.backorder_fraction) * short
     stock = weights.average_stock + weights.peak_stock
-    return (per_order / quantity + per_unit * quantity + stock * safety + weights.cycle_service * chance).min(0)
+    return (per_order / quantity + per_unit * quantity + stock * safety + weights.stockout_chance * chance).min(0)
 
 
 @pytest.mark.parametrize("seed", range(8))

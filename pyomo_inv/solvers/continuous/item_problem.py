@@ -95,7 +95,7 @@ def sensitivity(columns: NormalColumns, priced: Priced, point: Point) -> Sensiti
         units_short=by_quantity.units_short * quantity_by_reorder - orders * chance,
         average_stock=safety_by_reorder + 0.5 * quantity_by_reorder,
         peak_stock=safety_by_reorder + quantity_by_reorder,
-        cycle_service=-density,
+        stockout_chance=-density,
     )
     at_fixed_quantity = density * (per_unit_short + priced.lost + priced.service * z / deviation)
     return Sensitivity(by_quantity, give, by_reorder, at_fixed_quantity + coupling * quantity_by_reorder)

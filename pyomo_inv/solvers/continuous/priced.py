@@ -1,7 +1,7 @@
 """One item's priced problem, for many items at once: its global minimum over Q and r.
 
-The priced cost is the five measures times their weights. Here the fifth measure is the chance of a shortage,
-1 − F, so that no weight is negative. docs/proof.md shows why the points tried below include the global minimum.
+The priced cost is the five measures times their weights. docs/proof.md shows why the points tried below include
+the global minimum.
 """
 
 from typing import Any, NamedTuple
@@ -102,7 +102,7 @@ class Priced(NamedTuple):
             stock - 0.5 * weights.average_stock,
             stock,
             stock * (1 - items.backorder_fraction),
-            weights.cycle_service,
+            weights.stockout_chance,
             items.mean,
             items.deviation,
             items.min_order,

@@ -127,7 +127,7 @@ def _balanced(problem: Problem, items: NormalItems, ascent: Ascent, precision: f
 
 def _all_or_nothing(problem: Problem, items: NormalItems, fractional: Fractional) -> Mask:
     """Which fractional items have a certain demand, and count towards a service target only at their upper point."""
-    if all(row.measure != "cycle_service" for row in problem.rows):
+    if all(row.measure != "stockout_chance" for row in problem.rows):
         return np.zeros(len(fractional.items), bool)
     columns = take(items.columns, fractional.items)
     return (columns.deviation == 0) & (fractional.upper >= columns.mean)

@@ -26,7 +26,7 @@ class Pairs(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """Pairs with their measures. The fifth measure is the chance of a shortage, 1 − F."""
+    """Pairs with their measures."""
 
     packs: Floats
     point: Floats
@@ -34,7 +34,7 @@ class Measured(NamedTuple):
     units_short: Floats
     average_stock: Floats
     peak_stock: Floats
-    cycle_service: Floats
+    stockout_chance: Floats
 
     @property
     def pairs(self) -> Pairs:

@@ -144,7 +144,7 @@ class ReviewBounds:
         on_hand = _floor(net_stock + lift.plane + lasting, np.maximum(net_stock.least + lift.level + units, 0.0))
         return Floor(on_hand.plane + self._kept.plane, on_hand.level + self._kept.level)
 
-    def chance_of_shortage(self) -> Floor:
+    def stockout_chance(self) -> Floor:
         at_point, at_top = self._one_step_up(self._shortfall), self._one_step_up(self._top_shortfall)
         shortages = _falling(self._point, at_point, _tails(self._shortfall))
         shortages -= _falling(self._top, at_top, _tails(self._top_shortfall))

@@ -34,7 +34,7 @@ class Allowed(NamedTuple):
     """What each item's floors allow it at most. It is infinite where there is no floor."""
 
     units_short: Floats
-    cycle_service: Floats  # the chance of a shortage
+    stockout_chance: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class ReviewPairs:
         deviation = np.sqrt(lattice.deviation**2 + (rate * self.process.review) ** 2 / 12)
         orders = lattice.fewest * lattice.pack, lattice.most * lattice.pack
         columns = NormalColumns(rate, mean, deviation, self.backorder_fraction, *orders)
-        service = np.maximum(1 - self.allowed.cycle_service, _LEAST_NORMAL_SERVICE)
+        service = np.maximum(1 - self.allowed.stockout_chance, _LEAST_NORMAL_SERVICE)
         low = normal.reorder_point_for(service, mean, deviation)
         ranges = Ranges.between(columns, low, normal.highest_reorder_point(mean, deviation))
         return NormalItems(columns, ranges, Start.cold(len(rate)))
@@ -106,7 +106,7 @@ class ReviewPairs:
 
     def meets_floors(self, rows: Indices, measured: Measured) -> Mask:
         allowed = take(self.allowed, rows)
-        meets = (measured.units_short <= allowed.units_short) & (measured.cycle_service <= allowed.cycle_service)
+        meets = (measured.units_short <= allowed.units_short) & (measured.stockout_chance <= allowed.stockout_chance)
         return meets | (measured.point >= self.lattice.highest[rows])
 
     def guesses(self, span: slice, weights: Measures) -> list[Pairs]:
@@ -115,12 +115,12 @@ class ReviewPairs:
         priced = Priced.of(take(items.columns, span), weights)
         best, _ = priced.minimum(take(items.ranges, span), take(items.start, span))
         # Under a floor, the climb from r = 0 would take many look-ups.
-        has_floor = np.isfinite(self.allowed.units_short[span]) | np.isfinite(self.allowed.cycle_service[span])
+        has_floor = np.isfinite(self.allowed.units_short[span]) | np.isfinite(self.allowed.stockout_chance[span])
         least_point = np.where(has_floor, items.ranges.low[span], lattice.lowest)
         starts = [(best.order_quantity / lattice.pack, best.reorder_point), (lattice.fewest, least_point)]
         if review := self.process.review:
             holding = (weights.average_stock + weights.peak_stock) * review
-            shortage = weights.units_short + weights.cycle_service * review / lattice.deviation
+            shortage = weights.units_short + weights.stockout_chance * review / lattice.deviation
             z = normal.z_exceeded_with(np.clip(holding / (holding + shortage), 1e-12, 0.5))
             level = lattice.pipeline + self.process.rate[span] * review / 2 + z * lattice.deviation
             starts.append((lattice.fewest, level - lattice.fewest * lattice.pack / 2))
@@ -156,7 +156,7 @@ class ReviewPairs:
 
     @property
     def _service_matters(self) -> bool:
-        return "cycle_service" in self.limited or "cycle_service" in self._floored
+        return "stockout_chance" in self.limited or "stockout_chance" in self._floored
 
     def _floors(self, bounds: ReviewBounds) -> dict[str, Floor]:
         """A bound on each measure that can matter."""
@@ -168,15 +168,15 @@ class ReviewPairs:
         if "peak_stock" in self.limited:
             floors["peak_stock"] = bounds.peak_stock()
         if self._service_matters:
-            floors["cycle_service"] = bounds.chance_of_shortage()
+            floors["stockout_chance"] = bounds.stockout_chance()
         return floors
 
     def _needing_lasting_backlog(self, rows: Indices, point: Floats, measured: Measures) -> Indices:
-        if self.limited & {"peak_stock", "cycle_service"}:
+        if self.limited & {"peak_stock", "stockout_chance"}:
             return np.arange(len(rows))
-        if "cycle_service" not in self._floored:
+        if "stockout_chance" not in self._floored:
             return np.empty(0, np.intp)
-        room = self.allowed.cycle_service[rows] - measured.cycle_service
+        room = self.allowed.stockout_chance[rows] - measured.stockout_chance
         return np.flatnonzero((room >= 0) & (room < self.formulas.most_lasting_chance(rows, point)))
 
 

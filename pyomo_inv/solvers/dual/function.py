@@ -1,7 +1,7 @@
 """The dual function: for any prices of the limits, a lower bound on the cost, and a model of it nearby.
 
 Prices on the limits only change the weights of each item's five measures, so an item problem never sees a limit or
-a price. The fifth measure is here the chance of a shortage, 1 − F, so that no weight is negative.
+a price.
 """
 
 from collections.abc import Iterable, Sequence
@@ -182,7 +182,8 @@ def _kinks_between(
         weight = np.ones(len(rows))
     else:
         stock_at_stake = (weights.average_stock + weights.peak_stock) * distance
-        service_at_stake = weights.cycle_service * np.abs(rival.measures.cycle_service - best.measures.cycle_service)
+        chances_apart = np.abs(rival.measures.stockout_chance - best.measures.stockout_chance)
+        service_at_stake = weights.stockout_chance * chances_apart
         rows, weight = _priority_sample(lead, stock_at_stake + service_at_stake, most)
     jump = Measures(*map(np.subtract, take(rival.measures, rows), take(best.measures, rows)))
     change = np.zeros((len(rows), limits))

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
-from pyomo_inv.model.measures import Measures, Policy, economic_quantity
+from pyomo_inv.model.measures import Measures, Policy, economic_quantity, field_behind
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, take
 from pyomo_inv.support.parallel import CHUNK_SIZE, spans
 
@@ -43,7 +43,7 @@ class DemandSizes(NamedTuple):
 class Row(NamedTuple):
     """One limit: Σ coefficients·measure[members] ≤ bound."""
 
-    measure: str
+    measure: str  # a field of `Measures`
     members: Indices  # ascending
     coefficients: Floats
     bound: float
@@ -126,7 +126,7 @@ class Problem:
             units_short=column(instance.shortage_cost),
             average_stock=above_zero(instance.holding_cost),
             peak_stock=0.0,
-            cycle_service=0.0,
+            stockout_chance=0.0,
         )
         place = None
         if positions is not None:
@@ -183,7 +183,7 @@ class Problem:
             return scale
         # Without a cost of holding, the cost is what monthly orders and a shortage come to.
         cost, demand = self.cost, self.demand
-        others = cost.orders * _MONTHS + cost.units_short * demand.deviation + cost.cycle_service
+        others = cost.orders * _MONTHS + cost.units_short * demand.deviation + cost.stockout_chance
         others = others + (cost.average_stock + cost.peak_stock) * demand.yearly / _MONTHS
         return max(float(others.sum()), _LEAST_COST_SCALE)
 
@@ -281,7 +281,7 @@ def _row(row: LimitRow, demand: DemandSizes, place: Indices | None) -> Row:
         scale = max(bound, _LEAST_STOCK_SCALE * float(np.einsum("n,n", coefficients, mean)))
     scale = scale or 1.0
     return Row(
-        limit.summed,
+        field_behind(limit.summed),
         members,
         coefficients / (-scale if limit.measure == "fill_rate" else scale),
         bound / scale,
