@@ -36,6 +36,7 @@ _OPTIONS = {"tol": 1e-10, "constr_viol_tol": 1e-10, "bound_push": 1e-4, "bound_f
 
 # A solver that has failed this often without one success is not going to work.
 _MOST_FAILURES = 40
+_WORK_AN_ITEM = 800  # a run of IPOPT takes about as long as pricing the items this many times
 
 
 class LocalSolver:
@@ -165,5 +166,6 @@ class _SearchWithIpopt(Search):
             self.items.columns.deviation[fractional.items] > 0, fractional.blend, fractional.upper
         )
         self._local.restrict(*map(self.problem.scatter, (ranges.low, ranges.high, point.order_quantity, start)))
+        self.work += _WORK_AN_ITEM * len(self.problem)
         if candidate := self.local_optimum():
             yield candidate

@@ -6,7 +6,7 @@ from scipy import stats
 
 from pyomo_inv.data.stock import OpenOrders, Stock
 from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.model.demand import negative_binomial
+from pyomo_inv.model.demand.distribution import NegativeBinomial
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Aim
@@ -80,7 +80,9 @@ def test_the_projected_shortage_is_that_of_simulated_weeks(rate, dispersion):
     on_hand, due, ordered = np.array(list(product([0, 1, 3], [0, 1, 2], [0, 1, 2]))).T * np.ceil(rate)
     rows = np.arange(len(on_hand))
     forecast, stock = steady(rate, len(rows), dispersion), Stock(on_hand, OpenOrders(rows, np.ones(len(rows)), due))
-    short = Projection(forecast, negative_binomial, rows, stock, 0.0, np.full(len(rows), 2.0), 1.0).short(rows, ordered)
+    short = Projection(forecast, NegativeBinomial(), rows, stock, 0.0, np.full(len(rows), 2.0), 1.0).short(
+        rows, ordered
+    )
 
     weeks = stats.nbinom(rate / (dispersion - 1), 1 / dispersion).rvs((3, 20_000, 1), random_state=0)
     left = np.maximum(np.maximum(on_hand - weeks[0], 0) + due - weeks[1], 0)

@@ -13,7 +13,7 @@ from pyomo_inv.solvers.discrete.prices import PriceRounds, least_price_sizes, pr
 from pyomo_inv.solvers.discrete.switches import WholePlan, cheapest_for_each_limit, repaired
 from pyomo_inv.solvers.dual.ascent import End, Tuning, ascend, weighted_sample
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint
-from pyomo_inv.solvers.dual.newton_step import Model, Step, best_step
+from pyomo_inv.solvers.dual.newton_step import DualModel, Step, best_step
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, take
 
@@ -169,7 +169,7 @@ class _Rounded:
 
     def step(self, margins: Floats | float = 0.0) -> Step:
         """Newton's step towards the prices at which the plan is `margins` inside the limits."""
-        dual = Model(self.plan.excess + margins, self.point.curvature, self.point.kinks)
+        dual = DualModel(self.plan.excess + margins, self.point.curvature, self.point.kinks)
         return best_step(dual, -_LONGEST_STEP * self.prices, _LONGEST_STEP * (self.prices + self._least_sizes))
 
     def repaired(self, switches_a_limit: int) -> WholePlan:

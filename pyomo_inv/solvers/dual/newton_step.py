@@ -42,9 +42,6 @@ class DualModel(NamedTuple):
     kinks: Kinks
 
 
-Model = DualModel  # the name by which discrete/ still imports it
-
-
 class Step(NamedTuple):
     change: Floats  # in the prices
     gain: float  # in the bound, by the model
