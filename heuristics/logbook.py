@@ -49,11 +49,11 @@ class Logbook:
                 break
         trial = self._trial(policy)
         self._trials.append(trial)
-        self._progress.update(detail=f"trial {len(self._trials)}, cost {money(trial.cost)}")
         if trial.is_feasible and trial.cost < self._least_cost:
             self._best, self._least_cost, self._trace = policy, trial.cost, trace
         elif self._best is None:
             self._trace = trace
+        self._progress.update(detail=f"trial {len(self._trials)}, cost {money(trial.cost)}")
         if self._options.seconds_left <= 0:
             raise TimeoutError
         return trial

@@ -15,7 +15,7 @@ from pyomo_inv.solvers.continuous.item_problem import NormalItems
 from pyomo_inv.solvers.continuous.priced import Priced
 from pyomo_inv.solvers.dual.function import DualFunction
 from pyomo_inv.solvers.dual.problem import Problem
-from pyomo_inv.solvers.infeasibility import LeastUse, explain, unreachable
+from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome, unreachable
 from pyomo_inv.solvers.options import DEFAULT_GAP, Options, Outcome
 from pyomo_inv.support.arrays import Cells, Floats, take
 
@@ -64,7 +64,7 @@ def outcome_of(instance: Instance, search: Search) -> Outcome:
     # One entry for each Newton step on the prices, and then for each node.
     history = history_columns(search.history)
     if best is None and search.bound == math.inf:
-        return Outcome(lower_bound=math.inf, message=_conflict(instance, search), history=history)
+        return replace(_conflict(instance, search), history=history)
     if best is None and (reason := _no_stock_allowed(instance, search)):
         return Outcome(lower_bound=math.inf, message=reason, history=history)
     policy = best and problem.policy(best.order_quantity, best.reorder_point, best.prices)
@@ -94,7 +94,7 @@ def _no_stock_allowed(instance: Instance, search: Search) -> str:
     return ""
 
 
-def _conflict(instance: Instance, search: Search) -> str:
+def _conflict(instance: Instance, search: Search) -> Outcome:
     """Which limits conflict, and how far one must move if there is time to find that out."""
     options = replace(search.options, gap=DEFAULT_GAP, verbose=False)  # on the same clock
 
@@ -108,7 +108,7 @@ def _conflict(instance: Instance, search: Search) -> str:
         return LeastUse(found.bound, found.best.cost, room)
 
     is_ray = DualFunction(search.problem, search.items).proves_infeasible
-    return explain(instance, search.problem, search.rays, is_ray, minimise, options)
+    return infeasible_outcome(instance, search.problem, search.rays, is_ray, minimise, options)
 
 
 def _runs_away(problem: Problem, order_quantity: Floats) -> bool:

@@ -97,8 +97,6 @@ def solve(
             outcome = solve_whole(instance, options, None if method == DEFAULT_METHOD else run)
         else:
             outcome = run(instance, options)
-    if stop and outcome.lower_bound == math.inf and stop():  # it may have cut the advice short
-        outcome = replace(outcome, interrupted=True)
     return replace(_judged(instance, outcome, method, gap), seconds=options.seconds_used)
 
 

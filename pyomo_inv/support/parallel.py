@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Generic, TypeVar
 
 CHUNK_SIZE = 65_536
@@ -26,8 +27,9 @@ def in_parallel(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> lis
     """The results in the tasks' order, so that sums do not depend on the number of cores."""
     if len(tasks) < 2:
         return [work(task) for task in tasks]
+    context = copy_context()  # which has the caller's callbacks
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        return list(pool.map(work, tasks))
+        return list(pool.map(lambda task: context.copy().run(work, task), tasks))
 
 
 class once(Generic[_Value]):

@@ -6,7 +6,6 @@ Work is counted in boxes bounded. An item that runs out of them keeps a bound th
 
 import math
 from collections.abc import Callable
-from contextvars import copy_context
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -58,7 +57,7 @@ def prove_minima(
     allowance: Allowance | None = None,
 ) -> Minima:
     """Each item's least priced cost, to within its tolerance, unless that takes too many boxes."""
-    shared, size, callers_context = allowance or Allowance(0), len(tolerance), copy_context()
+    shared, size = allowance or Allowance(0), len(tolerance)
 
     def prove_span(span: slice) -> tuple[Minima, int]:
         some, share = with_tables(model, span, take(start.pairs, span)), (span.stop - span.start) / size
@@ -66,10 +65,7 @@ def prove_minima(
         report(span.stop / size)
         return proved
 
-    # A thread needs the context to reach the caller's callbacks.
-    parts, spent = zip(
-        *in_parallel(lambda span: callers_context.copy().run(prove_span, span), _spans(size)), strict=True
-    )
+    parts, spent = zip(*in_parallel(prove_span, _spans(size)), strict=True)
     shared.boxes -= sum(spent)  # only now, so that no span's share depends on which thread was first
     return Minima(joined([part.best for part in parts]), np.concatenate([part.bound for part in parts]))
 
