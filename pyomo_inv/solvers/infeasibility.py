@@ -12,7 +12,8 @@ from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import TOLERANCE, Limit
 from pyomo_inv.solvers.dual.problem import Problem, Row
 from pyomo_inv.solvers.options import Options, Outcome
-from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.progress import check_stop
 
 _MOST_ADVISED = 3
@@ -78,6 +79,22 @@ def infeasible_outcome(
     if inquiry.cut_short:
         message += f" {inquiry.cut_short} before the advice was complete."
     return Outcome(lower_bound=math.inf, message=message, interrupted=inquiry.cut_short == _INTERRUPTED)
+
+
+def named(instance: Instance, numbers: Indices) -> str:
+    """These limits as a phrase, to follow "the"."""
+    names = list(instance.limits)
+    shown = first_few([repr(names[number]) for number in numbers])
+    return f"limit{'s' if len(numbers) > 1 else ''} {shown}"
+
+
+def _may_run_short(instance: Instance, problem: Problem) -> Mask:
+    """The items that no stock saves from every shortage."""
+    if instance.demand_model == "normal":
+        return problem.demand.deviation > 0
+    # Even with no lead time, stock can run out between reviews, or one sale can be larger than all of it.
+    exposed = instance.review_days > 0 or instance.demand_model != "poisson"
+    return (problem.demand.mean > 0) | exposed
 
 
 class _Inquiry:
