@@ -110,3 +110,11 @@ def test_the_readme_links_to_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     pages = [page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md") if page.name != "index.md"]
     assert [page for page in pages if f"]({page})" not in readme] == []
+
+
+def test_the_files_that_a_newcomer_is_sent_to_exist():
+    page = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    table = page.partition("## Where to add something")[2].partition("\n## ")[0]
+    paths = re.findall(r"`(\w+/[\w/]+\.\w+)`", table)
+    assert "forecast/forecasters.py" in paths
+    assert [path for path in paths if not (ROOT / "pyomo_inv" / path).is_file()] == []

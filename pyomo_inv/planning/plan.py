@@ -90,6 +90,7 @@ class Plan:
     def purchase_list(self) -> "pd.DataFrame":
         """What to order today, by supplier. Each item to order has a row, with its value, its due date and the totals.
 
+        >>> from pyomo_inv import plan
         >>> result = plan(
         ...     "instances/garden_sales.csv", items="instances/garden_items.csv", stock="instances/garden_stock.csv",
         ...     open_orders="instances/garden_open_orders.csv", values={"order_cost": 8}, holding_rate=0.25,

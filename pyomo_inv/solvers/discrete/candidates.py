@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.discrete.pairs import Measured, PairModel, Pairs, item_scales, picked, with_tables
-from pyomo_inv.solvers.dual.function import Choice, Minimum
+from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy
 from pyomo_inv.support.arrays import Floats, Indices, put, take
 from pyomo_inv.support.parallel import in_parallel, spans
 
@@ -155,7 +155,7 @@ class SoftChoice:
                     *((field[entry] - middle) * size for field, middle in zip(columns.measures, mean, strict=True))
                 )
 
-        return Minimum(Choice(value, columns.packs[0], columns.point[0], mean), bends=bends())
+        return Minimum(PricedPolicy(value, columns.packs[0], columns.point[0], mean), bends=bends())
 
     def drawn(self, weights: Measures) -> Indices:
         """One candidate of each item, by its share. The draws are evenly spread, so the limits' use changes little."""

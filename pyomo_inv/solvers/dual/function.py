@@ -36,9 +36,6 @@ class PricedPolicy(NamedTuple):
     measures: Measures
 
 
-Choice = PricedPolicy  # the name by which discrete/ still imports it
-
-
 class Minimum(NamedTuple):
     """The items' global minima, and how they respond to other weights.
 
