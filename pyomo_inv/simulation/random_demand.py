@@ -20,14 +20,14 @@ from pyomo_inv.simulation.sampling import (
     Estimates,
     Measurements,
     StockLimits,
+    Tally,
     at_random_moments,
     batches,
     check_positive,
     look_steps,
     model_lead_days,
 )
-from pyomo_inv.simulation.shelves import Shelves, Tally
-from pyomo_inv.simulation.simulators import FlowingStock, LumpyStock
+from pyomo_inv.simulation.simulators import FlowingStock, LumpyStock, Shelves
 from pyomo_inv.support.arrays import Floats, Indices, Mask, take
 from pyomo_inv.support.diagnostics import Diagnostic, Setting, Words, warning
 from pyomo_inv.support.errors import InputError

@@ -34,13 +34,13 @@ from pyomo_inv.simulation.sampling import (
     Estimates,
     Measurements,
     StockLimits,
+    Tally,
     at_random_moments,
     batches,
     check_positive,
     look_steps,
     model_lead_days,
 )
-from pyomo_inv.simulation.shelves import Tally
 from pyomo_inv.simulation.simulators import Lumps
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.diagnostics import Notes, Setting

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pyomo_inv.model.instance import Instance, rows_of
-from pyomo_inv.simulation.shelves import Tally
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import Diagnostic
 from pyomo_inv.support.errors import InputError
@@ -23,6 +22,22 @@ MOST_LOOKS = 4000
 MOST_SHELVES = 16_384
 # Where the runs are fewer, each is cut into batches of time.
 FEWEST_SAMPLES = 10
+
+
+class Tally(NamedTuple):
+    """Running sums for each shelf."""
+
+    demanded: Floats
+    short: Floats
+    stock_time: Floats  # units on hand, times steps
+    orders: Floats
+    cycles: Floats  # each ends when an order arrives
+    good_cycles: Floats  # those without a shortage
+    peaks: Floats  # the units on hand just after each arrival
+
+    @classmethod
+    def zeros(cls, size: int) -> "Tally":
+        return cls(*np.zeros((len(cls._fields), size)))
 
 
 class Estimates(NamedTuple):

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import pyomo_inv as inv
-from pyomo_inv.simulation.shelves import Pipeline
+from pyomo_inv.simulation.simulators import Pipeline
 
 # Model, columns, Q, r and years. The years put each target beyond three standard errors.
 SLOW = ("poisson", dict(demand=4), 2, 1, 60)
