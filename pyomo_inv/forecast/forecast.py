@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from pyomo_inv.data.history import History, require_room_for
-from pyomo_inv.forecast.features import Sales
 from pyomo_inv.forecast.season import seasonal_indices
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.time_units import DAYS
@@ -37,6 +36,15 @@ class FittedForecaster(Protocol):
 
     def predict(self, task: "ForecastTask") -> "Forecast":
         """For any items, whether or not it was fitted on them."""
+
+
+class Sales(NamedTuple):
+    """A row an item and a column a period."""
+
+    demand: Floats  # zero where it is not `observed`
+    observed: Mask
+    season: Floats
+    gaps: Mask  # the likely stock-outs, which are known as such only once they have ended
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +82,17 @@ class ForecastTask:
 
     @cached_property
     def _usable(self) -> tuple[Floats, Mask, Mask]:
-        return _usable_sales(self.history)
+        """The demand, which of it counts, and the likely stock-outs. An item's life begins with its first sale."""
+        history = self.history
+        require_room_for(history.sales.shape, _BYTES_A_CELL, "The forecast")
+        demand = history.sales.toarray()
+        stated = history.observed | history.seldom_observed[:, None]
+        if not history.keep_zeros:
+            in_stock = True if history.in_stock is None else history.in_stock | history.seldom_observed[:, None]
+            stated = np.maximum.accumulate(demand > 0, axis=1) & in_stock
+        gaps = history.zero_runs.stock_outs.cells(demand.shape) & stated
+        observed = stated & ~gaps
+        return demand * observed, observed, gaps
 
     @cached_property
     def _season(self) -> Floats:
@@ -138,16 +156,3 @@ class Forecast:
     @cached_property
     def _season_before(self) -> Floats:
         return np.cumsum(self.season, axis=1) - self.season
-
-
-def _usable_sales(history: History) -> tuple[Floats, Mask, Mask]:
-    """The demand, which of it counts, and the likely stock-outs. An item's life begins with its first sale."""
-    require_room_for(history.sales.shape, _BYTES_A_CELL, "The forecast")
-    demand = history.sales.toarray()
-    stated = history.observed | history.seldom_observed[:, None]
-    if not history.keep_zeros:
-        in_stock = True if history.in_stock is None else history.in_stock | history.seldom_observed[:, None]
-        stated = np.maximum.accumulate(demand > 0, axis=1) & in_stock
-    gaps = history.zero_runs.stock_outs.cells(demand.shape) & stated
-    observed = stated & ~gaps
-    return demand * observed, observed, gaps

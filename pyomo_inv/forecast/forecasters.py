@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_inv.forecast.features import EVER, SLOW, TRAITS, Features, Sales, features_at
-from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask
-from pyomo_inv.forecast.learning import Cases, Model, learn
-from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask, Sales
+from pyomo_inv.forecast.learning import EVER, SLOW, TRAITS, Cases, Features, Model, features_at, learn
+from pyomo_inv.support.arrays import Floats, Indices, take
 from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.progress import check_stop
 
@@ -45,7 +44,7 @@ class FittedLearned:
 
     def _figures(self, task: ForecastTask, rows: slice) -> Floats:
         history, span = task.history, task.span[rows]
-        now = features_at(task.sales.of_items(rows), np.array([history.periods]), history.periods_a_year)
+        now = features_at(take(task.sales, rows), np.array([history.periods]), history.periods_a_year)
         lifetime_mean = now.means[:, 0, EVER]
         sold = np.flatnonzero(now.has_sold[:, 0] & (lifetime_mean > 0))
         mean, noise, level_variance = self.model.moments(_cases(now, sold, 0, span[sold], np.ones(len(sold))))
@@ -71,7 +70,7 @@ class LongRunMean:
         return _in_parts(task, self._figures)
 
     def _figures(self, task: ForecastTask, rows: slice) -> Floats:
-        sales = task.sales.of_items(rows)
+        sales = take(task.sales, rows)
         counts = task.history.observed[rows] | task.history.seldom_observed[rows, None]
         exposure = sales.season * counts
         total = sales.demand.sum(axis=1)
@@ -105,7 +104,7 @@ def _trained_model(task: ForecastTask) -> Model:
     """Learn from past dates, at which each item's features are set against the demand that followed."""
     random = np.random.default_rng(0)  # the same input must give the same plan
     series, stands_for = _training_series(task.sales, random)
-    sales, span = task.sales.of_items(series), task.span[series]
+    sales, span = take(task.sales, series), task.span[series]
     periods, periods_a_year = task.history.periods, task.history.periods_a_year
     earliest = max(periods - max(3 * periods_a_year, 60), periods // 6, 1)
     dates = np.unique(np.linspace(earliest, max(periods - 1, 1), _PAST_DATES).astype(np.intp))

@@ -7,9 +7,9 @@ from scipy import optimize, sparse, stats
 from pyomo_inv.data.history import History
 from pyomo_inv.forecast import forecast as forecast_module
 from pyomo_inv.forecast import learning
-from pyomo_inv.forecast.features import MEANS, TRAITS
 from pyomo_inv.forecast.forecast import Forecast, ForecastTask
 from pyomo_inv.forecast.forecasters import FORECASTERS, Learned, LongRunMean
+from pyomo_inv.forecast.learning import MEANS, TRAITS
 from pyomo_inv.forecast.season import groupings_of
 from pyomo_inv.support import memory
 from pyomo_inv.support.errors import InputError
