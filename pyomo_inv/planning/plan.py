@@ -17,8 +17,7 @@ from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.past_plans import ordering_of
-from pyomo_inv.planning.purchases import as_frame, check_cap
-from pyomo_inv.planning.today import Today
+from pyomo_inv.planning.today import Today, check_cap
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Cells, Floats, Mask
@@ -101,7 +100,9 @@ class Plan:
         >>> result.alerts()["overdue"][["item", "order", "days_late"]].values.tolist()
         [['G114', 'PO-1038', 11.0]]
         """
-        return as_frame(self._known_today().purchase_list())
+        import pandas as pd
+
+        return pd.DataFrame(self._known_today().purchase_list())
 
     def alerts(self) -> dict[str, "pd.DataFrame"]:
         """What needs a look, as a table of items for each kind of alert.
@@ -110,8 +111,10 @@ class Plan:
             The items that are "running_out" before an order can arrive, the "overdue" orders, the "excess" and the
             "dead" stock, and the orders that were "dropped" to keep within `max_spend`.
         """
+        import pandas as pd
+
         today = self._known_today()
-        return {kind: as_frame(table) for kind, table in (today.alerts | {"dropped": today.dropped}).items()}
+        return {kind: pd.DataFrame(table) for kind, table in (today.alerts | {"dropped": today.dropped}).items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The whole plan as plain lists and dicts, which is what the command line prints as JSON."""

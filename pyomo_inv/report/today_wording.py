@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_inv.planning.purchases import Columns, total_value
-from pyomo_inv.planning.today import Today
+from pyomo_inv.planning.today import Columns, Today, total_value
 from pyomo_inv.report.wording import day, duration
 from pyomo_inv.support.phrases import amount, counted, money, units
 

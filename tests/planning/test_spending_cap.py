@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from pyomo_inv.planning.purchases import within_cap
+from pyomo_inv.planning.today import within_cap
 from tests.planning.histories import catalogue_of, weekly
 
 
