@@ -18,6 +18,7 @@ from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, read_only
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.memory import require_memory
+from pyomo_inv.support.phrases import counted
 from pyomo_inv.support.time_units import DAYS, unit_name
 
 if TYPE_CHECKING:
@@ -223,6 +224,8 @@ class History:
     def select(self, rows: Indices | Mask) -> "History":
         """The history of some of the items, which are given by their positions or by a mask."""
         rows = np.arange(len(self.items))[rows]
+        new_row = np.full(len(self.items), -1)
+        new_row[rows] = np.arange(len(rows))
         return replace(
             self,
             items=self.items[rows],
@@ -230,8 +233,8 @@ class History:
             in_stock=None if self.in_stock is None else self.in_stock[rows],
             launched=None if self.launched is None else self.launched[rows],
             attributes={name: cells[rows] for name, cells in self.attributes.items()},
-            reversals=self.reversals.of_items(rows, len(self.items)),
-            varying={name: entries.of_items(rows, len(self.items)) for name, entries in self.varying.items()},
+            reversals=self.reversals.renumbered(new_row),
+            varying={name: entries.renumbered(new_row) for name, entries in self.varying.items()},
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -243,8 +246,7 @@ class History:
 
     def __repr__(self) -> str:
         since = "" if self.start is None else f" from {self.start}"
-        items = f"{len(self.items):,} item{'s' * (len(self.items) != 1)}"
-        return f"<History: {items} over {self.periods:,} {self.period_name}s{since}>"
+        return f"<History: {counted(len(self.items), 'item')} over {self.periods:,} {self.period_name}s{since}>"
 
     @cached_property
     def _on_sale(self) -> Mask | None:
@@ -267,6 +269,12 @@ def require_room_for(shape: tuple[int, ...], bytes_a_cell: float, what: str) -> 
     items, periods = shape
     fix = "Give a longer " + Setting("period") + ", or a later " + Setting("since") + ", or take fewer items at a time."
     require_memory(items * periods * bytes_a_cell, f"{what} of {items:,} items over {periods:,} periods", fix)
+
+
+def bad_holdout(history: History, least: int, most: int) -> InputError:
+    """The error for a holdout that is outside this range of periods."""
+    length = f"The history has {history.periods} {history.period_name}s, so "
+    return InputError(length + Setting("holdout") + f" must be from {least} to {most}.", code="bad-holdout")
 
 
 def _checked_sales(given: Any, items: int) -> Any:

@@ -42,10 +42,8 @@ class Reversals(NamedTuple):
         sales = self.sales.only(kept)
         return Reversals(sales._replace(period=sales.period - first), self.cancelled_in[kept] - first)
 
-    def of_items(self, rows: Indices, items: int) -> "Reversals":
-        """Those of the items in `rows`, which are numbered anew."""
-        new_row = np.full(items, -1)
-        new_row[rows] = np.arange(len(rows))
+    def renumbered(self, new_row: Indices) -> "Reversals":
+        """With each item at its new row. One whose new row is −1 is left out."""
         sales = self.sales._replace(item=new_row[self.sales.item])
         return Reversals(sales.only(sales.item >= 0), self.cancelled_in[sales.item >= 0])
 

@@ -30,10 +30,8 @@ class Varying(NamedTuple):
         known = self.only(self.period < end)
         return known._replace(period=known.period - first)
 
-    def of_items(self, rows: Indices, items: int) -> "Varying":
-        """Those of the items in `rows`, which are numbered anew."""
-        new_row = np.full(items, -1)
-        new_row[rows] = np.arange(len(rows))
+    def renumbered(self, new_row: Indices) -> "Varying":
+        """With each item at its new row. One whose new row is −1 is left out."""
         kept = self._replace(item=new_row[self.item]).only(new_row[self.item] >= 0)
         return kept.only(np.argsort(kept.item, kind="stable"))
 

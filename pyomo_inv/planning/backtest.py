@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyomo_inv.data.history import bad_holdout
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.evaluation import evaluate
-from pyomo_inv.model.measures import economic_quantity
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
-from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.catalogue import Catalogue, economic_order
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.planning.past_plans import ordering_of
 from pyomo_inv.planning.replay import Replay, Score, Scorer
 from pyomo_inv.simulation.engine import warm_up_start
 from pyomo_inv.simulation.rules import OrderRule, Rule
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
 _LEAST_FACTOR, _GREATEST_FACTOR = -4.0, 40.0
 _HALVINGS = 12
 _SAME_SERVICE = 0.002
-_LEAST_HOLDING_COST = 1e-12
 
 _SHARE_SCORED, _MOST_YEARS_SCORED = 0.4, 3
 _FEWEST_PERIODS = 4
@@ -181,10 +179,7 @@ def backtest_dates(catalogue: Catalogue, holdout: int | None) -> tuple[list[int]
     if holdout is None:
         holdout = max(round(min(_SHARE_SCORED * periods, _MOST_YEARS_SCORED * history.periods_a_year)), 1)
     if isinstance(holdout, bool) or not (isinstance(holdout, Integral) and 1 <= holdout <= periods - 2):
-        raise InputError(
-            f"The history has {periods} {name}s, so " + Setting("holdout") + f" must be from 1 to {periods - 2}.",
-            code="bad-holdout",
-        )
+        raise bad_holdout(history, 1, periods - 2)
     scored_from = periods - holdout
     return list(range(warm_up_start(history, catalogue.cover, scored_from, step), periods, step)), scored_from
 
@@ -206,7 +201,7 @@ def plans_at(catalogue: Catalogue, dates: list[int], notes: Notes) -> tuple[dict
                 calibration, instance = lower, known.instance(forecast, lower.aim)
                 policy = quick_policy(instance)
             if policy:
-                plans[date] = ordering_of(known, instance, policy, forecast)
+                plans[date] = Ordering.of(known, instance, policy, forecast)
                 statements[date] = calibration.evidence(evaluate(instance, policy.order_quantity, policy.reorder_point))
             elif plans:
                 failed.append(str(catalogue.label(date)))
@@ -292,10 +287,8 @@ class Textbook:
         mean = (sales * counts).sum(axis=1) / np.maximum(periods, 1)
         variance = ((sales - mean[:, None]) ** 2 * counts).sum(axis=1) / np.maximum(periods - 1, 1)
 
-        holding_cost = np.maximum(items.holding_cost, _LEAST_HOLDING_COST)
-        economic = economic_quantity(mean * history.periods_a_year, items.order_cost, holding_cost)
-        packs = np.clip(
-            np.round(economic / items.pack_size), *pack_range(items.min_order, items.max_order, items.pack_size)
-        )
+        economic = economic_order(items, mean * history.periods_a_year)
+        fewest, most = pack_range(items.min_order, items.max_order, items.pack_size)
+        packs = np.clip(np.round(economic / items.pack_size), fewest, most)
         deviation = np.sqrt(variance * catalogue.cover + (mean * catalogue.lead_time_sd) ** 2)
         return packs * items.pack_size * (mean > 0), mean * catalogue.cover, deviation

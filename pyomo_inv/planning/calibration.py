@@ -4,7 +4,7 @@ The model does not know that forecasts err together, that tails are heavy, or th
 replay shows all three. Only the targets, or else the shortage costs, are moved: never another limit or an item's floor.
 """
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import count
 from math import floor
 from typing import Any
@@ -195,7 +195,7 @@ class Calibration:
     def lowered(self, by: float) -> "Calibration":
         """With less asked of every target."""
         lower = {name: step - by for name, step in self.steps.items()}
-        return Calibration(self.catalogue, lower, self.grid, self.why_untested)
+        return replace(self, steps=lower)
 
     def evidence(self, solution: Solution) -> Evidence:
         """For the solution of the problem with this aim."""

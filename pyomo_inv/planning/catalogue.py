@@ -107,6 +107,11 @@ class Catalogue:
         """Each limit's items, with or without demand, and coefficients in proportion to their weights."""
         return limit_rows(list(self.limits.values()), self.items.names, self.items.columns, set(ALL_COLUMNS))[0]
 
+    @cached_property
+    def target_rows(self) -> dict[str, LimitRow]:
+        """Those of the `targets`, by name."""
+        return {row.limit.name: row for row in self.limit_rows if row.limit.name in self.targets}
+
     def label(self, period: int) -> str | int:
         """A period's first day, or its number from 1 if the history has no dates."""
         return period + 1 if self.history.start is None else str(self.history.first_day(period))
@@ -293,8 +298,7 @@ def _shelf_life_caps(items: Items, forecast: Mapping[str, Cells], review_days: f
     cover = lead_time + review
     deviation = np.hypot(forecast["yearly_demand_sd"] * np.sqrt(cover), forecast["forecast_error"] * demand * cover)
     reserve = demand * review + _RESERVED_DEVIATIONS * deviation
-    economic = economic_quantity(demand, items.order_cost, np.maximum(items.holding_cost, _LEAST_HOLDING_COST))
-    wanted = np.maximum(allowance / 2, np.minimum(economic, allowance - reserve))
+    wanted = np.maximum(allowance / 2, np.minimum(economic_order(items, demand), allowance - reserve))
 
     quantity = np.maximum(np.floor(wanted / items.pack_size) * items.pack_size, _least_order(items))
     quantity = np.minimum(quantity, items.max_order)
@@ -309,6 +313,11 @@ def outlasts_shelf_life(items: Items, demand: Floats) -> Mask:
     """The items of which even the least order is more than sells in a shelf life, at this yearly demand."""
     days_to_sell = DAYS["year"] * _least_order(items) / np.where(demand > 0, demand, np.inf)
     return days_to_sell > items.shelf_life
+
+
+def economic_order(items: Items, demand: Floats) -> Floats:
+    """The EOQ at this yearly demand. It is finite even for an item that costs nothing to hold."""
+    return economic_quantity(demand, items.order_cost, np.maximum(items.holding_cost, _LEAST_HOLDING_COST))
 
 
 def _least_order(items: Items) -> Floats:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, bad_holdout
 from pyomo_inv.data.items import item_table
 from pyomo_inv.model.demand.process import lead_time_demand
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import Notes, Setting, Words
-from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, joined_labels
 from pyomo_inv.support.time_units import DAYS
 
@@ -44,12 +43,7 @@ def estimated_columns(history: History, notes: Notes, holdout: int = 0, undersho
     """The columns of the item table, from all but the last `holdout` periods."""
     most = history.periods - _FEWEST_PERIODS
     if not 0 <= holdout <= most:
-        raise InputError(
-            f"The history has {history.periods} {history.period_name}s, so "
-            + Setting("holdout")
-            + f" must be from 0 to {most}.",
-            code="bad-holdout",
-        )
+        raise bad_holdout(history, 0, most)
     past = history.until(history.periods - holdout) if holdout else history
     table = item_table(past)
     estimates = _demand_columns(past, table["lead_time_days"], table["lead_time_sd_days"], undershoot)

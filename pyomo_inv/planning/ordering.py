@@ -14,9 +14,9 @@ from pyomo_inv.model.demand.distribution import Distribution, Losses
 from pyomo_inv.model.instance import Instance, process_of, rows_of
 from pyomo_inv.model.item_checks import counted_in
 from pyomo_inv.model.measures import Policy
+from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.simulation.rules import AT_START, Calendar, OrderRule
-from pyomo_inv.simulation.rules import Rule as Rule
-from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.arrays import Floats, Indices, Mask, take
 from pyomo_inv.support.time_units import DAYS
 
 _TINY = 1e-9
@@ -42,6 +42,10 @@ class Ordering:
     lead_time: Floats  # in periods
     review: float
     period_days: float
+
+    @classmethod
+    def of(cls, catalogue: Catalogue, instance: Instance, policy: Policy, forecast: Forecast) -> "Ordering":
+        return cls(instance, policy, forecast, catalogue.lead_time, catalogue.review, catalogue.history.period_days)
 
     @cached_property
     def by_position(self) -> OrderRule:
@@ -172,9 +176,6 @@ class Units(NamedTuple):
     by_level: Floats  # how fast the mean rises with the item's true level, through which any two are correlated
     dispersion: Floats  # of the demand that they came from, whose skew they keep
 
-    def at(self, places: Indices) -> "Units":
-        return Units(*(values[places] for values in self))
-
 
 class Projection:
     """The lost sales of the items in `rows`, whose order at `now` arrives a lead time later and serves one review.
@@ -216,7 +217,7 @@ class Projection:
 
         What that order leaves unserved falls on the stock that is left, just as earlier demand did.
         """
-        drawn, served, supply = self._drawn.at(places), self._served.at(places), self._supply[places]
+        drawn, served, supply = take(self._drawn, places), take(self._served, places), self._supply[places]
         # Stock that is sure to be left is as good as ordered.
         spare = np.maximum(supply - drawn.mean, 0.0) * (drawn.variance <= _TINY)
         losses = self._losses(served, ordered + spare)
@@ -227,7 +228,7 @@ class Projection:
 
     def _draw_from_supply(self, places: Indices, start: Floats, stop: Floats) -> None:
         if len(places):
-            wanted = self._sum(places, self._drawn.at(places), self._demand(places, start, stop))
+            wanted = self._sum(places, take(self._drawn, places), self._demand(places, start, stop))
             for values, capped in zip(self._drawn, self._capped(wanted, self._supply[places]), strict=True):
                 values[places] = capped
 

@@ -9,9 +9,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import LimitRow, standard_limit
-from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Aim, Catalogue
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.replay import Replay, replay
@@ -79,7 +77,7 @@ class AimGrid:
         self._past, self._demand, self._projects_stock, self._on_plan = past, demand, projects_stock, on_plan
         self._replays: dict[int, Replay] = {}
         catalogue = past.catalogue
-        self.targets = {row.limit.name: row for row in catalogue.limit_rows if row.limit.name in catalogue.targets}
+        self.targets = catalogue.target_rows
         every_unit = LimitRow(standard_limit("fill_rate", 0.0), np.arange(len(demand)), catalogue.weights, 1.0)
         self._rows = {ALL_UNITS: every_unit, **self.targets}
 
@@ -200,7 +198,7 @@ class PastPlans:
             policy, units_short, uses = self._repricers[date, forecaster].plan(instance)
         shortfalls = {name: use for name, use in zip(instance.limits, uses, strict=True) if name in catalogue.targets}
         shortfalls[ALL_UNITS] = units_short @ catalogue.weights / (instance.demand @ catalogue.weights or 1.0)
-        return PastPlan(ordering_of(catalogue, instance, policy, forecast), shortfalls)
+        return PastPlan(Ordering.of(catalogue, instance, policy, forecast), shortfalls)
 
 
 class Samples:
@@ -247,10 +245,6 @@ def aim_at(catalogue: Catalogue, step: float) -> Aim:
         return Aim(catalogue.targets)
     moved = {name: expit(logit(target) + step * np.log(2)) for name, target in catalogue.targets.items()}
     return Aim({name: _rounded(float(target)) for name, target in moved.items()})
-
-
-def ordering_of(catalogue: Catalogue, instance: Instance, policy: Policy, forecast: Forecast) -> Ordering:
-    return Ordering(instance, policy, forecast, catalogue.lead_time, catalogue.review, catalogue.history.period_days)
 
 
 def replay_dates(catalogue: Catalogue, today: int) -> list[int]:

@@ -16,14 +16,13 @@ from pyomo_inv.model.solution import Solution, with_diagnostics
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
 from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.planning.past_plans import ordering_of
 from pyomo_inv.planning.today import Today, check_cap
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import FILE, Diagnostic, Notes, Setting, warning
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import first_few, joined_labels, percent
+from pyomo_inv.support.phrases import counted, first_few, joined_labels, percent
 from pyomo_inv.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -138,8 +137,7 @@ class Plan:
 
     def __repr__(self) -> str:
         expected = f", fill rate {self.evidence.fill_rate.expected:.1%} expected" if self.evidence else ""
-        items = len(self.history.items)
-        return f"<Plan: {items:,} item{'s' * (items != 1)}, {self.solution.status}{expected}>"
+        return f"<Plan: {counted(len(self.history.items), 'item')}, {self.solution.status}{expected}>"
 
 
 def make_plan(
@@ -180,7 +178,7 @@ def make_plan(
         return Plan(history, forecast, solution, None, None, stock, items=items)
 
     evidence = calibration.evidence(solution)
-    ordering = ordering_of(catalogue, solution.instance, _policy(solution), ordered_for)
+    ordering = Ordering.of(catalogue, solution.instance, _policy(solution), ordered_for)
     notes.diagnostics += _promise_warnings(catalogue, evidence, is_held_back=lower is not None)
     notes.diagnostics += _item_warnings(catalogue, solution)
     today = stock and Today.of(catalogue, ordering, stock, forecast, max_spend)

@@ -158,9 +158,8 @@ class Scorer:
         costs = Costs._make(float(part[periods].mean() * history.periods_a_year) for part in record.costs)
         stock, demand = record.stock[periods].mean(axis=0), float(record.demand[periods].sum())
         targets = {
-            row.limit.name: _served(*(values[periods].sum() for values in record.misses(row)))
-            for row in self.catalogue.limit_rows
-            if row.limit.name in self.catalogue.targets
+            name: _served(*(values[periods].sum() for values in record.misses(row)))
+            for name, row in self.catalogue.target_rows.items()
         }
         return Score(
             _served(record.short[periods].sum(), demand),

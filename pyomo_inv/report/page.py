@@ -15,7 +15,7 @@ from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, li
 from pyomo_inv.studies.frontier import default_range, frontier, spaced
 from pyomo_inv.support.phrases import amount, ballpark, counted, money, percent, rate, shortened
 
-_LETTERS_OF_A_NAME = 120
+LETTERS_OF_A_NAME = 120
 
 # With the templates' cut of long texts, these keep the page under 5 MB.
 _MOST_ITEMS = 2000
@@ -52,7 +52,7 @@ def _environment() -> Environment:
     return environment
 
 
-def _shortened(text: str, letters: int = _LETTERS_OF_A_NAME) -> str:
+def _shortened(text: str, letters: int = LETTERS_OF_A_NAME) -> str:
     return shortened(text, letters)
 
 

@@ -12,7 +12,7 @@ from pyomo_inv.planning.calibration import Evidence
 from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
-from pyomo_inv.report.page import Cell, Excerpt, ItemRow, limit_cards, report_html
+from pyomo_inv.report.page import LETTERS_OF_A_NAME, Cell, Excerpt, ItemRow, limit_cards, report_html
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day
 from pyomo_inv.support.arrays import Floats, Indices
@@ -24,7 +24,6 @@ _MOST_ITEMS = 1500  # halved until the page fits
 _SHARE_FOR_ORDERS, _SHARE_FOR_AN_ALERT = 1 / 2, 1 / 15
 _MOST_PERIODS_BACK, _MOST_PERIODS_AHEAD = 104, 52
 _BAND = 0.8
-_LETTERS_OF_A_NAME = 120
 
 
 class Line(NamedTuple):
@@ -192,8 +191,8 @@ class _Page:
         low, high = forecast.band(rows, _BAND)
         return {
             row: {
-                "name": shortened(history.items[row], _LETTERS_OF_A_NAME),
-                "description": shortened(self.plan.items.description[row], _LETTERS_OF_A_NAME),
+                "name": shortened(history.items[row], LETTERS_OF_A_NAME),
+                "description": shortened(self.plan.items.description[row], LETTERS_OF_A_NAME),
                 "sales": _short(sales[at]),
                 "unobserved": np.flatnonzero(~observed[at]).tolist(),
                 **{name: _short(each[at, :ahead]) for name, each in (("mean", mean), ("low", low), ("high", high))},

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, bad_holdout
 from pyomo_inv.model.columns import Column, numbers
 from pyomo_inv.model.instance import Instance, model_of, process_of
 from pyomo_inv.model.solution import Solution
@@ -67,8 +67,7 @@ def measure_history(
     """
     instance = solution.instance
     if not 0 <= holdout < history.periods:
-        length = f"The history has {history.periods} {history.period_name}s, so "
-        raise InputError(length + Setting("holdout") + f" must be from 0 to {history.periods - 1}.", code="bad-holdout")
+        raise bad_holdout(history, 0, history.periods - 1)
     require_memory(_BYTES_AN_ITEM * len(instance), f"A replay of {len(instance):,} items", "Give fewer items.")
     notes, review = Notes(), _review(instance, history, review_days)
     timing = _timing(instance, history, review, notes)

@@ -10,8 +10,7 @@ from pyomo_inv.model.demand.distribution import NegativeBinomial
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Aim
-from pyomo_inv.planning.ordering import Projection
-from pyomo_inv.planning.past_plans import ordering_of
+from pyomo_inv.planning.ordering import Ordering, Projection
 from pyomo_inv.solvers.discrete.solve import quick_policy
 from tests.planning.histories import catalogue_of, weekly
 
@@ -28,7 +27,7 @@ def ordering(rate, items=1, policy=None, multiple=1.0, **columns):
         steady(rate, items),
     )
     instance = catalogue.instance(forecast, Aim({}, multiple))
-    return ordering_of(catalogue, instance, policy or quick_policy(instance), forecast)
+    return Ordering.of(catalogue, instance, policy or quick_policy(instance), forecast)
 
 
 def test_with_backorders_the_least_multiple_of_q_lifts_the_position_above_r():
@@ -54,7 +53,7 @@ def test_with_lost_sales_and_a_target_an_empty_shelf_is_always_ordered_for(revie
     catalogue = catalogue_of(history, limits=[limit], review_days=review_days, demand_model="poisson")
     forecast = Forecast(rates, np.ones(4), np.zeros(4), np.ones((4, 30)))
     instance = catalogue.instance(forecast, Aim({}))
-    assert ordering_of(catalogue, instance, quick_policy(instance), forecast).order(Stock(np.zeros(4))).all()
+    assert Ordering.of(catalogue, instance, quick_policy(instance), forecast).order(Stock(np.zeros(4))).all()
 
 
 def test_an_item_whose_holding_costs_more_than_its_lost_sales_is_not_stocked():
