@@ -254,21 +254,16 @@ def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bo
     limits_shortages = any(limit.measure == "units_short" for limit in catalogue.limits.values())
     shortages_count = items.shortage_cost.any() or limits_shortages
     if not (catalogue.targets or shortages_count or has_own_floors):
-        yield warning(
-            "no-service-asked",
-            "Nothing asks for service, so each item gets only its min_service. Give "
-            + Setting("fill_rate")
-            + ", or a shortage cost.",
-        )
+        fix = "Give " + Setting("fill_rate") + ", or a shortage cost."
+        yield warning("no-service-asked", "Nothing asks for service, so each item gets only its min_service. " + fix)
     if len(catalogue.targets) == 1 and not shortages_count and items.min_service.any():
         (target,), expected = catalogue.targets.values(), evidence.promises[0].expected
         if expected > target + _NOTABLE_EXCESS:
+            fix = Setting("values", {"min_service": 0}) + " may cost less."
             yield warning(
                 "floors-exceed-target",
                 f"The plan gives {percent(expected, 3)} where {percent(target)} was asked for, because no item may go "
-                "below its min_service or a reorder point of 0. "
-                + Setting("values", {"min_service": 0})
-                + " may cost less.",
+                "below its min_service or a reorder point of 0. " + fix,
                 column="min_service",
             )
     if evidence.new_item_share >= _NOTABLE_SHARE:

@@ -109,11 +109,10 @@ class _Page:
         lines, suppliers = self._lines(topic, shown), today.suppliers
         ends = np.searchsorted(shown, np.cumsum(suppliers["lines"]))
         nameless = NO_SUPPLIER if any(suppliers["supplier"]) else ""
+        spans = zip(suppliers["supplier"], suppliers["value"], [0, *ends], ends, strict=False)
         groups = [
             SupplierLines(name or nameless, "" if today.total is None else money(value), lines[start:end])
-            for name, value, start, end in zip(
-                suppliers["supplier"], suppliers["value"], [0, *ends], ends, strict=False
-            )
+            for name, value, start, end in spans
             if end > start
         ]
         return _listing(topic, groups)
@@ -141,11 +140,9 @@ class _Page:
     @cached_property
     def _item_columns(self) -> dict[str, tuple[Floats, Callable[[float], str]]]:
         figures, history = self.plan.solution.per_item, self.plan.history
+        a_period = figures["demand"] / history.periods_a_year
         columns: dict[str, tuple[Floats, Callable[[float], str]]] = {
-            f"forecast a {history.period_name}": (
-                figures["demand"] / history.periods_a_year,
-                lambda mean: amount(round(mean, 3), 2),
-            ),
+            f"forecast a {history.period_name}": (a_period, lambda mean: amount(round(mean, 3), 2)),
             "reorder point": (figures["reorder_point"], units),
             "order quantity": (figures["order_quantity"], units),
         }

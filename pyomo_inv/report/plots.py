@@ -64,14 +64,8 @@ def plot_backtest(result: Backtest, path: Path) -> None:
         service.plot(starts, stated[1], color=ORANGE, linestyle="--", label="expected")
         _delivered(service, starts, [stretch.score.fill_rate for stretch in result.stretches])
         for axes, name, label in ((stock, "stock", "units in stock"), (cost, "cost", "cost a year")):
-            axes.plot(
-                starts,
-                [getattr(stretch.score, name) for stretch in result.stretches],
-                "o-",
-                color=BLUE,
-                markersize=4,
-                label="plan",
-            )
+            under_each_plan = [getattr(stretch.score, name) for stretch in result.stretches]
+            axes.plot(starts, under_each_plan, "o-", color=BLUE, markersize=4, label="plan")
             axes.axhline(getattr(result.textbook, name), color=GREY, linestyle="--", label="textbook rule's mean")
             if result.today:
                 axes.axhline(getattr(result.today, name), color=GREY, linestyle=":", label="today's mean")
@@ -129,17 +123,12 @@ def plot_convergence(solution: Solution, path: Path) -> None:
 
 def plot_effects(effects: Sequence[Any], path: Path) -> None:
     """Taguchi's main effects: the paper's Figures 4 and 5."""
+    measures = {"signal_to_noise": "mean S/N (higher is better)", "rpd": "mean RPD (lower is better)"}
+    factors = {"cooling": "cooling", "population": "(npop, nmove)"}
     with drawing(path, (8, 6)) as figure:
         figure.suptitle("Main effects")
-        grid = figure.subplots(2, 2, sharey="row")
-        for row, (name, label) in zip(
-            grid,
-            [("signal_to_noise", "mean S/N (higher is better)"), ("rpd", "mean RPD (lower is better)")],
-            strict=True,
-        ):
-            for axes, (factor, title) in zip(
-                row, [("cooling", "cooling"), ("population", "(npop, nmove)")], strict=True
-            ):
+        for row, (name, label) in zip(figure.subplots(2, 2, sharey="row"), measures.items(), strict=True):
+            for axes, (factor, title) in zip(row, factors.items(), strict=True):
                 levels = [effect for effect in effects if effect.factor == factor]
                 axes.plot(np.array([getattr(effect, name) for effect in levels], float), "o-", color=BLUE)
                 axes.set_xticks(range(len(levels)), [str(effect.level) for effect in levels])
@@ -152,12 +141,8 @@ def plot_frontier(limit: Limit, points: Sequence[FrontierPoint], present: float 
         costs, prices = figure.subplots(2, sharex=True, height_ratios=(2, 1))
         _costs(costs, limit, points, present)
         costs.set_xlabel("")
-        prices.plot(
-            [point.bound for point in points],
-            np.array([point.shadow_price for point in points], float),
-            "o-",
-            color=BLUE,
-        )
+        shadow_prices = np.array([point.shadow_price for point in points], float)
+        prices.plot([point.bound for point in points], shadow_prices, "o-", color=BLUE)
         _label(prices, shortened(limit_name(limit.name), 50), "shadow price", shares=limit.is_target)
 
 

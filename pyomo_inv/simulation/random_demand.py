@@ -190,13 +190,12 @@ def _flow_warnings(instance: Instance, step_days: float) -> list[Diagnostic]:
         (has_no_mean, "with a mean of 0 it could vary only by being negative, so it is steady"),
         (is_too_quick, "its lead time is under four steps, so the demand in it varies too little"),
     ]
-    return [
-        warning(
-            "demand-not-as-modelled", f"The simulated demand is off for {first_few(instance.items[marked])}: {reason}."
-        )
+    texts = [
+        f"The simulated demand is off for {first_few(instance.items[marked])}: {reason}."
         for marked, reason in reasons
         if marked.any()
     ]
+    return [warning("demand-not-as-modelled", text) for text in texts]
 
 
 def _lumpy_scenario(

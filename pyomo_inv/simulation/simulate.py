@@ -191,10 +191,10 @@ def _item_figures(solution: Solution, blocks: list[Estimates]) -> dict[str, Cell
     per_item: dict[str, Cells] = {"item": solution.instance.items}
     for name in FIGURES:
         per_item[f"promised_{name}"] = solution.per_item[name]
-        per_item[name] = np.ma.masked_invalid(np.concatenate([block.means[name] for block in blocks]))
-        per_item[f"{name}_half_width"] = np.ma.masked_invalid(
-            np.concatenate([block.half_widths[name] for block in blocks])
-        )
+        means = np.concatenate([block.means[name] for block in blocks])
+        half_widths = np.concatenate([block.half_widths[name] for block in blocks])
+        per_item[name] = np.ma.masked_invalid(means)
+        per_item[f"{name}_half_width"] = np.ma.masked_invalid(half_widths)
     return per_item
 
 
@@ -231,9 +231,8 @@ def _totals(solution: Solution, per_item: Mapping[str, Cells], blocks: list[Esti
         count = (np.count_nonzero(seen) or np.nan) if averaged else 1
         promised = solution.per_item[name][seen].sum() / count if seen.any() else float(averaged)
         deviations = np.sum([block.deviations[name] for block in blocks], axis=0) / count
-        return figure(
-            promised, np.ma.filled(per_item[name], 0.0).sum() / count, deviations, 1.0 if averaged else np.inf
-        )
+        simulated = np.ma.filled(per_item[name], 0.0).sum() / count
+        return figure(promised, simulated, deviations, 1.0 if averaged else np.inf)
 
     demanded, short = np.sum([block.units for block in blocks], axis=0)
     promised_fill = 1 - solution.per_item["units_short"].sum() / (solution.instance.demand.sum() or 1.0)
