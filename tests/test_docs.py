@@ -118,3 +118,11 @@ def test_the_files_that_a_newcomer_is_sent_to_exist():
     paths = re.findall(r"`(\w+/[\w/]+\.\w+)`", table)
     assert "forecast/forecasters.py" in paths
     assert [path for path in paths if not (ROOT / "pyomo_inv" / path).is_file()] == []
+
+
+def test_the_codes_that_the_manual_lists_are_in_the_source():
+    table = (ROOT / "docs" / "programs.md").read_text(encoding="utf-8").partition("| common code |")[2]
+    codes = re.findall(r"`([a-z]+(?:-[a-z]+)+)`", table)
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "pyomo_inv").rglob("*.py"))
+    assert "missing-column" in codes
+    assert [code for code in codes if f'"{code}"' not in source] == []

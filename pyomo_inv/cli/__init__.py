@@ -15,6 +15,8 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.version import __version__
 
 POLICY, NO_POLICY, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+# Loading a library or starting a thread fails with other exceptions than MemoryError.
+_SIGNS_OF_NO_MEMORY = ("failed to map segment", "annot allocate memory", "can't start new thread", "bad_alloc")
 
 
 class Command(NamedTuple):
@@ -52,17 +54,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         _close_standard_output()
         return POLICY
-    except MemoryError:
+    except Exception as error:
+        return _failure(error)
+
+
+def _failure(error: Exception) -> int:
+    """Tell of what no check foresaw, and give the exit code."""
+    if isinstance(error, MemoryError) or any(sign in str(error) for sign in _SIGNS_OF_NO_MEMORY):
         print("error: The memory ran out. Close other programs, or take fewer items or periods.", file=sys.stderr)
         return BAD_INPUT
-    except OSError as error:  # such as a full disk behind standard output
+    if isinstance(error, OSError):  # such as a full disk behind standard output
         _close_standard_output()
         print(f"error: The system refused to read or write: {error}. Check the disk, and try again.", file=sys.stderr)
         return BAD_INPUT
-    except Exception:
-        traceback.print_exc()
-        print("error: This is a fault in pyomo-inv. Please report it, with the lines above.", file=sys.stderr)
-        return OUR_FAULT
+    traceback.print_exception(error)
+    print("error: This is a fault in pyomo-inv. Please report it, with the lines above.", file=sys.stderr)
+    return OUR_FAULT
 
 
 def _run(words: list[str]) -> int:

@@ -15,7 +15,7 @@ from pyomo_inv.cli.printing import printable
 from pyomo_inv.files.writing import TABLE_SUFFIXES, check_target
 from pyomo_inv.model.solution import Solution, summary
 from pyomo_inv.project.outputs import check_odoo_units
-from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting, as_json, warning_messages
+from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting, Text, as_json, warning_messages
 from pyomo_inv.support.errors import InputError
 
 
@@ -39,8 +39,9 @@ class Run:
     ) -> None:
         self._print_notes()  # ahead of any error, which they may help to explain
         if self._failures and kind in (None, BrokenPipeError):
+            failures = Text.join("\nerror: ", (failure.text for failure in self._failures))
             others = f"These were written: {', '.join(map(str, self._written))}." if self._written else ""
-            raise InputError(*(failure.text for failure in self._failures), source=None, hint=others)
+            raise InputError(failures, hint=others)
 
     @contextmanager
     def step(self) -> Iterator[None]:

@@ -65,6 +65,8 @@ def simulate(run: Run) -> int:
             run.show(plan.to_dict, lambda: solution_text(plan))
             return NO_POLICY
         rule = rule_of(plan)
+    # The plan's other warnings are about how well the formulas fit, which the simulation is about to show.
+    run.tell(found for found in plan.diagnostics if found.code == "ignored-by-model")
 
     if settings.history:
         with run.step():

@@ -71,8 +71,8 @@ def _draft_of(path: Path) -> Iterator[Path]:
         yield draft
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
-        text = f"It cannot be written: {cause}. Close it, or choose another place."
-        raise InputError(text, source=str(path), code=_NOT_WRITTEN) from None
+        fix = "Close it, or choose another place." if isinstance(error, PermissionError) else "Choose another place."
+        raise InputError(f"It cannot be written: {cause}. {fix}", source=str(path), code=_NOT_WRITTEN) from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -7,6 +7,7 @@ group then takes it, and `instances.py` or `planning.py` hands it to the step th
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import Enum, auto
+from numbers import Integral
 from typing import Any, NamedTuple
 
 from pyomo_inv.files.erp import FORMATS
@@ -226,11 +227,9 @@ class Settings:
     def of_call(cls, function: str, arguments: Mapping[str, Any], more: Mapping[str, Any]) -> "Settings":
         """From a public function's `locals()`, and the keywords that its signature leaves open."""
         taken = TAKEN_BY[function]
-        for name in more:
-            if name not in taken:
-                raise InputError(
-                    f"{function} has no keyword {name!r}. {suggestion(name, taken)}", code="no-such-setting"
-                )
+        if unknown := [name for name in more if name not in taken]:
+            fix = _nearest_keyword(unknown[0], taken)
+            raise InputError(f"{function} has no keyword {unknown[0]!r}. {fix}", code="no-such-setting")
         return cls.of({name: value for name, value in {**arguments, **more}.items() if name in taken})
 
     def only(self, names: Iterable[str]) -> dict[str, Any]:
@@ -268,9 +267,23 @@ TAKEN_BY = {
 }
 
 
+def _nearest_keyword(name: str, taken: Sequence[str]) -> str:
+    if meant := [keyword for keyword in taken if SCHEMA[keyword].flag == name]:
+        return f"Did you mean {meant[0]!r}?"
+    if others := [function for function, names in TAKEN_BY.items() if name in names]:
+        return f"It is for {' and '.join(others)}, so leave it out here."
+    return suggestion(name, taken)
+
+
 def _in_one_form(name: str, value: Any) -> Any:
     """A number's range is checked by the step that uses it, which can say more about it."""
     entry = SCHEMA[name]
+    if entry.kind is Kind.SWITCH and isinstance(value, str):  # "False" would count as true
+        raise _wrong(name, "True or False", value)
+    if entry.kind in (Kind.NUMBER, Kind.SHARE) and isinstance(value, str):
+        raise _wrong(name, "a number, without quotes or a % sign", value)
+    if entry.kind is Kind.COUNT and not isinstance(value, Integral):
+        raise _wrong(name, "a whole number", value)
     if entry.kind is Kind.PAIRS:
         if not hasattr(value, "keys"):
             raise _wrong(name, "a dict", value)

@@ -101,7 +101,8 @@ class Diagnostic:
         text: The cause and the fix. `message` is the same as a string, after the source.
         source: The file or table that it is about, if any.
         column: The column that it is about, if any.
-        rows: The rows that it is about, numbered as a spreadsheet shows them, where those are known.
+        rows: The rows that it is about, where those are known. A file's are numbered as a spreadsheet shows them,
+            and a DataFrame's from 0.
     """
 
     level: Level
@@ -165,7 +166,10 @@ def as_json(diagnostics: Iterable[Diagnostic], wording: Wording = str) -> dict[s
 
 
 class InventoryWarning(UserWarning):
-    """The class of every warning that this package gives, so that they can be filtered or made errors.
+    """The class of this package's Python warnings, so that they can be filtered or made errors.
+
+    They tell what was left out of the input, or assumed, and where a promise is weak. The warnings about a solution's
+    items are only in its `diagnostics`.
 
     Attributes:
         diagnostic: The warning as data.

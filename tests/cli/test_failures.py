@@ -28,8 +28,16 @@ def failing(error):
     return fail
 
 
-def test_running_out_of_memory_is_told_plainly(cli, monkeypatch):
-    monkeypatch.setattr(inv.Instance, "__init__", failing(MemoryError()))
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        ImportError("a.so: failed to map segment"),
+        RuntimeError("can't start new thread"),
+    ],
+)
+def test_running_out_of_memory_is_told_plainly(cli, monkeypatch, error):
+    monkeypatch.setattr(inv.Instance, "__init__", failing(error))
     run = cli("solve", P10)
     assert (run.code, run.err) == (
         2,

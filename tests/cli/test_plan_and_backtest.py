@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.conftest import INSTANCES
+from tests.conftest import INSTANCES, ROOT
 
 SHOP = [INSTANCES / "shop_sales.csv", "--items", INSTANCES / "shop_items.csv", "--set", "order_cost=15"]
 SHOP += ["--holding-rate", "25%", "--until", "2024-08-04", "--fill-rate", "97%"]
@@ -60,3 +60,10 @@ def test_backtest_gives_a_table_json_and_a_plot_with_todays_settings(cli, tmp_pa
     assert result["promised"] == 0.97
     assert result["today"]["orders"] > result["plan"]["orders"]
     assert "today" in plot.read_text(encoding="utf-8")
+
+
+def test_a_forecast_that_is_simulated_under_the_normal_model_gets_a_warning(cli):
+    forecast = ROOT / "tests" / "released" / "20a7f18" / "forecast.csv"
+    printed = cli("simulate", forecast, "--policy", forecast.with_name("planned.csv"), "--years", 1, "--json").json
+    (ignored, *_) = (found for found in printed["diagnostics"] if found["code"] == "ignored-by-model")
+    assert "--demand-model negative-binomial" in ignored["message"]

@@ -124,7 +124,7 @@ def test_lists_need_the_stock_and_a_cap_needs_costs_too():
         with pytest.raises(InputError, match="need the stock on hand"):
             call()
     for wrong in (-1, math.nan, "5"):
-        with pytest.raises(InputError, match="a number from 0 up"):
+        with pytest.raises(InputError, match="must be a number"):
             planned([0], max_spend=wrong)
     costless = {name: value for name, value in TERMS.items() if name != "unit_cost"} | {"on_hand": 0}
     with pytest.raises(InputError, match="needs 'unit_cost'"):

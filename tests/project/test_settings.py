@@ -82,7 +82,11 @@ def test_backtest_reads_a_policy_alike_from_a_path_and_from_a_frame():
     ("function", "keywords", "message"),
     [
         ("plan", {"fillrate": 0.9}, "plan has no keyword 'fillrate'. Did you mean 'fill_rate'?"),
-        ("backtest", {"stock": "stock.csv"}, "backtest has no keyword 'stock'"),
+        ("backtest", {"stock": "stock.csv"}, "backtest has no keyword 'stock'. It is for plan"),
+        ("plan", {"unit": {"case": 6}}, "Did you mean 'unit_sizes'?"),
+        ("plan", {"all_rows": "False"}, "all_rows= must be True or False, not 'False'"),
+        ("plan", {"fill_rate": "97%"}, "fill_rate= must be a number, without quotes or a % sign"),
+        ("backtest", {"holdout": 12.5}, "holdout= must be a whole number"),
         ("estimate", {"fill_rate": 0.9}, "estimate has no keyword 'fill_rate'"),
         ("read", {"spce": 3}, "Did you mean 'space'?"),
         ("plan", {"columns": ["SKU"]}, "columns= must be a dict"),
