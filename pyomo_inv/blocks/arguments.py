@@ -1,11 +1,14 @@
 """The forms in which a host hands values to a block, and the instance that has some of its data from the host."""
 
+import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from pyomo.common.log import LoggingIntercept
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr.numvalue import NumericValue, native_numeric_types, value
+from pyomo.environ import SolverFactory
 
 from pyomo_inv.model.columns import COLUMNS
 from pyomo_inv.model.instance import Instance, by_item, require_normal
@@ -77,6 +80,15 @@ def entries_by_row(instance: Instance, name: str, given: Any) -> dict[int, Any]:
     return entries
 
 
+def named_solver(name: str, alternative: str) -> Any:
+    """Pyomo's solver of this name. `alternative` is what the user can do, short of installing it."""
+    with LoggingIntercept(level=logging.WARNING):  # Pyomo logs a traceback for a name that it does not know
+        solver = SolverFactory(name)
+        if not solver.available(exception_flag=False):
+            raise InputError(f"Pyomo finds no solver {name!r}. Install it, or {alternative}.")
+    return solver
+
+
 def _item_name(key: Any, rows: Mapping[str, int]) -> str:
     return str(key) if str(key) in rows else as_text(key)
 
@@ -116,9 +128,8 @@ class HostData:
         cells = instance.columns[name] if name in instance.columns else getattr(instance, name)
         entries = [0.0] * len(instance) if cells is None else cells.tolist()
         if name == "lead_time_demand_sd":
-            entries = np.where(
-                instance.lead_time_demand_sd > _NEGLIGIBLE * instance.lead_time_demand, cells, 0.0
-            ).tolist()
+            varies = instance.lead_time_demand_sd > _NEGLIGIBLE * instance.lead_time_demand
+            entries = np.where(varies, cells, 0.0).tolist()
         for row, entry in self._entries.get(name, {}).items():
             entries[row] = entries[row] if is_number(entry) else entry
         return entries

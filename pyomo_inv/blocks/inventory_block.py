@@ -312,9 +312,8 @@ def _start(instance: Instance) -> tuple[Floats, Floats]:
     holding = instance.holding_cost * quantity
     chance = holding / np.maximum(holding + instance.shortage_cost * instance.demand, SMALLEST)
     z = np.clip(normal.z_exceeded_with(chance), 1.0, 4.0)
-    return quantity, np.maximum(
-        instance.lead_time_demand + z * instance.lead_time_demand_sd, instance.min_reorder_point
-    )
+    point = instance.lead_time_demand + z * instance.lead_time_demand_sd
+    return quantity, np.maximum(point, instance.min_reorder_point)
 
 
 def _is_large(entry: Any) -> bool:

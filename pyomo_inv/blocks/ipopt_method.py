@@ -15,20 +15,20 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
+from pyomo_inv.blocks.arguments import named_solver
 from pyomo_inv.blocks.inventory_block import build_model, set_policy
 from pyomo_inv.blocks.ipopt.routes import Request, Stop
 from pyomo_inv.blocks.ipopt.solver import ROUTES, chosen_route, solve_model
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution, relative_gap
 from pyomo_inv.solvers.continuous.branching import Candidate, Relaxation, Search
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
+from pyomo_inv.solvers.continuous.priced import NormalItems
 from pyomo_inv.solvers.continuous.recovery import Fractional
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.lagrangian import obvious_outcome, outcome_of, start_prices
 from pyomo_inv.solvers.options import Options, Outcome
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import InventoryWarning
-from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import money
 
 # The start is good, so IPOPT should not push it far from its bounds.
@@ -50,12 +50,7 @@ class LocalSolver:
             self.name = chosen_route(options.solver)
         else:
             self.name = options.solver
-            with LoggingIntercept(level=logging.WARNING):  # Pyomo logs a traceback for a name that it does not know
-                self._other = pyo.SolverFactory(self.name)
-                if not self._other.available(exception_flag=False):
-                    raise InputError(
-                        f"Pyomo finds no solver {self.name!r}. Install it, or use one of: {', '.join(ROUTES)}."
-                    )
+            self._other = named_solver(self.name, f"use one of: {', '.join(ROUTES)}")
         with warnings.catch_warnings(action="ignore", category=InventoryWarning):  # packs come later
             self._model = build_model(instance)
         if "baron" not in self.name:  # whose writer refuses it
@@ -162,9 +157,8 @@ class _SearchWithIpopt(Search):
     def _candidates(self, relaxation: Relaxation) -> Iterator[Candidate]:
         ranges, point, fractional = relaxation.items.ranges, relaxation.ascent.point, Fractional.of(relaxation.ascent)
         start = point.reorder_point.copy()
-        start[fractional.items] = np.where(
-            self.items.columns.deviation[fractional.items] > 0, fractional.blend, fractional.upper
-        )
+        varies = self.items.columns.deviation[fractional.items] > 0
+        start[fractional.items] = np.where(varies, fractional.blend, fractional.upper)
         self._local.restrict(*map(self.problem.scatter, (ranges.low, ranges.high, point.order_quantity, start)))
         self.work += _WORK_AN_ITEM * len(self.problem)
         if candidate := self.local_optimum():

@@ -14,7 +14,7 @@ from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 
 # At σ = μ/2 the normal gives negative demand a chance of 2.3%.
-POOR_FIT = 0.5
+_POOR_FIT = 0.5
 # A variance that is this many times the model's, or this many times smaller, is more than sampling noise.
 _VARIANCE_MISFIT = 1.5
 # An item that runs out in more of its cycles than it does not is all but given up.
@@ -86,7 +86,7 @@ def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWar
         ItemWarning(
             "poor-normal-fit",
             "poor normal fit",
-            instance.stocked & (instance.lead_time_demand_sd > POOR_FIT * instance.lead_time_demand),
+            instance.stocked & (instance.lead_time_demand_sd > _POOR_FIT * instance.lead_time_demand),
             "lead_time_demand_sd is over half of lead_time_demand, so the real service may differ. "
             "Check the plan with `simulate`, or use " + _LUMPY_MODEL + ".",
             "lead_time_demand_sd",

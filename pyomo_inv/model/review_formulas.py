@@ -23,7 +23,7 @@ from pyomo_inv.support.arrays import Floats, Indices
 # These are the steps' edges, in mean undershoots. Where those are under a unit apart, the staircase is exact.
 _STAIRCASE = np.array([0.2, 0.45, 0.8, 1.3, 2.0, 3.0, 4.5, 8.0])
 # A backlog that outlasts an order less often than this is left out.
-NEGLIGIBLE_CHANCE = 1e-10
+_NEGLIGIBLE_CHANCE = 1e-10
 _NOT_ZERO = 1e-200
 # A quantity that is no multiple of 1/n, for any of these n, moves the position as if in no steps at all.
 _DIVISIONS_OF_A_UNIT = (*range(1, 13), 16, 20, 25, 50, 100)
@@ -98,7 +98,7 @@ class ReviewFormulas:
             chance[live] += weight * (chance_below - chance_at_top[live])
             units[live] += weight * (below.second - at_top.second[live])
             per_tilt[live] += weight * (2 * below.second + (position - mean[live]) * chance_below - tilted_at_top[live])
-            live = live[below.tail > NEGLIGIBLE_CHANCE]
+            live = live[below.tail > _NEGLIGIBLE_CHANCE]
             if not len(live):
                 break
         total = (masses[:, rows] * np.minimum(edges[:, rows], quantity)).sum(axis=0)

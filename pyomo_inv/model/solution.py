@@ -22,12 +22,25 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
+_OF_THE_RUN = ("status", "method", "solver", "message")
+_FIGURES = ("cost", "ordering_cost", "holding_cost", "shortage_cost", "lower_bound", "gap", "seconds")
 _IN_A_NOTEBOOK = ("order_quantity", "reorder_point", "safety_stock", "cycle_service", "fill_rate", "cost")
 
 
 @dataclass(frozen=True)
 class LimitUse:
-    """`shadow_price` is the yearly cost saved per unit by which the bound is relaxed, where that is known."""
+    """How much of one limit a policy uses.
+
+    Attributes:
+        name: The limit's name.
+        direction: "<=" for a limit on an amount, and ">=" for a target.
+        used: The amount that the policy uses, or for a target, the service that it achieves.
+        bound: The most that the limit allows, or for a target, the least.
+        slack: The room that is left. It is negative if the policy goes beyond the bound.
+        met: Whether the limit is met, to within a relative tolerance of 1e-9.
+        shadow_price: The yearly cost that is saved for each unit by which the bound is relaxed, or None if that is
+            not known, as after `evaluate`.
+    """
 
     name: str
     direction: str
@@ -52,9 +65,39 @@ class _PerItem:
 class Solution:
     """What `solve` and `evaluate` return. Costs are per year, and arrays are in the items' order.
 
-    `status` is `optimal` (feasible, and `gap` is within the tolerance), `feasible`, `infeasible` (proved so, or
-    an evaluated policy that breaks a limit) or `failed` (nothing found, nothing proved). Where there is no
-    policy, the costs and arrays are None and `message` says why.
+    Where there is no policy, the costs and the arrays are None, `limits` is empty, and `message` says why.
+
+    Attributes:
+        instance: The items and their limits.
+        status: "optimal" means that the policy is feasible and the gap is within the tolerance. "feasible" means that
+            it meets every limit, and the gap is larger or not known. "infeasible" means that no policy can, which is
+            proved, or that an evaluated policy breaks a limit or an item's own restriction. "failed" means that no
+            feasible policy was found, and none is ruled out.
+        method: The method that found the policy, or "evaluate".
+        cost: The yearly cost, which is the sum of the next three.
+        ordering_cost: The yearly cost of placing orders.
+        holding_cost: The yearly cost of holding stock.
+        shortage_cost: The yearly cost of backorders and lost sales.
+        lower_bound: No feasible policy costs less than this. It is None if nothing is proved, as after `evaluate`.
+        order_quantity: Each item's Q.
+        reorder_point: Each item's r.
+        safety_stock: Each item's expected net stock just before an order arrives.
+        cycle_service: Each item's chance of no shortage between one delivery and the next.
+        fill_rate: The share of each item's demand that is met from stock.
+        average_stock: Each item's mean stock.
+        peak_stock: Each item's expected stock just after an order arrives.
+        orders: Each item's orders in a year.
+        units_short: Each item's units short in a year.
+        per_item: Those arrays by name, with each item's `cost` and its three parts.
+        limits: A `LimitUse` for each limit, by its name.
+        warnings: A sentence for each kind of warning.
+        flagged: For each warning about items, by its label, a mask of all the items that it is about.
+        message: Why there is no policy, or what else there is to know about the run.
+        solver: The solver that the method "ipopt" used, and otherwise None.
+        seconds: The time that `solve` took.
+        interrupted: Whether Ctrl-C or `stop` ended the search.
+        history: Arrays that show how the method converged. Their names depend on the method.
+        diagnostics: The warnings as data, and the notes on how the input was read.
     """
 
     instance: Instance
@@ -68,13 +111,13 @@ class Solution:
     per_item: Mapping[str, Floats] = field(default_factory=dict)
     limits: Mapping[str, LimitUse] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    flagged: Mapping[str, Mask] = field(default_factory=dict)  # all the items that each warning is about
+    flagged: Mapping[str, Mask] = field(default_factory=dict)
     message: str = ""
     solver: str | None = None
     seconds: float = 0.0
-    interrupted: bool = False  # by Ctrl-C
+    interrupted: bool = False
     history: Mapping[str, Cells] = field(default_factory=dict)
-    diagnostics: tuple[Diagnostic, ...] = ()  # the warnings as data, and the notes on how the input was read
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     order_quantity = _PerItem()
     reorder_point = _PerItem()
@@ -154,17 +197,7 @@ def relative_gap(cost: float, lower_bound: float) -> float:
 
 def summary(solution: Solution) -> dict[str, Any]:
     """All of `to_dict` but the items."""
-    names = (
-        "status",
-        "method",
-        "solver",
-        "message",
-        "cost",
-        "ordering_cost",
-        "holding_cost",
-        "shortage_cost",
-    )
-    return {name: getattr(solution, name) for name in (*names, "lower_bound", "gap", "seconds")} | {
+    return {name: getattr(solution, name) for name in (*_OF_THE_RUN, *_FIGURES)} | {
         "demand_model": solution.instance.demand_model,
         "review_days": solution.instance.review_days,
         "warnings": list(solution.warnings),

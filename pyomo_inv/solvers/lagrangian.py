@@ -11,8 +11,7 @@ import numpy as np
 
 from pyomo_inv.model.instance import Instance, require_normal
 from pyomo_inv.solvers.continuous.branching import FIRST_ITEMS, WORK_A_SECOND, Search
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.continuous.priced import Priced
+from pyomo_inv.solvers.continuous.priced import NormalItems, Priced
 from pyomo_inv.solvers.dual.function import DualFunction
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome, unreachable

@@ -15,7 +15,7 @@ from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
 from pyomo_inv.model.solution import Solution, relative_gap
 from pyomo_inv.solvers import our_heuristics
 from pyomo_inv.solvers.continuous.branching import WORK_A_SECOND, Search
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
+from pyomo_inv.solvers.continuous.priced import NormalItems
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.lagrangian import obvious_outcome, outcome_of, start_prices
 from pyomo_inv.solvers.options import DEFAULT_GAP, WIDE_GAP, Options, Outcome, deaf_to_stop

@@ -72,9 +72,8 @@ def frontier(
     varied = varied_limit(instance, limit)
     with watched(progress, stop):
         if bounds is None:
-            bounds = spaced(
-                varied, *default_range(instance, limit, options.get("time_limit")), DEFAULT_POINTS, instance
-            )
+            low, high = default_range(instance, limit, options.get("time_limit"))
+            bounds = spaced(varied, low, high, DEFAULT_POINTS, instance)
         ordered = sorted({replace(varied, bound=bound).bound for bound in bounds}, reverse=not varied.is_target)
         return sorted(_points(instance, limit, ordered, options), key=lambda point: point.bound)
 
@@ -117,9 +116,8 @@ def default_range(instance: Instance, name: str, time_limit: float | None = None
     limit, present = varied_limit(instance, name), instance.limits.get(name)
     is_whole = not model_of(instance).is_normal  # fractions are quicker, where the model has them
     try:
-        free = _solved(
-            instance.with_bounds({name: None}), gap=_GAP_OF_THE_RANGE, time_limit=time_limit, whole_units=is_whole
-        )
+        unlimited = instance.with_bounds({name: None})
+        free = _solved(unlimited, gap=_GAP_OF_THE_RANGE, time_limit=time_limit, whole_units=is_whole)
     except InputError:  # without the limit there is no finite optimum
         if present is None:
             raise

@@ -8,7 +8,7 @@ import pytest
 import pyomo_inv as inv
 from pyomo_inv import methods
 from pyomo_inv.solvers.discrete import boxes, selection
-from pyomo_inv.solvers.discrete.review_pairs import ReviewPairs
+from pyomo_inv.solvers.discrete.pair_models import ReviewPairs
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome
 from pyomo_inv.solvers.options import Options, Outcome

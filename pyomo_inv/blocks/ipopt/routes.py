@@ -244,9 +244,8 @@ def with_executable(model: Any, objective: Any | None, request: Request) -> Answ
         # IPOPT reads this file from its working folder, which also keeps a stray one of the user's away.
         lines = [f"{name} {setting}\n" for name, setting in (timed | request.options).items()]
         Path(folder, "ipopt.opt").write_text("".join(lines), encoding="utf-8")
-        log = _run_executable(
-            [str(Path(find_executable() or "ipopt").absolute()), problem.name, "-AMPL"], folder, request
-        )
+        executable = Path(find_executable() or "ipopt").absolute()
+        log = _run_executable([str(executable), problem.name, "-AMPL"], folder, request)
         if log is None:
             return Answer(Stop.TIME, "The time ran out")
         if not problem.with_suffix(".sol").exists():
@@ -405,8 +404,7 @@ def _jacobian(rows: Any, x: Any, dense: Sequence[int]) -> Any:
     if not dense:
         return casadi.jacobian(rows, x)
     sparse = np.setdiff1d(np.arange(rows.shape[0]), dense).tolist()
-    parts = [casadi.jacobian(_rows(rows, sparse), x)]
-    parts += [casadi.jacobian(_rows(rows, dense), x)]
+    parts = [casadi.jacobian(_rows(rows, some), x) for some in (sparse, dense)]
     return casadi.vertcat(*parts)[np.argsort([*sparse, *dense]).tolist(), :]
 
 

@@ -213,10 +213,8 @@ class IpoptSolver(SolverBase):
         route = chosen_route(config.route)
         if route == "ipopt":  # the other routes see to this as they translate
             refuse_zero_divisors(_singularities(model))
-        answer = solve_model(
-            model, route, Request(config.solver_options.value(), config.time_limit, bool(config.tee)), config.tee
-        )
-        answer = _explained(answer, model)
+        request = Request(config.solver_options.value(), config.time_limit, bool(config.tee))
+        answer = _explained(solve_model(model, route, request, config.tee), model)
 
         results = Results()
         results.solver_name, results.solver_version, results.solver_config = f"{NAME} ({route})", self.version(), config

@@ -20,20 +20,28 @@ from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Measures, economic_quantity
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.discrete.search import quick_search
-from pyomo_inv.solvers.discrete.solve import priced_pairs
+from pyomo_inv.solvers.continuous.branching import Search
+from pyomo_inv.solvers.continuous.priced import NormalItems
+from pyomo_inv.solvers.discrete.boxes import Allowance, prove_minima
+from pyomo_inv.solvers.discrete.candidates import Candidates
+from pyomo_inv.solvers.discrete.incumbent import USUAL
+from pyomo_inv.solvers.discrete.pairs import all_weights
+from pyomo_inv.solvers.discrete.prices import FIRST_STRIDE
+from pyomo_inv.solvers.discrete.solve import priced_pairs, quick_search
 from pyomo_inv.solvers.dual.ascent import ascend
 from pyomo_inv.solvers.dual.function import DualFunction
 from pyomo_inv.solvers.dual.problem import Problem
-from pyomo_inv.solvers.item_bounds import infeasibility_ray, least_priced_costs
+from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.parallel import in_parallel
 
 # Prices, as multiples of the typical ones.
 _FIRST_PRICES = (1 / 16, 1 / 4, 1.0, 4.0)  # these show the host roughly what its bounds are worth
 _LOWEST_PRICE, _HIGHEST_PRICE = 1e-8, 1e7  # beyond these, a solver drops a coefficient or loses its accuracy
 _PRICE_STEP = 8.0  # along a ray
 _NEIGHBOURS = 2
+
+_WHOLE_GAP = 1e-5  # the share by which the bounds on whole pairs may fall short of their minima
 
 
 class HostChoice(NamedTuple):
@@ -113,8 +121,8 @@ class CutMaker:
     def _ray(self, choice: HostChoice, solution: Solution) -> Floats | None:
         """The direction in which prices can rise for ever, scaled to be typical."""
         direction = self._typical_prices * self._allows_nothing(choice, solution)
-        if ray := infeasibility_ray(solution.instance, self._whole_units):
-            direction = self._for_all_items(np.array(list(ray.values())), choice)
+        if (ray := _infeasibility_ray(solution.instance, self._whole_units)) is not None:
+            direction = self._for_all_items(ray, choice)
         return direction * self.typical_cost / (direction @ self.typical_uses) if direction.any() else None
 
     def _allows_nothing(self, choice: HostChoice, solution: Solution) -> Mask:
@@ -148,8 +156,7 @@ class CutMaker:
     def _cut(self, prices: Floats, is_ray: bool = False) -> PriceCut:
         multiples = prices / self._typical_prices
         prices = prices * (multiples >= _LOWEST_PRICE) / max(multiples.max(initial=0.0) / _HIGHEST_PRICE, 1.0)
-        by_name = dict(zip(self._instance.limits, prices.tolist(), strict=True))
-        least = least_priced_costs(self._instance, by_name, self._whole_units, with_cost=not is_ray)
+        least = _least_priced_costs(self._instance, prices, self._whole_units, with_cost=not is_ray)
         return PriceCut(self._by_switch(least), prices, is_ray)
 
     def _highest(self, choice: HostChoice) -> list[PriceCut]:
@@ -206,3 +213,42 @@ def _typical_measures(instance: Instance) -> Measures:
 
 def _typical_use(row: LimitRow, typical: Measures) -> float:
     return abs(float(row.used(typical)) - row.offset) or 1.0
+
+
+def _least_priced_costs(instance: Instance, shadow_prices: Floats, whole_units: bool, with_cost: bool) -> Floats:
+    """For each item, a proved lower bound on its cost plus its priced part in the limits. Without demand that is 0.
+
+    An item's part in a target is what it adds to the share that is missed. Without `with_cost`, the limits alone count.
+    """
+    problem, model = priced_pairs(instance) if whole_units else (Problem.of(instance), None)
+    if not len(problem):
+        return np.zeros(len(instance))
+    prices = shadow_prices * problem.scales
+    priced = problem if with_cost else problem.costless
+    if model is None:
+        items = NormalItems.of(instance, problem)
+        minima = in_parallel(lambda chunk: items.minimum(chunk.span, chunk.weights(prices), False), priced.chunks)
+        least, error = np.concatenate([minimum.best.value for minimum in minima]), items.error
+    else:
+        weights = all_weights(priced, prices)
+        candidates = Candidates(model, weights, FIRST_STRIDE)
+        tolerance = _WHOLE_GAP * candidates.item_scales(weights)
+        proved = prove_minima(model, weights, candidates.best, tolerance, allowance=Allowance(USUAL.boxes))
+        least, error = proved.bound, model.error
+    return problem.scatter(least - error * np.abs(least))
+
+
+def _infeasibility_ray(instance: Instance, whole_units: bool) -> Floats | None:
+    """Shadow prices at which the limits alone prove that no policy meets them, or None if none were found.
+
+    Limits can be out of reach with no such prices, where only a mixture of policies would meet them.
+    """
+    if whole_units:
+        problem, model = priced_pairs(instance)
+        found = quick_search(problem, model) if len(problem) else None
+        ray = found.prices if found and found.bound == math.inf else None
+    else:
+        problem = Problem.of(instance)
+        search = Search(problem, NormalItems.of(instance, problem), Options().with_no_time_left())
+        ray = next(iter(search.run().rays), None) if len(problem) else None
+    return None if ray is None else ray / ray.sum() / problem.scales

@@ -11,10 +11,10 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp.disjunct import Disjunct, DisjunctData
 from pyomo.repn import generate_standard_repn
+from pyomo.util.subsystems import TemporarySubsystemManager
 
 from pyomo_inv.blocks.linear.block import LinearInventoryBlockData, inventory_of, is_blocks_own, reserve
-from pyomo_inv.blocks.linear.interrupts import Interrupts
-from pyomo_inv.blocks.linear.milp import Condition, Milp, MilpAnswer
+from pyomo_inv.blocks.linear.milp import Condition, Interrupts, Milp, MilpAnswer
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.errors import InputError
@@ -221,7 +221,7 @@ class MasterProblem:
         model = self._host.model
         model.add_component(unique_component_name(model, "solve_host"), self._own)
         try:
-            with _deactivated([self._host.objective]):
+            with TemporarySubsystemManager(to_deactivate=[self._host.objective]):
                 yield
         finally:
             model.del_component(self._own)
@@ -286,13 +286,12 @@ class MasterProblem:
         """With the costs fixed, the cuts have nothing to say, and could only be broken by a rounding error."""
         blocks = self._host.blocks
         costs, cuts = [block.scaled_cost for block in blocks], [block.cuts for block in blocks]
-        with _fixed([*held, *costs]), _deactivated([*cuts, self._own.point_cuts]):
+        with TemporarySubsystemManager(to_fix=[*held, *costs], to_deactivate=[*cuts, self._own.point_cuts]):
             yield
 
     def _run_solver(self) -> MilpAnswer:
-        seconds = (
-            _SECONDS_TO_FINISH if self._interrupts.is_finishing else _SHARE_OF_THE_TIME * self._options.seconds_left
-        )
+        usual = _SHARE_OF_THE_TIME * self._options.seconds_left
+        seconds = _SECONDS_TO_FINISH if self._interrupts.is_finishing else usual
         return self._milp.solve(self._host.model, _SHARE_OF_THE_GAP * self._options.gap, seconds)
 
     def _infeasible_or_unbounded(self) -> Any:
@@ -311,25 +310,3 @@ def _holds(constraint: Any) -> bool:
     value = pyo.value(body)
     tolerance = _TOLERANCE * max(abs(value), 1.0)
     return (low is None or value >= low - tolerance) and (high is None or value <= high + tolerance)
-
-
-@contextmanager
-def _fixed(variables: list[Any]) -> Iterator[None]:
-    try:
-        for variable in variables:
-            variable.fixed = True
-        yield
-    finally:
-        for variable in variables:
-            variable.fixed = False
-
-
-@contextmanager
-def _deactivated(components: list[Any]) -> Iterator[None]:
-    try:
-        for component in components:
-            component.deactivate()
-        yield
-    finally:
-        for component in components:
-            component.activate()

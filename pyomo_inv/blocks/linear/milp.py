@@ -1,21 +1,25 @@
-"""One solve of a mixed-integer linear program that minimises, by any of Pyomo's solvers."""
+"""One solve of a mixed-integer linear program that minimises, by any of Pyomo's solvers, and what ends it early."""
 
 import logging
 import math
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
-from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.results import legacy_termination_condition_map
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from pyomo_inv.blocks.linear.interrupts import Interrupts
+from pyomo_inv.blocks.arguments import named_solver
+from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.progress import check_stop, watched
 
 Condition = pyo.TerminationCondition
 
@@ -32,6 +36,82 @@ _GAP_OPTIONS = {
 _WITHOUT_POINT = (Condition.infeasible, Condition.unbounded, Condition.infeasibleOrUnbounded)
 
 
+class Interrupts:
+    """Ctrl-C, the caller's `stop` and the time limit. Make it where that `stop` is in place.
+
+    Python raises KeyboardInterrupt between any two statements, which could leave a cut half added or a variable fixed,
+    and which makes HiGHS drop its incumbent. So Ctrl-C is only noted here, and the work asks for it where it can stop.
+    """
+
+    def __init__(self, options: Options) -> None:
+        self.is_finishing = False
+        self._options = options
+        self._callers_context = copy_context()
+        self._is_asked = False
+        self._is_urgent = False  # after a second Ctrl-C
+        self._may_break = False
+
+    def ask(self) -> None:
+        self._is_asked = True
+
+    def is_asked(self) -> bool:
+        """Whether Ctrl-C or `stop` has come. Once is enough."""
+        if not self._is_asked:
+            try:
+                self._callers_context.copy().run(check_stop)  # a copy, since a solver may ask from several threads
+            except KeyboardInterrupt:
+                self.ask()
+        return self._is_asked
+
+    def should_stop(self) -> bool:
+        return not self.is_finishing and (self.is_asked() or self._options.seconds_left <= 0)
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Within this, all three reach any step as its `stop`. A program's own handler of Ctrl-C is left alone."""
+        is_main = threading.current_thread() is threading.main_thread()
+        takes_over = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        try:
+            if takes_over:
+                signal.signal(signal.SIGINT, self._on_ctrl_c)
+            with watched(None, self.should_stop):
+                yield
+        finally:
+            if takes_over:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    @contextmanager
+    def finishing(self) -> Iterator[None]:
+        """For the little work that turns the values in hand into an answer. Only a second Ctrl-C stops that."""
+        self.is_finishing = True
+        try:
+            yield
+        finally:
+            self.is_finishing = False
+
+    @contextmanager
+    def breakable(self) -> Iterator[None]:
+        """For work that changes nothing in the host but its values, so that a second Ctrl-C can end it at once."""
+        self._break_if_urgent()
+        self._may_break = True
+        try:
+            yield
+        finally:
+            self._may_break = False
+        self._break_if_urgent()  # which a solver may have swallowed
+
+    def _on_ctrl_c(self, *_: object) -> None:
+        self._is_urgent = self._is_asked
+        self.ask()
+        if self._may_break:
+            self._break_if_urgent()
+
+    def _break_if_urgent(self) -> None:
+        if self._is_urgent:
+            self._may_break = False
+            raise KeyboardInterrupt
+
+
 class MilpAnswer(NamedTuple):
     condition: Any  # one of `pyo.TerminationCondition`
     has_point: bool  # which is then loaded into the model
@@ -43,7 +123,9 @@ class Milp:
 
     def __init__(self, solver: Any, interrupts: Interrupts) -> None:
         self._interrupts = interrupts
-        self._solver = None if solver in (None, "highs") else _named(solver) if isinstance(solver, str) else solver
+        self._solver: Any = None if solver == "highs" else solver
+        if isinstance(self._solver, str):
+            self._solver = named_solver(solver, "leave it out to use HiGHS")
         if self._solver is not None and not hasattr(self._solver, "solve"):
             raise InputError(f"The solver must be a Pyomo solver or its name, such as 'highs', not {solver!r}.")
         # Not every solver has a name, but then one of its classes has.
@@ -143,14 +225,6 @@ def _default_option(solver: Any, option: str | None, value: float) -> Iterator[N
         yield
     finally:
         del solver.options[option]
-
-
-def _named(name: str) -> Any:
-    with LoggingIntercept(level=logging.WARNING):  # Pyomo logs a traceback for a name that it does not know
-        solver = pyo.SolverFactory(name)
-        if not solver.available(exception_flag=False):
-            raise InputError(f"Pyomo finds no solver {name!r}. Install it, or leave it out to use HiGHS.")
-    return solver
 
 
 def _by_new_interface(solver: Any, model: Any, **settings: Any) -> MilpAnswer:

@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
-from pyomo_inv.blocks.linear.block import FINEST_PRECISION, inventory_of, set_cost, state_cuts
+from pyomo_inv.blocks.linear.block import FINEST_PRECISION, BlockInventory, inventory_of, set_cost, state_cuts
 from pyomo_inv.blocks.linear.cuts import HostChoice
 from pyomo_inv.blocks.linear.host import Host, MasterProblem, Point, is_countable
-from pyomo_inv.blocks.linear.interrupts import Interrupts
-from pyomo_inv.blocks.linear.inventory import BlockInventory
-from pyomo_inv.blocks.linear.milp import Condition, MilpAnswer
+from pyomo_inv.blocks.linear.milp import Condition, Interrupts, MilpAnswer
 from pyomo_inv.model.solution import Solution, Status, relative_gap
 from pyomo_inv.solvers.options import DEFAULT_GAP, Options
 from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, check_stop, watched
@@ -131,9 +129,8 @@ def solve_host(
     else:
         status = "optimal" if rounds.is_closed else "feasible"
     message = "" if status == "optimal" else rounds.message
-    return HostResult(
-        status, cost, bound if math.isfinite(bound) else None, message, rounds.count, options.seconds_used
-    )
+    lower_bound = bound if math.isfinite(bound) else None
+    return HostResult(status, cost, lower_bound, message, rounds.count, options.seconds_used)
 
 
 class BlockTrial(NamedTuple):

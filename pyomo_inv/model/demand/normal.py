@@ -19,8 +19,7 @@ class Tail(NamedTuple):
 
     shortage: Floats  # b̄, the expected excess
     chance: Floats  # 1 − F, the chance of any excess
-    z: Floats  # the reorder point in deviations from the mean
-    density: Floats  # φ(z)
+    density: Floats  # φ(z), where z is the reorder point in deviations from the mean
 
 
 def density(z: Floats) -> Floats:
@@ -51,7 +50,7 @@ def tail(reorder_point: Floats, mean: Floats, deviation: Floats) -> Tail:
         # fmin turns the 0/0 of a certain demand that is just covered into "never short".
         z = np.maximum(np.fmin(margin / deviation, _FLAT_Z), -_FLAT_Z)
     chance, height = ndtr(-z), density(z)
-    return Tail(np.maximum(deviation * height - margin * chance, 0.0), chance, z, height)
+    return Tail(np.maximum(deviation * height - margin * chance, 0.0), chance, height)
 
 
 def reorder_point_for(service: Floats | float, mean: Floats, deviation: Floats) -> Floats:

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.model.solution import relative_gap
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.continuous.priced import Ranges
+from pyomo_inv.solvers.continuous.priced import NormalItems, Ranges
 from pyomo_inv.solvers.continuous.recovery import Fractional, recover
 from pyomo_inv.solvers.dual.ascent import Ascent, End, ascend, sampled_prices
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.model.measures import weighted_sum
-from pyomo_inv.solvers.continuous.item_problem import NormalItems, Sensitivity, sensitivity
-from pyomo_inv.solvers.continuous.priced import Priced, Ranges
-from pyomo_inv.solvers.dual.ascent import DEFAULT_TUNING, Ascent, End, ascend
+from pyomo_inv.solvers.continuous.priced import NormalItems, Priced, Ranges, Sensitivity, sensitivity
+from pyomo_inv.solvers.dual.ascent import ESSENTIAL_FALL, Ascent, End, ascend
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, Mask, take
@@ -93,11 +92,9 @@ def _rounded(problem: Problem, items: NormalItems, ascent: Ascent, precision: fl
     """Send each fractional item to one of its points, and let all the others make room. Best among many items."""
     for _ in range(_MOST_ROUNDINGS):
         fractional = Fractional.of(ascent)
-        goes_up = _goes_up(fractional.upper_share)
+        goes_up = _goes_up(fractional.upper_share) | _all_or_nothing(problem, items, fractional)
         point = ascent.point.reorder_point.copy()
-        point[fractional.items] = np.where(
-            goes_up | _all_or_nothing(problem, items, fractional), fractional.upper, fractional.lower
-        )
+        point[fractional.items] = np.where(goes_up, fractional.upper, fractional.lower)
         items = _without_jumps(items, point)
         ascent = ascend(DualFunction(problem, items), ascent.point.prices, precision, cutoff=cutoff)
         if ascent.end is not End.UNDECIDED:
@@ -168,7 +165,7 @@ class _Balance:
             step = self._newton_step(point, slopes)
             if step is None:
                 break
-            least_prices = (1 - DEFAULT_TUNING.essential_fall) * prices * self._problem.essential
+            least_prices = (1 - ESSENTIAL_FALL) * prices * self._problem.essential
             prices = np.maximum(prices + step[0], least_prices)
             held = np.clip(held + step[1], self._ranges.low, self._ranges.high)
         return point if point.feasible else None

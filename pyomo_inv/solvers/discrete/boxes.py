@@ -67,7 +67,7 @@ def prove_minima(
 
     parts, spent = zip(*in_parallel(prove_span, _spans(size)), strict=True)
     shared.boxes -= sum(spent)  # only now, so that no span's share depends on which thread was first
-    return Minima(joined([part.best for part in parts]), np.concatenate([part.bound for part in parts]))
+    return Minima(joined(*(part.best for part in parts)), np.concatenate([part.bound for part in parts]))
 
 
 def pairs_below(
@@ -92,7 +92,7 @@ def pairs_below(
                 return None
             allowance.boxes -= len(frontier)
             frontier.split(frontier.bounds() <= own_ceiling[frontier.boxes.rows])
-    return Found(np.concatenate([part.rows for part in found]), joined([part.pairs for part in found]))
+    return Found(np.concatenate([part.rows for part in found]), joined(*(part.pairs for part in found)))
 
 
 def _prove_some(
@@ -149,7 +149,7 @@ class _Frontier:
         most = np.minimum(lattice.most, np.floor(2 * (reach - lattice.lowest) / lattice.pack))
         highest = np.minimum(lattice.highest, np.floor(reach - lattice.fewest * lattice.pack / 2))
         rows, (packs, point) = np.arange(len(ceiling)), anchor
-        self.boxes = _joined_boxes(
+        self.boxes = joined(
             Boxes(rows, lattice.fewest, packs - 1, lattice.lowest, highest),
             Boxes(rows, packs + 1, most, lattice.lowest, highest),
             Boxes(rows, packs, packs, lattice.lowest, point - 1),
@@ -164,9 +164,8 @@ class _Frontier:
         """Close the boxes that have only a few pairs, and list those."""
         widths = self.boxes.most - self.boxes.fewest + 1
         counts = widths * (self.boxes.highest - self.boxes.lowest + 1)
-        box, number = np.nonzero(
-            (counts <= _MEASURED_OUTRIGHT)[:, None] & (np.arange(_MEASURED_OUTRIGHT) < counts[:, None])
-        )
+        is_small = counts <= _MEASURED_OUTRIGHT
+        box, number = np.nonzero(is_small[:, None] & (np.arange(_MEASURED_OUTRIGHT) < counts[:, None]))
         up, across = np.divmod(number, widths[box])
         small = take(self.boxes, box)
         self._keep(counts > _MEASURED_OUTRIGHT)
@@ -184,9 +183,8 @@ class _Frontier:
         """For each item that has boxes `among` these, the middle of the one with the lowest bound."""
         order = np.flatnonzero(among)[np.argsort(least[among])]
         lowest = take(self.boxes, order[np.unique(self.boxes.rows[order], return_index=True)[1]])
-        return lowest.rows, Pairs(
-            np.ceil((lowest.fewest + lowest.most) / 2), np.ceil((lowest.lowest + lowest.highest) / 2)
-        )
+        middles = Pairs(np.ceil((lowest.fewest + lowest.most) / 2), np.ceil((lowest.lowest + lowest.highest) / 2))
+        return lowest.rows, middles
 
     def split(self, chosen: Mask) -> None:
         """Close all the boxes but these, and cut each across the side along which its cost bends most."""
@@ -197,16 +195,9 @@ class _Frontier:
         across_packs = bend_in_packs > (boxes.highest - boxes.lowest) ** 2 / deviation
         packs = _cut(boxes.fewest, boxes.most, anchor.packs, anchor.packs)
         point = _cut(boxes.lowest, boxes.highest, anchor.point, deviation)
-        self.boxes = _joined_boxes(
-            boxes._replace(
-                most=np.where(across_packs, packs - 1, boxes.most),
-                highest=np.where(across_packs, boxes.highest, point - 1),
-            ),
-            boxes._replace(
-                fewest=np.where(across_packs, packs, boxes.fewest),
-                lowest=np.where(across_packs, boxes.lowest, point),
-            ),
-        )
+        most, highest = np.where(across_packs, packs - 1, boxes.most), np.where(across_packs, boxes.highest, point - 1)
+        fewest, lowest = np.where(across_packs, packs, boxes.fewest), np.where(across_packs, boxes.lowest, point)
+        self.boxes = joined(boxes._replace(most=most, highest=highest), boxes._replace(fewest=fewest, lowest=lowest))
 
     def _keep(self, chosen: Mask) -> None:
         self.boxes = take(self.boxes, np.flatnonzero(chosen))
@@ -221,7 +212,3 @@ def _cut(low: Floats, high: Floats, anchor: Floats, scale: Floats) -> Floats:
     wanted = np.where(far > _LOPSIDED * near, anchor + np.sqrt(near * far), (low + high + 1) / 2)
     unit = np.exp2(np.floor(np.log2(np.maximum(np.minimum(wanted - low, high + 1 - wanted), 1.0))))
     return np.clip(anchor + np.round((wanted - anchor) / unit) * unit, low + 1, high)
-
-
-def _joined_boxes(*parts: Boxes) -> Boxes:
-    return Boxes(*map(np.concatenate, zip(*parts, strict=True)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.discrete.pairs import Measured, PairModel, Pairs, item_scales, picked, with_tables
-from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy
+from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy, evenly_spread
 from pyomo_inv.support.arrays import Floats, Indices, put, take
 from pyomo_inv.support.parallel import in_parallel, spans
 
@@ -25,7 +25,6 @@ _REMEMBERED_IN_ALL, _REMEMBERED_AN_ITEM = 6000, (2, 20)
 _ITEMS_AT_A_TIME = 10_000
 # From this many items the model remembers few look-ups of each, so the first descent, which is long, gets tables.
 _TABULATED_FROM = 10_000
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 # A grid's reorder points, in deviations from the guess. They reach far up, since lumpy demand has a long tail.
 _GRID_OFFSETS = np.array([-1.3, -0.7, -0.3, 0.0, 0.25, 0.55, 0.9, 1.4, 2.1, 3.2, 5.0])
@@ -42,7 +41,7 @@ class Candidates:
         self._remembered = slice(NEIGHBOURS, NEIGHBOURS + remembered)
         self._guesses = slice(self._remembered.stop, None)
         guesses = len(model.guesses(slice(0, 1), take(weights, slice(0, 1))))
-        self.pairs = Measured(*np.empty((len(Measured._fields), self._guesses.start + guesses, self._size)))
+        self.pairs = Measured.empty(self._guesses.start + guesses, self._size)
         self._times_remembered = np.zeros(self._size, np.intp)
         self._is_blank = True
         self.refresh(weights, stride, guess_again=True)
@@ -66,7 +65,7 @@ class Candidates:
                 put(columns, self._guesses, within_floors(model, own_rows, stacked))
             if self._is_blank:
                 put(columns, slice(self._guesses.start), take(columns, self._guesses.start))
-            start = picked(columns, columns.value(own).argmin(axis=0)).pairs
+            start = columns.cheapest(own).pairs
             around = descend(model, own_rows, own, start, stride)
             moved = np.flatnonzero((columns.packs[0] != around.packs[0]) | (columns.point[0] != around.point[0]))
             self._remember(rows[moved], take(columns, np.s_[0, moved]))
@@ -89,9 +88,6 @@ class Candidates:
         rows = rows[new]
         put(self.pairs, (NEIGHBOURS + self._times_remembered[rows] % len(packs), rows), take(pairs, new))
         self._times_remembered[rows] += 1
-
-    def cheapest(self, weights: Measures) -> Measured:
-        return picked(self.pairs, self.pairs.value(weights).argmin(axis=0))
 
     def item_scales(self, weights: Measures) -> Floats:
         return item_scales(self._model.lattice, self.best, weights)
@@ -151,17 +147,15 @@ class SoftChoice:
 
         def bends() -> Iterator[Measures]:
             for entry, size in enumerate(np.sqrt(shares / temperature)):
-                yield Measures(
-                    *((field[entry] - middle) * size for field, middle in zip(columns.measures, mean, strict=True))
-                )
+                beside_the_mean = zip(columns.measures, mean, strict=True)
+                yield Measures(*((field[entry] - middle) * size for field, middle in beside_the_mean))
 
         return Minimum(PricedPolicy(value, columns.packs[0], columns.point[0], mean), bends=bends())
 
     def drawn(self, weights: Measures) -> Indices:
         """One candidate of each item, by its share. The draws are evenly spread, so the limits' use changes little."""
         _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
-        draws = np.arange(1, len(self.temperature) + 1) * _GOLDEN_RATIO % 1
-        return (np.cumsum(shares[:-1], axis=0) < draws).sum(axis=0)
+        return (np.cumsum(shares[:-1], axis=0) < evenly_spread(len(self.temperature))).sum(axis=0)
 
     def fractional(self, weights: Measures, cost: Measures) -> FractionalPairs:
         _, shares = _soft_minimum(self.pairs.value(weights), self.temperature)
@@ -223,7 +217,7 @@ def _raised_to_floors(model: PairModel, rows: Indices, failing: Pairs) -> Measur
     """The lowest r that meets the floors: doubling steps up until one does, then bisection."""
     too_low, enough = failing.point.copy(), np.full(len(rows), np.inf)
     step = np.ceil(model.lattice.deviation[rows] / 16)
-    result = Measured(*np.empty((len(Measured._fields), len(rows))))
+    result = Measured.empty(len(rows))
     open_rows = np.arange(len(rows))
     while len(open_rows):
         low, high, items = too_low[open_rows], enough[open_rows], rows[open_rows]

@@ -17,9 +17,9 @@ from pyomo_inv.model.solution import relative_gap
 from pyomo_inv.solvers.continuous.branching import Search
 from pyomo_inv.solvers.discrete.boxes import Found, pairs_below, prove_minima
 from pyomo_inv.solvers.discrete.candidates import within_floors
-from pyomo_inv.solvers.discrete.first_plan import bound_from, find_first_plan, repair
+from pyomo_inv.solvers.discrete.first_plan import SAMPLED_FROM, bound_from, find_first_plan, repair
 from pyomo_inv.solvers.discrete.incumbent import Effort, Incumbent
-from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
+from pyomo_inv.solvers.discrete.pair_models import NormalPairs
 from pyomo_inv.solvers.discrete.pairs import Measured, Minima, all_weights, picked
 from pyomo_inv.solvers.discrete.prices import PriceRounds
 from pyomo_inv.solvers.discrete.selection import Budget, best_combination, best_switches
@@ -27,6 +27,13 @@ from pyomo_inv.solvers.discrete.switches import Switches, WholePlan, cheapest_fo
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, copied, put, take
 
+_DIVES = 2  # the fractional items are held, and then those that are fractional among the rest
+_GROWTH = 4  # of the pairs and the combinations, from one listing to the next
+_WORTH_MORE, _MOST_GROWTH = 1e-3, 4  # a wider gap than this is worth more of both, by up to this factor
+_MOST_COMBINATIONS = 300_000
+_COMBINING_LIMITS = 8  # under more limits than these, HiGHS alone is used
+_FEW_PAIRS = 200  # a gap that leaves no more pairs open than these is worth HiGHS's time, however small
+_NODE_WORK, _MOST_NODES = 400_000, 3000  # HiGHS's nodes times its switches, and its nodes, unless the search persists
 # Under a time limit, a run of HiGHS that cannot settle the matter leaves the rest of the time to those that follow.
 _SHARE_OF_TIME = 0.3
 # A listing that has too many pairs is tried again with this share of the loss, this often.
@@ -45,7 +52,7 @@ _ROUNDING_STEPS = np.array([0.0, 1.0, 2.0])
 def improve_first_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
     """Look for a better plan among the candidates. That proves nothing, since there may be other pairs."""
     _combine_candidates(incumbent, rounds)
-    _dive(incumbent, rounds, incumbent.effort.dives)
+    _dive(incumbent, rounds, _DIVES)
     _aim_inside(incumbent)
     if incumbent.plan is None:
         _highs_on_candidates(incumbent, rounds)
@@ -53,15 +60,14 @@ def improve_first_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
 
 def close_gap(incumbent: Incumbent, rounds: PriceRounds, minima: Minima) -> None:
     """Choose among the pairs that lose least, and then among ever more of them."""
-    effort = incumbent.effort
     if not _close_among_listed(incumbent, rounds, minima, growth=1) and _is_worth_highs(incumbent):
         _highs_on_candidates(incumbent, rounds)
-    if incumbent.may_go_on and incumbent.gap > effort.wide_gap and effort.continuous_work:
+    if incumbent.may_go_on and incumbent.gap > _WORTH_MORE and incumbent.effort.continuous_work:
         _branch_on_continuous(incumbent)
-    growth = effort.growth
+    growth = _GROWTH
     while incumbent.may_go_on and incumbent.allowance.left and _is_worth_growing(incumbent, growth):
         _close_among_listed(incumbent, rounds, minima, growth)
-        growth *= effort.growth
+        growth *= _GROWTH
 
 
 def _branch_on_continuous(incumbent: Incumbent) -> None:
@@ -80,7 +86,7 @@ def _branch_on_continuous(incumbent: Incumbent) -> None:
         point = np.floor(found.best.reorder_point) + _ROUNDING_STEPS[:, None]
         rows, weights = np.arange(len(problem)), all_weights(problem, found.best.prices)
         roundings = within_floors(model, rows, model.lattice.nearest(rows, packs, point))
-        start = WholePlan(problem, picked(roundings, roundings.value(weights).argmin(axis=0)))
+        start = WholePlan(problem, roundings.cheapest(weights))
         incumbent.offer(start)
         _highs_among(incumbent, start, roundings, weights)
     bound = min(found.bound, found.best.cost) if found.best else found.bound
@@ -91,7 +97,7 @@ def _branch_on_continuous(incumbent: Incumbent) -> None:
 
 
 def _combine_candidates(incumbent: Incumbent, rounds: PriceRounds) -> None:
-    base = WholePlan(incumbent.problem, rounds.candidates.cheapest(rounds.weights))
+    base = WholePlan(incumbent.problem, rounds.candidates.pairs.cheapest(rounds.weights))
     count = incumbent.effort.nearest_switches
     _combine(incumbent, base, nearest_ties(base, rounds.candidates.pairs, rounds.weights, count))
 
@@ -104,9 +110,8 @@ def _close_among_listed(incumbent: Incumbent, rounds: PriceRounds, minima: Minim
     if reach < _RETREAT * gap and growth == 1 and not incumbent.should_persist:
         return False
     for _ in range(_MOST_RETREATS):
-        found = pairs_below(
-            incumbent.model, rounds.weights, minima.best, minima.bound + reach, most, incumbent.allowance
-        )
+        ceiling = minima.bound + reach
+        found = pairs_below(incumbent.model, rounds.weights, minima.best, ceiling, most, incumbent.allowance)
         if found or not incumbent.may_go_on:
             break
         reach *= _RETREAT
@@ -119,7 +124,7 @@ def _close_among_listed(incumbent: Incumbent, rounds: PriceRounds, minima: Minim
         incumbent.raise_bound(min(floor + reach, among_listed))
 
     raise_bound(_combine(incumbent, base, Switches.of(base, *found), growth))
-    is_small = reach == gap and len(found.rows) <= len(incumbent.problem) + incumbent.effort.few_pairs
+    is_small = reach == gap and len(found.rows) <= len(incumbent.problem) + _FEW_PAIRS
     if _is_worth_highs(incumbent) or (is_small and incumbent.may_go_on):
         share_of_time = 1.0 if reach == gap else _SHARE_OF_TIME
         switches = _within_gap(incumbent, found, rounds.weights, minima, floor)
@@ -150,9 +155,10 @@ def seek_any_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
     ray = rounds.prices / (rounds.prices.sum() or 1.0) + LEAST_RAY_PRICE
     weights = all_weights(problem.costless, ray)
     tolerance = np.full(len(problem), float(ray @ problem.tolerances) / len(problem))
-    minima = prove_minima(model, weights, rounds.candidates.cheapest(weights), tolerance, allowance=incumbent.allowance)
+    start = rounds.candidates.pairs.cheapest(weights)
+    minima = prove_minima(model, weights, start, tolerance, allowance=incumbent.allowance)
     room = float(ray @ problem.allowed - minima.bound.sum())
-    most = incumbent.effort.growth * incumbent.effort.listed_pairs
+    most = _GROWTH * incumbent.effort.listed_pairs
     if found := pairs_below(model, weights, minima.best, minima.bound + room, most, incumbent.allowance):
         base = WholePlan(problem, minima.best)
         incumbent.raise_bound(_run_highs(incumbent, base, Switches.of(base, *found), _SHARE_OF_TIME))
@@ -162,11 +168,10 @@ def seek_any_plan(incumbent: Incumbent, rounds: PriceRounds) -> None:
 
 def _combine(incumbent: Incumbent, base: WholePlan, switches: Switches, growth: int = 1) -> float:
     """Try combinations, and return a bound on the plans that these switches lead to."""
-    effort = incumbent.effort
     incumbent.offer(base)
-    if len(incumbent.problem.rows) > effort.combining_limits:
+    if len(incumbent.problem.rows) > _COMBINING_LIMITS:
         return -math.inf
-    most = min(growth * effort.combinations, effort.most_combinations)
+    most = min(growth * incumbent.effort.combinations, _MOST_COMBINATIONS)
     selection = best_combination(base, switches, incumbent.prices, incumbent.cost, most)
     incumbent.offer(selection.plan)
     return selection.bound
@@ -176,7 +181,7 @@ def _is_worth_growing(incumbent: Incumbent, growth: int) -> bool:
     effort = incumbent.effort
     if incumbent.should_persist:
         return growth * effort.listed_pairs <= effort.most_listed_pairs
-    return incumbent.gap > effort.wide_gap and growth <= effort.wide_gap_growth
+    return incumbent.gap > _WORTH_MORE and growth <= _MOST_GROWTH
 
 
 def _is_worth_highs(incumbent: Incumbent) -> bool:
@@ -197,7 +202,7 @@ def _highs_among(incumbent: Incumbent, start: WholePlan, pairs: Measured, weight
         switches = nearest_ties(start, pairs, weights, count)
     else:
         switches = cheapest_for_each_limit(start, pairs, weights, count // len(start.excess) + 1)
-    _run_highs(incumbent, start, switches, _SHARE_OF_TIME, incumbent.effort.nodes(len(switches.rows)))
+    _run_highs(incumbent, start, switches, _SHARE_OF_TIME, _nodes(switches))
 
 
 def _run_highs(
@@ -206,13 +211,17 @@ def _run_highs(
     """Return HiGHS's bound on the plans that these switches lead to."""
     incumbent.tell(f"HiGHS on {len(switches.rows):,} switches")
     if nodes is None and not incumbent.effort.persists:
-        nodes = incumbent.effort.nodes(len(switches.rows)) * (1 if incumbent.plan else incumbent.effort.growth**2)
+        nodes = _nodes(switches) * (1 if incumbent.plan else _GROWTH**2)
     seconds = max(share_of_time * incumbent.options.seconds_left, 0.0)
     selection = best_switches(start, switches, Budget(incumbent.options.gap / 2 * abs(start.cost), nodes, seconds))
     incumbent.offer(selection.plan)
     if selection.interrupted:
         raise KeyboardInterrupt
     return selection.bound
+
+
+def _nodes(switches: Switches) -> int:
+    return min(_NODE_WORK // max(len(switches.rows), 1) + 1, _MOST_NODES)
 
 
 def _dive(incumbent: Incumbent, rounds: PriceRounds, depth: int) -> None:
@@ -225,17 +234,29 @@ def _dive(incumbent: Incumbent, rounds: PriceRounds, depth: int) -> None:
         return
     otherwise = fractional.likelier.copy()
     otherwise[held[0]] = fractional.other[held[0]]
-    effort = _from_near_prices(incumbent.effort)
     for entries in (fractional.likelier, otherwise):
         if not needs_a_dive(incumbent, rounds):
             return
         plan = WholePlan(incumbent.problem, picked(rounds.choice.pairs, entries))
-        rest = _Rest(incumbent, plan, free, effort)
-        if rest.rounds and rest.rounds.estimate + rest.cost_of_the_held < incumbent.cost:
-            _combine_candidates(rest.incumbent, rest.rounds)
-            if depth > 1:
-                _dive(rest.incumbent, rest.rounds, depth - 1)
-        incumbent.offer(rest.whole_plan())
+        incumbent.offer(_with_the_rest_replanned(incumbent, plan, free, depth))
+
+
+def _with_the_rest_replanned(whole: Incumbent, plan: WholePlan, free: Indices, depth: int) -> WholePlan | None:
+    """`plan` with new pairs for its `free` items, within the room that the others leave."""
+    own = WholePlan(whole.problem.subset(free), take(plan.pairs, free))
+    problem = _with_less_room(own.problem, plan.excess - own.excess)
+    rest = whole.part(problem, whole.model.subset(free), _from_near_prices(whole.effort))
+    rounds = find_first_plan(rest, whole.prices)
+    cost_of_the_held = plan.cost - own.cost
+    if rounds and rounds.estimate + cost_of_the_held < whole.cost:
+        _combine_candidates(rest, rounds)
+        if depth > 1:
+            _dive(rest, rounds, depth - 1)
+    if rest.plan is None:
+        return None
+    pairs = copied(plan.pairs)
+    put(pairs, free, rest.plan.pairs)
+    return WholePlan(plan.problem, pairs)
 
 
 def _aim_inside(incumbent: Incumbent) -> None:
@@ -256,28 +277,9 @@ def needs_a_dive(incumbent: Incumbent, rounds: PriceRounds) -> bool:
     """Whether the best plan is well above the bound that the prices promise."""
     effort = incumbent.effort
     # Each dive prices all the other items anew, which for very many is worth it only against a wide gap.
-    worth = effort.worth_diving if len(incumbent.problem) < effort.sampled_from else effort.wide_gap
+    worth = effort.worth_diving if len(incumbent.problem) < SAMPLED_FROM else _WORTH_MORE
     worth = max(worth, effort.worth_diving, incumbent.options.gap)
     return incumbent.may_go_on and (incumbent.plan is None or relative_gap(incumbent.cost, rounds.estimate) > worth)
-
-
-class _Rest:
-    """A first plan for the `free` items of `plan`, while the others keep their pairs."""
-
-    def __init__(self, whole: Incumbent, plan: WholePlan, free: Indices, effort: Effort) -> None:
-        self._plan, self._free = plan, free
-        own = WholePlan(whole.problem.subset(free), take(plan.pairs, free))
-        self.cost_of_the_held = plan.cost - own.cost
-        problem = _with_less_room(own.problem, plan.excess - own.excess)
-        self.incumbent = whole.part(problem, whole.model.subset(free), effort)
-        self.rounds = find_first_plan(self.incumbent, whole.prices)
-
-    def whole_plan(self) -> WholePlan | None:
-        if self.incumbent.plan is None:
-            return None
-        pairs = copied(self._plan.pairs)
-        put(pairs, self._free, self.incumbent.plan.pairs)
-        return WholePlan(self._plan.problem, pairs)
 
 
 def _from_near_prices(effort: Effort) -> Effort:

@@ -7,20 +7,27 @@ import numpy as np
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.discrete.boxes import prove_minima
 from pyomo_inv.solvers.discrete.incumbent import Effort, Incumbent
-from pyomo_inv.solvers.discrete.normal_pairs import NormalPairs
+from pyomo_inv.solvers.discrete.pair_models import NormalPairs
 from pyomo_inv.solvers.discrete.pairs import Minima, all_weights, item_scales, picked
 from pyomo_inv.solvers.discrete.prices import PriceRounds, least_price_sizes, proves_infeasible
-from pyomo_inv.solvers.discrete.switches import WholePlan, cheapest_for_each_limit, repaired
-from pyomo_inv.solvers.dual.ascent import End, Tuning, ascend, weighted_sample
+from pyomo_inv.solvers.discrete.switches import WholePlan, repaired
+from pyomo_inv.solvers.dual.ascent import SUSPICIOUS_PRICES, End, Tuning, ascend, weighted_sample
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint
 from pyomo_inv.solvers.dual.newton_step import DualModel, Step, best_step
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, take
 
+SAMPLED_FROM = 20_000  # from this many items, the prices are first found on a sample
+_SAMPLE, _SAMPLE_A_LIMIT = 3000, 60  # of this many items, or of this many for each limit
+_HOPELESS_PRICES = 1e12  # at this multiple of the cost's scale, the prices are given up
+
+_PROOF_SHARE_AN_ITEM = 1e-9  # a proof may stop this share short of the minima, times the number of items
+_MOST_PROOFS = 6  # each after one that found better pairs than the candidates had
 _ROUGH_SHARE = 0.01  # of an item's cost, by which a bound that is wanted at once may fall short
 
 # Rounding the continuous minima
-_PRICES_PART, _PROOF_PART = 0.02, 0.3  # of the gap that will do, which the prices and the proof may each spend
+GAP_OF_A_ROUNDING = 1e-4  # within this, the rounded plan will do
+_PRICES_PART, _PROOF_PART = 0.02, 0.3  # of that gap, which the prices and the proof may each spend
 _MOST_STEPS, _MOST_REPAIRS = 4, 3
 _REPAIRABLE_ITEMS = 100  # switches can make up for as much of a limit as this many of its mean items take
 _LONGEST_STEP = 0.5  # as a share of a price's size
@@ -31,8 +38,8 @@ def find_first_plan(incumbent: Incumbent, prices: Floats) -> PriceRounds | None:
     """The settled rounds, or None if they proved that no plan can meet the limits."""
     problem, model, effort = incumbent.problem, incumbent.model, incumbent.effort
     reach = effort.first_reach if problem.rows else effort.settled_reach(len(problem))
-    if problem.rows and len(problem) >= effort.sampled_from:
-        chosen, sample = weighted_sample(problem, effort.sample_size(len(problem.rows)))
+    if problem.rows and len(problem) >= SAMPLED_FROM:
+        chosen, sample = weighted_sample(problem, max(_SAMPLE, _SAMPLE_A_LIMIT * len(problem.rows)))
         sampled = PriceRounds(sample, model.subset(chosen), prices, reach)
         reach = effort.near_reach if _settle_roughly(sampled, effort) else reach
         prices = sampled.prices
@@ -47,9 +54,9 @@ def _reprice(incumbent: Incumbent, rounds: PriceRounds) -> bool:
     for _ in range(0 if has_settled else effort.most_rounds):
         has_settled = rounds.run_round(effort.settled_reach(len(problem)))
         incumbent.tell(f"pricing, bound about {rounds.estimate:.8g}")
-        if has_settled or rounds.prices.sum() > effort.hopeless_prices * problem.cost_scale:
+        if has_settled or rounds.prices.sum() > _HOPELESS_PRICES * problem.cost_scale:
             break
-        are_suspicious = _are_suspicious(rounds, effort)
+        are_suspicious = _are_suspicious(rounds)
         if are_suspicious and proves_infeasible(problem, incumbent.model, rounds.prices, rounds.candidates):
             incumbent.bound, incumbent.prices = math.inf, rounds.prices
             return False
@@ -68,37 +75,34 @@ def _settle_roughly(rounds: PriceRounds, effort: Effort) -> bool:
     for _ in range(effort.most_rounds):
         if rounds.run_round(2 * effort.near_reach):
             return True
-        if _are_suspicious(rounds, effort):
+        if _are_suspicious(rounds):
             break
     return False
 
 
-def _are_suspicious(rounds: PriceRounds, effort: Effort) -> bool:
-    are_high = rounds.prices.sum() > effort.suspicious_prices * rounds.problem.cost_scale
+def _are_suspicious(rounds: PriceRounds) -> bool:
+    are_high = rounds.prices.sum() > SUSPICIOUS_PRICES * rounds.problem.cost_scale
     return bool(are_high and rounds.prices @ rounds.excess > 0)
 
 
 def repair(incumbent: Incumbent, rounds: PriceRounds) -> None:
     """Draw a plan from the rounds' candidates, and make it meet the limits if near ties can."""
     problem, effort, candidates = incumbent.problem, incumbent.effort, rounds.candidates.pairs
-    incumbent.offer(WholePlan(problem, rounds.candidates.cheapest(rounds.weights)))
+    incumbent.offer(WholePlan(problem, candidates.cheapest(rounds.weights)))
     if incumbent.plan and not np.any(rounds.prices):
         return
     drawn = WholePlan(problem, picked(candidates, rounds.choice.drawn(rounds.weights)))
     count = effort.switches_to_repair(len(problem.rows))
-    switches = cheapest_for_each_limit(drawn, candidates, rounds.weights, count)
-    incumbent.offer(repaired(drawn, switches, rounds.prices, rounds.least_sizes))
+    incumbent.offer(repaired(drawn, candidates, rounds.weights, count, rounds.prices, rounds.least_sizes))
 
 
 def prove_bound(incumbent: Incumbent, rounds: PriceRounds) -> Minima:
     """The minima at the rounds' last prices, which are found anew if the proof beats the candidates."""
-    proofs_left = incumbent.effort.most_proofs
+    model, proofs_left = incumbent.model, _MOST_PROOFS
     while True:
-        weights, start = rounds.weights, rounds.candidates.cheapest(rounds.weights)
+        weights, start = rounds.weights, rounds.candidates.pairs.cheapest(rounds.weights)
         tolerance = _item_tolerances(incumbent, rounds.candidates.item_scales(weights))
-        minima = prove_minima(
-            incumbent.model, weights, start, tolerance, incumbent.progress.update, incumbent.allowance
-        )
+        minima = prove_minima(model, weights, start, tolerance, incumbent.progress.update, incumbent.allowance)
         incumbent.raise_bound(bound_from(incumbent, minima, rounds.prices))
         saving = rounds.candidates.offer(minima.best, weights)
         proofs_left -= 1
@@ -118,7 +122,7 @@ def prove_rough_bound(incumbent: Incumbent, plan: WholePlan) -> None:
 
 def _item_tolerances(incumbent: Incumbent, scales: Floats) -> Floats:
     """How far each item's bound may fall short. A cheap item gets more than its share, which spares much work."""
-    share = max(incumbent.options.gap / 4, incumbent.effort.proof_share_an_item * len(scales))
+    share = max(incumbent.options.gap / 4, _PROOF_SHARE_AN_ITEM * len(scales))
     return share * (scales + scales.mean()) / 2
 
 
@@ -135,14 +139,14 @@ def round_continuous_minima(incumbent: Incumbent, model: NormalPairs, prices: Fl
     prices much as the continuous minima do. So a few Newton steps, with the continuous curvature and the rounded plan's
     excess, bring that plan near the limits, and the nearest ties among the roundings repair what is left.
     """
-    problem, gap = incumbent.problem, incumbent.effort.rounding_gap
+    problem = incumbent.problem
     continuous = DualFunction(problem, model.continuous)
-    ascent = ascend(continuous, prices, gap, tuning=_CONTINUOUS)
+    ascent = ascend(continuous, prices, GAP_OF_A_ROUNDING, tuning=_CONTINUOUS)
     if ascent.end not in (End.SOLVED, End.UNDECIDED):
         return
-    rounded = _near_the_limits(model, continuous, _Rounded(problem, model, ascent.point), gap)
+    rounded = _near_the_limits(model, continuous, _Rounded(problem, model, ascent.point))
     incumbent.prices = rounded.prices
-    allowed = _PROOF_PART * gap * abs(rounded.plan.cost)
+    allowed = _PROOF_PART * GAP_OF_A_ROUNDING * abs(rounded.plan.cost)
     minima = _tightened(incumbent, rounded.weights, Minima(rounded.plan.pairs, rounded.bound), allowed)
     bound = bound_from(incumbent, minima, rounded.prices)
 
@@ -164,7 +168,7 @@ class _Rounded:
     def __init__(self, problem: Problem, model: NormalPairs, point: DualPoint) -> None:
         self.point, self.prices, self.weights = point, point.prices, all_weights(problem, point.prices)
         self._candidates, self.bound = model.roundings(self.weights)
-        self.plan = WholePlan(problem, picked(self._candidates, self._candidates.value(self.weights).argmin(axis=0)))
+        self.plan = WholePlan(problem, self._candidates.cheapest(self.weights))
         self._least_sizes = least_price_sizes(problem, item_scales(model.lattice, self.plan.pairs, self.weights))
 
     def step(self, margins: Floats | float = 0.0) -> Step:
@@ -175,17 +179,16 @@ class _Rounded:
     def repaired(self, switches_a_limit: int) -> WholePlan:
         if not len(self.prices):
             return self.plan
-        switches = cheapest_for_each_limit(self.plan, self._candidates, self.weights, switches_a_limit)
-        return repaired(self.plan, switches, self.prices, self._least_sizes)
+        return repaired(self.plan, self._candidates, self.weights, switches_a_limit, self.prices, self._least_sizes)
 
 
-def _near_the_limits(model: NormalPairs, continuous: DualFunction, rounded: _Rounded, gap: float) -> _Rounded:
+def _near_the_limits(model: NormalPairs, continuous: DualFunction, rounded: _Rounded) -> _Rounded:
     problem = continuous.problem
     repairable = np.array([_REPAIRABLE_ITEMS / max(len(row.members), 1) for row in problem.rows])
     for _ in range(_MOST_STEPS if problem.rows else 0):
         step, kinks = rounded.step(), rounded.point.kinks
         excess = rounded.plan.excess + (step.shares * kinks.weight) @ kinks.change
-        if step.gain <= _PRICES_PART * gap * abs(rounded.plan.cost) and (excess <= repairable).all():
+        if step.gain <= _PRICES_PART * GAP_OF_A_ROUNDING * abs(rounded.plan.cost) and (excess <= repairable).all():
             break
         rounded = _Rounded(problem, model, continuous(rounded.prices + step.change))
     return rounded

@@ -16,6 +16,9 @@ from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.progress import Progress
 
 _ROUNDING_GAP = 1e-12
+_LEAST_SWITCHES_A_LIMIT = 60  # for a repair
+_LAST_REACH_AN_ITEM = 5e-7  # many items settle at this times their number, up to `near_reach`
+_BOXES_AN_ITEM = 1000  # beyond the effort's own
 
 
 @dataclass(frozen=True)
@@ -27,63 +30,34 @@ class Effort:
 
     persists: bool = False  # whether to go on to the gap that was asked for, however small
 
-    # Rounding the continuous minima
-    rounded_from: int = 20_000  # from this many normal items, that is tried first
-    rounding_gap: float = 1e-4  # and it will do if its gap is within this
-
     # The prices
     first_reach: float = 0.7  # from a rough start
     near_reach: float = 0.04  # from a start that is nearly right
     last_reach: float = 0.004  # at which the prices count as settled
-    last_reach_an_item: float = 5e-7  # many items settle at this times their number, up to `near_reach`
     most_rounds: int = 40
-    suspicious_prices: float = 30.0  # at this multiple of the cost's scale, the prices are tried as a ray
-    hopeless_prices: float = 1e12  # and at this one, they are given up
-    sampled_from: int = 20_000  # from this many items, the prices are first found on a sample
-    sample: int = 3000  # of this many items,
-    sample_a_limit: int = 60  # or of this many for each limit
 
     # The first plan
     repair_switches: int = 1000  # that free some of a limit, shared among the limits
-    repair_switches_a_limit: int = 60  # but at least this many for each
-    worth_diving: float = 2e-5  # a plan this far above the prices' own bound is improved by holding fractional items,
-    dives: int = 2  # and then those that are fractional among the rest
+    worth_diving: float = 2e-5  # a plan this far above the prices' own bound is improved by holding fractional items
     limits_minimised: int = 3  # one at a time, if that gives no plan
 
     # The proof
     proves: bool = True  # if not, the search ends with the first plan
-    boxes: float = 1_000_000  # for the proofs and the listings together,
-    boxes_an_item: int = 1000  # and this many more for each item
-    proof_share_an_item: float = 1e-9  # it may stop this share short of the minima, times the number of items
-    most_proofs: int = 6  # each after one that found better pairs than the candidates had
+    boxes: float = 1_000_000  # for the proofs and the listings together
 
     # Closing the gap
     nearest_switches: int = 400  # from the candidates, among which a better plan is sought first
     listed_pairs: int = 1200  # beyond these, a gap is left open unless the search persists or has no plan
     most_listed_pairs: int = 20_000
-    growth: int = 4  # of the pairs and the combinations, from one listing to the next
     combinations: int = 60_000
-    most_combinations: int = 300_000
-    combining_limits: int = 8  # under more limits than these, HiGHS alone is used
     worth_highs: float = 5e-5  # a smaller gap is not worth HiGHS's time, unless the search persists
-    few_pairs: int = 200  # or the gap leaves no more pairs open than these
-    wide_gap: float = 1e-3  # a wider one is worth more pairs and combinations, by up to this factor:
-    wide_gap_growth: int = 4
-    node_work: int = 400_000  # HiGHS's nodes times its switches, unless the search persists
-    most_nodes: int = 3000
     continuous_work: float = 3 * WORK_A_SECOND  # for the continuous search, which is tried against a wide gap
 
-    def sample_size(self, limits: int) -> int:
-        return max(self.sample, self.sample_a_limit * limits)
-
     def switches_to_repair(self, limits: int) -> int:
-        return max(self.repair_switches // max(limits, 1), self.repair_switches_a_limit)
-
-    def nodes(self, switches: int) -> int:
-        return min(self.node_work // max(switches, 1) + 1, self.most_nodes)
+        return max(self.repair_switches // max(limits, 1), _LEAST_SWITCHES_A_LIMIT)
 
     def settled_reach(self, items: int) -> float:
-        return min(max(self.last_reach, self.last_reach_an_item * items), self.near_reach)
+        return min(max(self.last_reach, _LAST_REACH_AN_ITEM * items), self.near_reach)
 
 
 USUAL = Effort()
@@ -116,9 +90,7 @@ class Incumbent:
         self.bound = -math.inf
         self.prices = np.zeros(len(problem.rows))  # a ray, if the bound is infinite
         self.is_part = False  # of another search
-        self.allowance = Allowance(
-            effort.boxes + effort.boxes_an_item * len(problem), lambda: self.options.seconds_left
-        )
+        self.allowance = Allowance(effort.boxes + _BOXES_AN_ITEM * len(problem), lambda: self.options.seconds_left)
         self.history: list[tuple[float, float, float]] = []  # bound, cost and the worst limit's excess
         self.progress = Progress("Whole units:")
 

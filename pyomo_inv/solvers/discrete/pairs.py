@@ -1,13 +1,13 @@
 """Whole (Q, r) pairs, and all that the search among them asks of a model of demand."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.measures import Measures, weighted_sum
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
+from pyomo_inv.solvers.continuous.priced import NormalItems
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, Mask, take
 
@@ -16,6 +16,8 @@ LARGEST_WHOLE = 2.0**50
 # An item counts as costing at least this share of the mean item's cost, since some have no weights at all.
 _LEAST_SCALE = 1e-6
 _STRAYING = 1.5  # in order quantities plus deviations
+
+_Arrays = TypeVar("_Arrays", bound=tuple)
 
 
 class Pairs(NamedTuple):
@@ -36,6 +38,10 @@ class Measured(NamedTuple):
     peak_stock: Floats
     stockout_chance: Floats
 
+    @classmethod
+    def empty(cls, *shape: int) -> "Measured":
+        return cls(*np.empty((len(cls._fields), *shape)))
+
     @property
     def pairs(self) -> Pairs:
         return Pairs(self.packs, self.point)
@@ -46,6 +52,10 @@ class Measured(NamedTuple):
 
     def value(self, weights: Measures) -> Floats:
         return weighted_sum(weights, self.measures)
+
+    def cheapest(self, weights: Measures) -> "Measured":
+        """Of a stack that has a column an item, the cheapest entry of each."""
+        return picked(self, self.value(weights).argmin(axis=0))
 
 
 class Boxes(NamedTuple):
@@ -146,8 +156,9 @@ def item_scales(lattice: Lattice, pairs: Measured, weights: Measures) -> Floats:
     return np.maximum(scales, _LEAST_SCALE * scales.mean())
 
 
-def joined(parts: list[Measured]) -> Measured:
-    return Measured(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+def joined(*parts: _Arrays) -> _Arrays:
+    """Named tuples of arrays, end to end along their last axis."""
+    return type(parts[0])(*(np.concatenate(fields, axis=-1) for fields in zip(*parts, strict=True)))
 
 
 def picked(stack: Measured, choice: Indices) -> Measured:

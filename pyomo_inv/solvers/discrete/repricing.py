@@ -12,10 +12,10 @@ import numpy as np
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.solvers.discrete.candidates import SoftChoice, candidate_grid
-from pyomo_inv.solvers.discrete.pairs import Measured, PairModel, all_weights, item_scales, picked
+from pyomo_inv.solvers.discrete.pairs import Measured, PairModel, all_weights, item_scales
 from pyomo_inv.solvers.discrete.prices import continuous_prices, least_price_sizes
 from pyomo_inv.solvers.discrete.solve import priced_pairs
-from pyomo_inv.solvers.discrete.switches import WholePlan, cheapest_for_each_limit, repaired
+from pyomo_inv.solvers.discrete.switches import WholePlan, repaired
 from pyomo_inv.solvers.dual.ascent import PriceBox, Tuning, ascend
 from pyomo_inv.solvers.dual.function import DualFunction, DualPoint
 from pyomo_inv.solvers.dual.problem import Problem
@@ -115,12 +115,11 @@ class Repricer:
         if plan.is_feasible:
             return plan
         weights = all_weights(problem, point.prices)
-        switches = cheapest_for_each_limit(plan, self._candidates, weights, _SWITCHES_A_LIMIT)
         least_prices = least_price_sizes(problem, item_scales(self._lattice, plan.pairs, weights))
-        return repaired(plan, switches, point.prices, least_prices)
+        return repaired(plan, self._candidates, weights, _SWITCHES_A_LIMIT, point.prices, least_prices)
 
     def _cheapest(self, problem: Problem, prices: Floats) -> Measured:
-        return picked(self._candidates, self._candidates.value(all_weights(problem, prices)).argmin(axis=0))
+        return self._candidates.cheapest(all_weights(problem, prices))
 
     def _item_scales(self, problem: Problem, prices: Floats) -> Floats:
         return item_scales(self._lattice, self._cheapest(problem, prices), all_weights(problem, prices))

@@ -216,12 +216,9 @@ def _falling(argument: Enclosure, values: tuple[Floats, Floats], falls: tuple[Fl
     return _line(argument, (values[0] + values[1]) / 2, fall, unexplained / 2)
 
 
-def _highest(*floors: Enclosure) -> Enclosure:
-    """Of several enclosures whose undersides lie below one function, the one whose underside is highest midway."""
-    best = floors[0]
-    for other in floors[1:]:
-        best = _either(other.centre - other.margin > best.centre - best.margin, other, best)
-    return best
+def _highest(first: Enclosure, second: Enclosure) -> Enclosure:
+    """Of two enclosures whose undersides lie below one function, the one whose underside is higher midway."""
+    return _either(second.centre - second.margin > first.centre - first.margin, second, first)
 
 
 def _either(condition: Mask, this: Enclosure, that: Enclosure) -> Enclosure:

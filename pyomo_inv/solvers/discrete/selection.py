@@ -13,6 +13,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pyomo_inv.solvers.discrete.pairs import joined
 from pyomo_inv.solvers.discrete.switches import Selection, Switches, WholePlan
 from pyomo_inv.support.arrays import Floats, Indices, take
 from pyomo_inv.support.progress import check_stop
@@ -82,7 +83,7 @@ class _Enumeration:
                 return False
             new = _losing_below(self._extended(held, switch), self.reach - least_loss)
             grown.append(new._replace(place=self._log.add(new.place, switch)))
-        self._held = _Combinations(*(np.concatenate(fields, axis=-1) for fields in zip(*grown, strict=True)))
+        self._held = joined(*grown)
         return len(held.loss) > 0
 
     def _extended(self, held: _Combinations, switch: int) -> _Combinations:

@@ -85,15 +85,10 @@ class Switches(NamedTuple):
         order = order[np.diff(keys, prepend=-1).any(axis=0)]
         rows, pairs = rows[order], take(pairs, order)
         change = Measures(*map(np.subtract, pairs.measures, take(plan.pairs.measures, rows)))
-        every = cls(
-            rows, pairs, weighted_sum(take(plan.problem.cost, rows), change), *_uses(plan.problem, rows, change)
-        )
-        return every.some(np.flatnonzero((every.cost < 0) | (every.use < 0).any(axis=0)))
-
-    def some(self, chosen: Indices) -> "Switches":
-        """`chosen` is ascending."""
-        limits, use = self.limits[:, chosen], self.use[:, chosen]
-        return Switches(self.rows[chosen], take(self.pairs, chosen), self.cost[chosen], limits, use)
+        cost = weighted_sum(take(plan.problem.cost, rows), change)
+        limits, use = _uses(plan.problem, rows, change)
+        useful = np.flatnonzero((cost < 0) | (use < 0).any(axis=0))
+        return cls(rows[useful], take(pairs, useful), cost[useful], limits[:, useful], use[:, useful])
 
     def priced_cost(self, prices: Floats) -> Floats:
         return self.cost + (prices[self.limits] * self.use).sum(axis=0)
@@ -153,8 +148,11 @@ def _least(values: Floats, count: int) -> Indices:
     return np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
 
 
-def repaired(plan: WholePlan, switches: Switches, prices: Floats, least_prices: Floats) -> WholePlan:
-    """A feasible plan if these switches lead to one. An excess is charged for at `least_prices` or more."""
+def repaired(
+    plan: WholePlan, candidates: Measured, weights: Measures, count: int, prices: Floats, least_prices: Floats
+) -> WholePlan:
+    """A feasible plan if `count` switches a limit lead to one. An excess is charged for at `least_prices` or more."""
+    switches = cheapest_for_each_limit(plan, candidates, weights, count)
     state, charges = _Repair(plan, switches, prices), np.maximum(prices, least_prices)
     margins = np.zeros(len(prices))
     for _ in range(_MOST_ATTEMPTS):

@@ -29,47 +29,46 @@ _SAMPLE_PRECISION = 1e-4
 # In an item's importance, its part in a limit on stock counts this much against its part in the cost.
 _STOCK_IMPORTANCE = 0.5
 
+# When to stop. A step's `gain` is the rise in the bound that the model foresees.
+_MOST_STEPS_ON_KINKS = 50  # the model lacks the rivals' curvature, so it can crawl; branching is then quicker
+_CUTOFF_PRECISION = 0.01  # a gain below this share of the way to the cutoff will not spare any branching
+_FARTHEST_CUTOFF = 0.1  # that way counts as this share of the bound at most, or a poor policy stops all
+_INSIDE = 0.9  # a step below this share of the radius was not held back by the region
+SUSPICIOUS_PRICES = 30.0  # at this multiple of the cost's scale, the prices are tried as a ray
+_HIGHEST_PRICE = 1e40  # and at this one they stop, short of overflow: some limits are only ever approached
+_UNENDING_OVERRUN = 1e-5  # a tolerated overrun worth this share of the bound: no finite price removes it
+
+# The trust region. A radius is a multiple of a price's size.
+_PRICE_UNIT = 0.1  # a price that matters, as a share of the cost's scale
+_NARROWEST_RADIUS = 1e-15  # a shorter step is lost in rounding
+_CLOSEST_RADIUS = 100.0  # once the gain is lost in rounding, the radius is at most this many steps
+ESSENTIAL_FALL = 0.9  # a price that must stay above zero loses at most this share in a step
+_ACCEPTABLE = 0.01  # a step that achieves this share of its gain is taken
+_POOR = 0.25  # below this share, the region shrinks
+_GOOD = 0.75  # from this share, the region grows
+_RESIZE = 4.0  # the new radius is the step's length times this, or over this
+_BLAME_SHARE = 0.25  # the region shrinks for the prices with this share of the worst error of the model
+
+# Steps along a curved kink, which are taken though they lose
+_FORGIVEN_LOSS = 3.0  # the most that one may lose, as a multiple of its gain
+_MOST_FORGIVEN = 1e-3  # the gain of the one before the first, as a share of the bound
+_FORGIVEN_DECAY = 0.5  # each one's gain is below this share of the last one's, so they cannot cycle
+
+# Saving work on many items
+_STEADY_STEP = 0.003  # if no price moves by more than this share, the curvature is kept
+_MARGINS_FROM_PRECISION = 1e-8  # at a precision this loose, the steps aim a little inside the limits
+_MARGIN_SHARE = 0.7  # the share of the precision that those margins may cost
+_WIDEST_MARGIN = 10.0  # as a multiple of the precision
+
 
 @dataclass(frozen=True)
 class Tuning:
-    """A step's `gain` is the rise in the bound that the model foresees. A radius is a multiple of a price's size."""
-
-    # When to stop
     most_steps: int = 200  # each evaluates the dual function once
-    most_steps_on_kinks: int = 50  # the model lacks the rivals' curvature, so it can crawl; branching is then quicker
     kink_precision: float = 0.05  # a peak on a kink is found to this share of the precision, to leave room for a gap
-    cutoff_precision: float = 0.01  # a gain below this share of the way to the cutoff will not spare any branching
-    farthest_cutoff: float = 0.1  # that way counts as this share of the bound at most, or a poor policy stops all
-    inside: float = 0.9  # a step below this share of the radius was not held back by the region
-    suspicious_prices: float = 30.0  # at this multiple of the cost's scale, the prices are tried as a ray
-    highest_price: float = 1e40  # and at this one they stop, short of overflow: some limits are only ever approached
-    unending_overrun: float = 1e-5  # a tolerated overrun worth this share of the bound: no finite price removes it
-
-    # The trust region
-    price_unit: float = 0.1  # a price that matters, as a share of the cost's scale
-    widest_radius: float = 16.0  # and the first
-    narrowest_radius: float = 1e-15  # a shorter step is lost in rounding
-    closest_radius: float = 100.0  # once the gain is lost in rounding, the radius is at most this many steps
-    essential_fall: float = 0.9  # a price that must stay above zero loses at most this share in a step
-    acceptable: float = 0.01  # a step that achieves this share of its gain is taken
-    poor: float = 0.25  # below this share, the region shrinks
-    good: float = 0.75  # from this share, the region grows
-    resize: float = 4.0  # the new radius is the step's length times this, or over this
-    blame_share: float = 0.25  # the region shrinks for the prices with this share of the worst error of the model
-
-    # Steps along a curved kink, which are taken though they lose
-    forgiven_loss: float = 3.0  # the most that one may lose, as a multiple of its gain
-    most_forgiven: float = 1e-3  # the gain of the one before the first, as a share of the bound
-    forgiven_decay: float = 0.5  # each one's gain is below this share of the last one's, so they cannot cycle
-
-    # Saving work on many items
-    steady_step: float = 0.003  # if no price moves by more than this share, the curvature is kept
-    margins_from_precision: float = 1e-8  # at a precision this loose, the steps aim a little inside the limits
-    margin_share: float = 0.7  # the share of the precision that those margins may cost
-    widest_margin: float = 10.0  # as a multiple of the precision
+    widest_radius: float = 16.0  # of the trust region, which starts that wide
 
 
-DEFAULT_TUNING = Tuning()
+_USUAL = Tuning()
 
 
 class End(Enum):
@@ -103,7 +102,7 @@ def ascend(
     *,
     cutoff: float = math.inf,
     box: PriceBox | None = None,
-    tuning: Tuning = DEFAULT_TUNING,
+    tuning: Tuning = _USUAL,
     watch: Callable[[DualPoint], None] | None = None,
 ) -> Ascent:
     """Climb from `prices` until the bound is within `precision` of its peak, relative.
@@ -136,15 +135,15 @@ class _Climb:
     ) -> None:
         self.dual, self.precision, self.cutoff = dual, precision, cutoff
         self.box, self.tuning, self.watch = box, tuning, watch
-        ceiling = tuning.highest_price * dual.problem.cost_scale
+        ceiling = _HIGHEST_PRICE * dual.problem.cost_scale
         self._range = box or PriceBox(np.zeros(len(prices)), np.full(len(prices), ceiling))
-        self._price_unit = tuning.price_unit * dual.problem.cost_scale
-        self._radius = np.full(len(prices), tuning.widest_radius)
+        self._price_unit = _PRICE_UNIT * dual.problem.cost_scale
+        self._radius = np.full(len(prices), self.tuning.widest_radius)
         self._steps = 0
         self._bound = -math.inf
         prices = np.where(dual.problem.essential & (prices == 0), self._price_unit, prices)
         self._move_to(dual(np.clip(prices, *self._range)))
-        self._last_forgiven = tuning.most_forgiven * abs(self._bound)
+        self._last_forgiven = _MOST_FORGIVEN * abs(self._bound)
 
     def verdict(self) -> End | None:
         """How the climb ends if the point that it has reached is its last."""
@@ -155,27 +154,27 @@ class _Climb:
         if self.box:
             return End.BEST_IN_BOX if self._is_best_in(self.box) else None
         prices = self._point.prices
-        suspicious = prices.sum() > self.tuning.suspicious_prices * self.dual.problem.cost_scale
+        suspicious = prices.sum() > SUSPICIOUS_PRICES * self.dual.problem.cost_scale
         return End.INFEASIBLE if suspicious and self.dual.proves_infeasible(prices) else None
 
     def propose(self) -> Step:
         """The best step within the trust region, by the model."""
-        point, tuning = self._point, self.tuning
+        point = self._point
         model = DualModel(point.excess + self._margins, point.curvature, point.kinks)
         step = best_step(model, *self._region())
         # Staying put loses nothing, so a step that does comes of rounding, in a region that is far too wide.
-        while step.gain < -self._enough and self._radius.max() > tuning.narrowest_radius:
-            self._radius = self._radius / tuning.resize**2
+        while step.gain < -self._enough and self._radius.max() > _NARROWEST_RADIUS:
+            self._radius = self._radius / _RESIZE**2
             step = best_step(model, *self._region())
         self._shares = step.shares
         return step
 
     def end_without(self, step: Step) -> End | None:
         """How the climb ends if this step is not worth taking."""
-        stuck = not (np.abs(step.change) > self.tuning.narrowest_radius * self._point.prices).any()
+        stuck = not (np.abs(step.change) > _NARROWEST_RADIUS * self._point.prices).any()
         if not step.shares.any():
             return End.STALLED if stuck or self._steps >= self.tuning.most_steps else None
-        out_of_steps = self._steps >= min(self.tuning.most_steps, self.tuning.most_steps_on_kinks)
+        out_of_steps = self._steps >= min(self.tuning.most_steps, _MOST_STEPS_ON_KINKS)
         return End.UNDECIDED if stuck or out_of_steps or self._is_negligible(step) else None
 
     def attempt(self, step: Step) -> bool:
@@ -187,7 +186,7 @@ class _Climb:
             self._last_forgiven = step.gain
         else:
             self._resize(step, trial, achieved)
-            if not achieved >= self.tuning.acceptable * step.gain:
+            if not achieved >= _ACCEPTABLE * step.gain:
                 return False
         self._move_to(trial)
         return True
@@ -211,17 +210,16 @@ class _Climb:
         """The least and the greatest change in each price."""
         prices, reach = self._point.prices, self._radius * self._sizes
         fall = np.minimum(reach, prices - self._range.lowest)
-        fall = np.where(self.dual.problem.essential, np.minimum(fall, self.tuning.essential_fall * prices), fall)
+        fall = np.where(self.dual.problem.essential, np.minimum(fall, ESSENTIAL_FALL * prices), fall)
         return -fall, np.minimum(reach, self._range.highest - prices)
 
     def _is_negligible(self, step: Step) -> bool:
         """Whether the step gains next to nothing, though the region did not hold it back."""
-        tuning = self.tuning
-        negligible = tuning.kink_precision * self._enough + self._noise
+        negligible = self.tuning.kink_precision * self._enough + self._noise
         if self.cutoff < math.inf:
-            way_to_cutoff = min(self.cutoff - self._bound, tuning.farthest_cutoff * abs(self._bound))
-            negligible = max(negligible, tuning.cutoff_precision * way_to_cutoff)
-        unhindered = (np.abs(step.change) / self._sizes < tuning.inside * self._radius).all()
+            way_to_cutoff = min(self.cutoff - self._bound, _FARTHEST_CUTOFF * abs(self._bound))
+            negligible = max(negligible, _CUTOFF_PRECISION * way_to_cutoff)
+        unhindered = (np.abs(step.change) / self._sizes < _INSIDE * self._radius).all()
         return bool(unhindered and step.gain <= negligible)
 
     def _is_solution(self) -> bool:
@@ -229,7 +227,7 @@ class _Climb:
         point = self._point
         room = float(point.prices @ np.maximum(-point.excess - 2 * self.dual.problem.margins, 0.0))
         overrun = float(point.prices @ np.maximum(point.excess, 0.0))
-        unending = overrun > self.tuning.unending_overrun * abs(point.bound)
+        unending = overrun > _UNENDING_OVERRUN * abs(point.bound)
         return point.feasible and (room + overrun <= self._enough or (unending and room <= overrun))
 
     def _is_best_in(self, box: PriceBox) -> bool:
@@ -247,36 +245,34 @@ class _Climb:
 
     def _affordable_margins(self) -> Floats:
         """Aiming a little inside the limits, where the precision is loose enough to allow it, often saves a step."""
-        prices, tuning = self._point.prices, self.tuning
-        least = self.dual.problem.margins
-        if self.box or self.precision < tuning.margins_from_precision:
+        prices, least = self._point.prices, self.dual.problem.margins
+        if self.box or self.precision < _MARGINS_FROM_PRECISION:
             return least
-        affordable = tuning.margin_share * self._enough / np.maximum(np.count_nonzero(prices) * prices, self._enough)
-        return least + np.minimum(affordable, tuning.widest_margin * self.precision) * (prices > 0)
+        affordable = _MARGIN_SHARE * self._enough / np.maximum(np.count_nonzero(prices) * prices, self._enough)
+        return least + np.minimum(affordable, _WIDEST_MARGIN * self.precision) * (prices > 0)
 
     def _evaluate(self, step: Step) -> DualPoint:
         point = self._point
         prices = point.prices + step.change
         for side in self._range:  # so that rounding leaves no price a hair from the side at which it stops
             prices = np.where(step.change == side - point.prices, side, prices)
-        short = (np.abs(step.change) <= self.tuning.steady_step * point.prices).all()
+        short = (np.abs(step.change) <= _STEADY_STEP * point.prices).all()
         many_items = len(self.dual.problem.chunks) > 1
         return self.dual(prices, known_curvature=point.curvature if short and many_items else None)
 
     def _is_forgiven(self, step: Step, achieved: float) -> bool:
         """A straight step leaves a curved kink, and loses a little that the next one wins back (the Maratos effect)."""
-        tuning = self.tuning
-        slight_loss = -tuning.forgiven_loss * step.gain < achieved < tuning.poor * step.gain
-        return bool(step.shares.any() and slight_loss and step.gain < tuning.forgiven_decay * self._last_forgiven)
+        slight_loss = -_FORGIVEN_LOSS * step.gain < achieved < _POOR * step.gain
+        return bool(step.shares.any() and slight_loss and step.gain < _FORGIVEN_DECAY * self._last_forgiven)
 
     def _resize(self, step: Step, trial: DualPoint, achieved: float) -> None:
-        tuning, length = self.tuning, np.abs(step.change) / self._sizes
-        if achieved < tuning.poor * step.gain:
-            self._radius = np.where(self._to_blame(step, trial), length / tuning.resize, self._radius)
+        length = np.abs(step.change) / self._sizes
+        if achieved < _POOR * step.gain:
+            self._radius = np.where(self._to_blame(step, trial), length / _RESIZE, self._radius)
         elif step.gain <= self._noise:  # a step is found only to a share of the region, so close in on a tiny one
-            self._radius = np.minimum(self._radius, tuning.closest_radius * max(length.max(), tuning.narrowest_radius))
-        elif achieved >= tuning.good * step.gain:
-            self._radius = np.clip(tuning.resize * length, self._radius, tuning.widest_radius)
+            self._radius = np.minimum(self._radius, _CLOSEST_RADIUS * max(length.max(), _NARROWEST_RADIUS))
+        elif achieved >= _GOOD * step.gain:
+            self._radius = np.clip(_RESIZE * length, self._radius, self.tuning.widest_radius)
 
     def _to_blame(self, step: Step, trial: DualPoint) -> Mask:
         """The prices that moved and whose limits' use was foreseen badly. Only they are reined in."""
@@ -285,7 +281,7 @@ class _Climb:
         jumps = (step.shares * point.kinks.weight) @ point.kinks.change
         foreseen = point.excess - point.curvature @ change + jumps
         blame = np.abs(change * (foreseen - trial.excess))
-        return (blame >= self.tuning.blame_share * blame.max()) & (change != 0)
+        return (blame >= _BLAME_SHARE * blame.max()) & (change != 0)
 
 
 class Sample(NamedTuple):

@@ -205,5 +205,10 @@ def _priority_sample(lead: Floats, stake: Floats, size: int) -> tuple[Indices, F
 
 @cache
 def _lottery() -> Floats:
-    """1/u for evenly spread u in (0, 1). Fixed, so that the sample changes smoothly from step to step."""
-    return 1 / (np.arange(1, CHUNK_SIZE + 1) * _GOLDEN_RATIO % 1)
+    """The draws are fixed, so that the sample changes smoothly from step to step."""
+    return 1 / evenly_spread(CHUNK_SIZE)
+
+
+def evenly_spread(count: int) -> Floats:
+    """Numbers between 0 and 1 that serve as random draws, though any run of them covers that range evenly."""
+    return np.arange(1, count + 1, dtype=np.float64) * _GOLDEN_RATIO % 1

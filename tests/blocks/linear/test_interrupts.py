@@ -13,7 +13,7 @@ from pyomo.common.errors import ApplicationError
 from pyomo.contrib.solver.solvers.highs import Highs
 
 import pyomo_inv as inv
-from pyomo_inv.blocks.linear import block, inventory
+from pyomo_inv.blocks.linear import block
 from pyomo_inv.blocks.linear.cuts import CutMaker
 from pyomo_inv.blocks.linear.host import Host, MasterProblem
 from pyomo_inv.solvers.options import Options
@@ -80,8 +80,8 @@ def assert_fit_to_go_on(host):
 
 
 STEPS = {
-    "the first exact solve": (inventory, "solve", 1),
-    "a later exact solve": (inventory, "solve", 2),
+    "the first exact solve": (block, "solve", 1),
+    "a later exact solve": (block, "solve", 2),
     "following the costs": (MasterProblem, "follow_the_costs", 1),
     "making cuts": (CutMaker, "_cut", 1),
     "adding cuts": (block, "_weighted_sum", 2),
@@ -117,7 +117,7 @@ def test_a_second_ctrl_c_keeps_the_incumbent(host, monkeypatch, step):
 
 
 def test_a_second_ctrl_c_does_not_wait_for_a_first_plan(host, monkeypatch):
-    before_call(monkeypatch, inventory, "solve", 1, lambda: (ctrl_c(), ctrl_c(), pytest.fail("The solve went on.")))
+    before_call(monkeypatch, block, "solve", 1, lambda: (ctrl_c(), ctrl_c(), pytest.fail("The solve went on.")))
     result = inv.solve_host(host)
     assert (result.status, result.message, host.area.value) == ("failed", INTERRUPTED, 5000)
 
@@ -139,7 +139,7 @@ def test_an_exact_solve_that_says_it_was_interrupted(host, monkeypatch, has_a_pl
         plan = inv.solve(instance, **keywords) if has_a_plan else inv.Solution(instance, "failed", "lagrangian")
         return replace(plan, interrupted=True)
 
-    monkeypatch.setattr(inventory, "solve", solve)
+    monkeypatch.setattr(block, "solve", solve)
     result = inv.solve_host(host)
     assert (result.status, result.message, result.rounds) == ("feasible", INTERRUPTED, 1)
     assert_loaded_with_a_true_gap(host, result)
@@ -232,7 +232,7 @@ def test_progress_is_told_and_stop_is_heard_in_another_thread(host):
 
 @pytest.mark.parametrize("demand_model", ["normal", "poisson"])
 def test_without_a_time_limit_no_step_gets_one(monkeypatch, demand_model):
-    plans = before_call(monkeypatch, inventory, "solve", 0, None)
+    plans = before_call(monkeypatch, block, "solve", 0, None)
     masters = before_call(monkeypatch, Highs, "solve", 0, None)
     host = renting(slow_movers(demand_model, size=2))
     host.area.fix(25)
@@ -248,13 +248,13 @@ def test_the_time_limit_stops_an_exact_solve_that_has_none_of_its_own(monkeypatc
             check_stop()
         return replace(plan, interrupted=True)
 
-    monkeypatch.setattr(inventory, "solve", solve)
+    monkeypatch.setattr(block, "solve", solve)
     result = inv.solve_host(renting(slow_movers("poisson", size=2), rent=0.01), time_limit=500, gap=0)
     assert (result.status, result.message) == ("feasible", TIME_RAN_OUT)
 
 
 def test_no_plan_is_begun_after_the_time_limit_once_there_are_values(host, monkeypatch):
-    plans = before_call(monkeypatch, inventory, "solve", 0, None)
+    plans = before_call(monkeypatch, block, "solve", 0, None)
     before_call(monkeypatch, Host, "weighted_costs", 3, lambda: monkeypatch.setattr(Options, "seconds_used", 1000.0))
     result = inv.solve_host(host, time_limit=500)
     assert (result.message, result.rounds, len(plans)) == (TIME_RAN_OUT, 2, 1)
@@ -264,7 +264,7 @@ def test_no_plan_is_begun_after_the_time_limit_once_there_are_values(host, monke
 @pytest.mark.parametrize("whole_units", [False, True])
 def test_a_stop_anywhere_within_the_first_exact_solve_leaves_values(monkeypatch, whole_units):
     instance = slow_movers("normal", size=2).with_columns(min_service=0.5, **({"pack_size": 2} if whole_units else {}))
-    plans = before_call(monkeypatch, inventory, "solve", 0, None)
+    plans = before_call(monkeypatch, block, "solve", 0, None)
     for polls in (0, 1, 2, 3, 5, 8, 13, 21):
         host, asked = renting(instance, rent=4), itertools.count()
         host.area.bounds = (20, 25)

@@ -8,7 +8,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from scipy.optimize import brentq
 
 import pyomo_inv as inv
-from pyomo_inv.blocks.linear import inventory as stock
+from pyomo_inv.blocks.linear import block as stock
 from tests.blocks.linear.hosts import assortment, exact_cost, renting, slow_movers
 from tests.conftest import one_item
 from tests.random_instances import wide_instance

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.solvers.discrete import closing, search
+from pyomo_inv.solvers.discrete import closing, solve
 from pyomo_inv.solvers.discrete import selection as highs
 from pyomo_inv.solvers.discrete.incumbent import USUAL, Incumbent
 from pyomo_inv.solvers.discrete.solve import priced_pairs
@@ -52,11 +52,11 @@ def test_a_large_catalogue_is_settled_by_rounding_and_its_bound_holds(floor, mon
     instance = inv.generate(20_000, family="catalogue", limit_share=0.7, min_service=floor)
     instance = instance.with_columns(pack_size=np.resize([1, 6, 12, 24], 20_000))
     with monkeypatch.context() as patched:
-        patched.delattr(search, "prove_bound")
+        patched.delattr(solve, "prove_bound")
         quick = inv.solve(instance)
     assert_orderable(quick)
     assert quick.gap <= 1e-4
-    monkeypatch.setattr(search, "round_continuous_minima", lambda *_: None)
+    monkeypatch.setattr(solve, "round_continuous_minima", lambda *_: None)
     assert quick.lower_bound <= inv.solve(instance, gap=2e-5).cost
 
 
@@ -85,11 +85,11 @@ def test_a_limit_that_the_whole_plan_is_far_from_has_no_price():
 
 def test_the_best_among_a_few_listed_pairs_is_no_bound_on_the_others(monkeypatch):
     """With so short a listing, and nothing else to improve the first plan, the best plan is not found."""
-    monkeypatch.setattr(search, "improve_first_plan", lambda *_: None)
+    monkeypatch.setattr(solve, "improve_first_plan", lambda *_: None)
     table, space, service = small_case(4)
     problem, model = priced_pairs(inv.Instance.from_table(table, space=space, service=service))
     effort = replace(USUAL, persists=True, listed_pairs=2, most_listed_pairs=2, nearest_switches=0, continuous_work=0)
-    found = search.search(Incumbent(problem, model, Options(), effort))
+    found = solve.search(Incumbent(problem, model, Options(), effort))
     best = enumerated_optimum(table, space, service)
     assert found.bound <= best < found.cost * (1 - 1e-6)
 

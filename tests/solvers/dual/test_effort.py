@@ -7,7 +7,7 @@ import pytest
 import pyomo_inv as inv
 from pyomo_inv.solvers import lagrangian
 from pyomo_inv.solvers.continuous import branching
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
+from pyomo_inv.solvers.continuous.priced import NormalItems
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.progress import watched

@@ -1,4 +1,4 @@
-"""Whole pairs under the review formulas: Poisson, negative binomial or gamma demand."""
+"""The two `PairModel`s: whole pairs under the paper's formulas, and under the review formulas."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,15 +12,17 @@ from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.demand_columns import highest_reorder_points
 from pyomo_inv.model.instance import Instance, process_of
 from pyomo_inv.model.limits import TOLERANCE
-from pyomo_inv.model.measures import Measures
+from pyomo_inv.model.measures import Measures, measures, safety_stock
 from pyomo_inv.model.review_formulas import ReviewFormulas, grain_of, with_lasting_backlog
-from pyomo_inv.solvers.continuous.item_problem import NormalItems
-from pyomo_inv.solvers.continuous.priced import NormalColumns, Priced, Ranges, Start
+from pyomo_inv.solvers.continuous.priced import NormalColumns, NormalItems, Priced, Ranges, Start
 from pyomo_inv.solvers.discrete.pairs import Boxes, Lattice, Measured, Pairs
 from pyomo_inv.solvers.discrete.review_bounds import Enclosure, Floor, ReviewBounds
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.support.arrays import Floats, Indices, Mask, put, take
-from pyomo_inv.support.parallel import once
+from pyomo_inv.support.parallel import in_parallel, once, spans
+
+_ITEMS_AT_A_TIME = 8192
+_ROUNDINGS = 5  # up and down in Q and in r, and the rival minimum
 
 # Up to each number of items, this many look-ups of each are remembered. That takes half a gigabyte at most.
 _SLOTS = {200: 509, 10_000: 127, 110_000: 31, 250_000: 13, 1_000_000: 3}
@@ -28,6 +30,90 @@ _SLOTS = {200: 509, 10_000: 127, 110_000: 31, 250_000: 13, 1_000_000: 3}
 _LEAST_NORMAL_SERVICE = 0.3
 # A box this wide is bounded up to where the next begins, so that neighbours share their look-ups.
 _SHARES_ITS_EDGE_FROM = 7
+
+
+@dataclass(frozen=True, eq=False)
+class NormalPairs:
+    """Normal demand. The continuous problem, which is solved exactly, guides and bounds the pairs."""
+
+    lattice: Lattice
+    continuous: NormalItems
+
+    @classmethod
+    def of(cls, instance: Instance, problem: Problem) -> "NormalPairs":
+        """For an instance whose bounds on Q are whole packs, and whose least r is whole."""
+        continuous = NormalItems.of(instance, problem)
+        lattice = Lattice.of(instance, problem, problem.demand.mean, problem.demand.deviation)
+        return cls(lattice._replace(lowest=continuous.ranges.low, highest=np.ceil(continuous.ranges.high)), continuous)
+
+    @property
+    def error(self) -> float:
+        return self.continuous.error
+
+    def measure(self, rows: Indices, pairs: Pairs) -> Measured:
+        demand, mean, deviation, backorder_fraction = (column[rows] for column in self.continuous.columns[:4])
+        tail = normal.tail(pairs.point, mean, deviation)
+        safety = safety_stock(pairs.point, mean, backorder_fraction, tail.shortage)
+        measured = measures(demand, pairs.packs * self.lattice.pack[rows], safety, tail.shortage, tail.chance)
+        return Measured(*np.broadcast_arrays(*pairs, *measured))
+
+    def meets_floors(self, rows: Indices, measured: Measured) -> Mask:
+        """The floor on service is one on r, which the lattice holds."""
+        return np.ones(measured.point.shape, bool)
+
+    def guesses(self, span: slice, weights: Measures) -> list[Pairs]:
+        """The continuous minimum, and its rival or else the lowest r."""
+        items = self.continuous
+        priced, ranges = Priced.of(take(items.columns, span), weights), take(items.ranges, span)
+        best, rivals = priced.minimum(ranges, take(items.start, span))
+        lowest = priced.best_quantity(ranges.low_shortage), ranges.low
+        rival = (rivals[0].order_quantity, rivals[0].reorder_point) if rivals else lowest
+        valleys = [(best.order_quantity, best.reorder_point), rival]
+        return [self.lattice.near(span, *policy) for policy in valleys]
+
+    def least_cost(self, boxes: Boxes, weights: Measures) -> Floats:
+        """The exact minimum over each box, with fractions allowed."""
+        pack = self.lattice.pack[boxes.rows]
+        columns = take(self.continuous.columns, boxes.rows)
+        columns = columns._replace(min_order=boxes.fewest * pack, max_order=boxes.most * pack)
+        ranges = Ranges.between(columns, boxes.lowest, boxes.highest)
+        return Priced.of(columns, weights).minimum(ranges, Start.cold(len(pack)))[0].value
+
+    def roundings(self, weights: Measures) -> tuple[Measured, Floats]:
+        """The pairs next to each continuous minimum, and a bound that allows for whole packs or a whole r."""
+        size = len(self.lattice.pack)
+        candidates, bound = Measured.empty(_ROUNDINGS, size), np.empty(size)
+
+        def round_span(span: slice) -> None:
+            pairs, bound[span] = self._rounded(span, take(weights, span))
+            put(candidates, np.s_[:, span], self.measure(np.arange(span.start, span.stop), pairs))
+
+        in_parallel(round_span, spans(size, _ITEMS_AT_A_TIME))
+        return candidates, bound
+
+    def _rounded(self, span: slice, weights: Measures) -> tuple[Pairs, Floats]:
+        """Beyond the two whole values beside the minimum, the priced cost falls only towards a rival minimum."""
+        items, lattice = self.continuous, take(self.lattice, span)
+        ranges, start = take(items.ranges, span), take(items.start, span)
+        priced = Priced.of(take(items.columns, span), weights)
+        best, rivals = priced.minimum(ranges, start)
+
+        fewer = np.clip(np.floor(best.order_quantity / lattice.pack), lattice.fewest, lattice.most)
+        more = np.minimum(fewer + 1, lattice.most)
+        with_fewer, with_more = (priced.minimum_at(packs * lattice.pack, ranges, start) for packs in (fewer, more))
+        with_whole_point = [priced.at(whole(best.reorder_point)).value for whole in (np.floor, np.ceil)]
+        bound = np.maximum(np.minimum(with_fewer.value, with_more.value), np.minimum(*with_whole_point))
+        for rival in rivals:
+            bound = np.where(rival.reorder_point == best.reorder_point, bound, np.minimum(bound, rival.value))
+
+        runner_up = rivals[0] if rivals else best
+        pairs = [self.lattice.near(span, runner_up.order_quantity, runner_up.reorder_point)]
+        for packs, found in ((fewer, with_fewer), (more, with_more)):
+            pairs += [Pairs(packs, whole(found.reorder_point)) for whole in (np.floor, np.ceil)]
+        return Pairs(*map(np.stack, zip(*pairs, strict=True))), bound
+
+    def subset(self, chosen: Indices, tops: Floats | None = None) -> "NormalPairs":
+        return NormalPairs(take(self.lattice, chosen), self.continuous.subset(chosen))
 
 
 class Allowed(NamedTuple):
@@ -39,7 +125,7 @@ class Allowed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ReviewPairs:
-    """A `PairModel`. Peak stock and the chance of a shortage are complete only where something depends on them."""
+    """The other models. Peak stock and the chance of a shortage are complete only where something depends on them."""
 
     lattice: Lattice
     process: DemandProcess
@@ -145,9 +231,8 @@ class ReviewPairs:
 
     def subset(self, chosen: Indices, tops: Floats | None = None) -> "ReviewPairs":
         lattice, allowed = take(self.lattice, chosen), take(self.allowed, chosen)
-        return ReviewPairs(
-            lattice, self.process.of_items(chosen), self.backorder_fraction[chosen], allowed, self.limited, tops
-        )
+        process = self.process.of_items(chosen)
+        return ReviewPairs(lattice, process, self.backorder_fraction[chosen], allowed, self.limited, tops)
 
     @cached_property
     def _floored(self) -> list[str]:
