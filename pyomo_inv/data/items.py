@@ -17,7 +17,6 @@ from pyomo_inv.support.diagnostics import HEADER, NUMBER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
-from pyomo_inv.tables.durations import in_days
 from pyomo_inv.tables.headers import (
     DETAILS,
     ENDED,
@@ -33,6 +32,7 @@ from pyomo_inv.tables.headers import (
     time_unit,
     words_of,
 )
+from pyomo_inv.tables.units import in_days
 
 # It keeps the model from abandoning an item, and makes the problem convex.
 DEFAULT_MIN_SERVICE = 0.5

@@ -9,10 +9,9 @@ from pyomo_inv.data.anomalies import FALSE_ALARMS, chance_of_no_sales, closed_pe
 from pyomo_inv.data.history import History
 from pyomo_inv.data.items import checked_lead_times
 from pyomo_inv.files.sales.attributes import with_additions, with_lead_times_open
-from pyomo_inv.files.sales.in_stock import with_in_stock
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES, with_item_sheet, with_receipts
 from pyomo_inv.files.sales.layouts import SALES, SalesOptions
-from pyomo_inv.files.sales.read import read_sales
+from pyomo_inv.files.sales.read import read_sales, with_in_stock
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.support.diagnostics import FILE, Notes, Setting
 from pyomo_inv.support.errors import InputError, rows_to_skip

@@ -1,9 +1,12 @@
-"""Reading and writing an instance."""
+"""An instance from a .dat file or a table of items, with its limits, which may have a table of their own.
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+The reader of tables is imported only where one is read, since a .dat file needs no Arrow.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,15 +16,25 @@ from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.demand_columns import columns_of
 from pyomo_inv.model.instance import Instance, Stated, model_of, standard_limits
 from pyomo_inv.model.item_table import Additions
-from pyomo_inv.model.limits import Limit
-from pyomo_inv.support.arrays import Indices
+from pyomo_inv.model.limits import Limit, parse_where
+from pyomo_inv.support.arrays import Cells, Indices
+from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
-from pyomo_inv.support.phrases import listing
+from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import TimeUnits
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.headers import ITEM_TABLE, find, must_find
+from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
-from pyomo_inv.tables.units import Period
+from pyomo_inv.tables.units import SHARES, Period, read_units
+from pyomo_inv.tables.vocabulary import header_words, pattern
+
+if TYPE_CHECKING:
+    from pyomo_inv.tables.table import Table
+
+# Beside σ these are no source to derive it from, and they keep the names that state their units.
+_BESIDE_SIGMA = ("lead_time_sd_days", "yearly_demand_sd")
+_LIMIT_TABLE = header_words("limits")
+_REMARK = pattern("header_patterns.limit_remark")
 
 
 def load(
@@ -47,13 +60,13 @@ def load(
             headers = list(table)
             table |= {name: table[headers[must_find(headers, header)]] for name, header in reading.columns.items()}
             stated = _overridden([*own_limits, *faults], stated)
-        else:  # imported here, since a .dat file needs no Arrow
-            from pyomo_inv.files.instance_tables import item_columns
+        else:
             from pyomo_inv.tables.table import read_table
 
             weights = [limit.weight for limit in stated if isinstance(limit, Limit) and limit.weight]
-            table, row_numbers, periods = item_columns(read_table(path, reading, ITEM_TABLE), weights)
-            own_bounds = {}
+            sheet = read_table(path, reading, ITEM_TABLE)
+            table, periods = _item_columns(sheet, weights)
+            row_numbers, own_bounds = sheet.row_numbers, {}
         table, units = additions.applied(table, periods, reading.notes)
         stated = _all_limits(stated, own_bounds, bounds, list(table))
         model = own_model.replaced(demand_model, None)
@@ -62,6 +75,58 @@ def load(
         instance = _checked(path, table, row_numbers, stated, units, model, reading, further_faults)
     _tell_of_unused(path, table, instance, additions, reading, row_numbers is None)
     return instance
+
+
+def _item_columns(table: "Table", weights: Collection[str]) -> tuple[dict[str, Any], dict[str, Period]]:
+    """The model's columns and those headed like `weights` are read as numbers. The others stay text."""
+    kept = {header: at for at, header in enumerate(table.headers) if header in _BESIDE_SIGMA}
+    kept = kept if "lead_time_demand_sd" in table.headers else {}
+    positions = table.assign(ITEM_TABLE, list(kept.values()))
+    keys = table.key_positions(positions)
+    positions.pop("item", None)
+    others = table.others([*positions.values(), *(keys if len(keys) == 1 else ())], ITEM_TABLE)
+    if passing := [repr(name) for name in others if name not in kept]:
+        table.remark("columns-passed-through", f"passing through {first_few(passing, 20)}.")
+    if "holding_cost" not in positions:
+        suggest_holding_cost(table, others)
+    wanted = set(map(plain, [*weights, *kept]))
+    columns, periods = model_columns(table, positions, others, [name for name in others if plain(name) in wanted])
+    return {"item": table.names(keys).to_numpy(), **columns}, periods
+
+
+def model_columns(
+    table: "Table", positions: Mapping[str, int], others: Mapping[str, int], numeric: Collection[str] = ()
+) -> tuple[dict[str, Cells], dict[str, Period]]:
+    """The model's columns, which are at `positions`, then the `others`; and the units of time that they state."""
+    numbers = table.numbers([*positions.values(), *(others[name] for name in numeric)])
+    columns = {
+        name: numbers[at] if name in SHARES else _with_percent_signs(numbers[at], table, at)
+        for name, at in positions.items()
+    }
+    columns |= {name: numbers[at] if name in numeric else table.columns[at].to_numpy() for name, at in others.items()}
+    return read_units(columns, {name: table.headers[at] for name, at in positions.items()}, table.warn)
+
+
+def suggest_holding_cost(table: "Table", others: Collection[str]) -> None:
+    """A monthly cost could be a whole stock's as well as a unit's, so it is converted only at the user's word."""
+    for header in others:
+        if meaning(header, {"holding_cost": ITEM_TABLE["holding_cost"]}, any_period=True):
+            table.remark(
+                "holding-cost-unused",
+                header_for("holding_cost", header) + " would take that for one unit's, and make it yearly.",
+                header,
+            )
+
+
+def _with_percent_signs(cells: Cells, table: "Table", position: int) -> Cells:
+    """Where a column is no share, 25% must not pass for 0.25. It becomes text again, to be honoured or refused."""
+    rows = np.flatnonzero(table.columns[position].percent)
+    rows = rows[np.isfinite(parse(cells[rows])[0])]
+    if not len(rows):
+        return cells
+    marked = np.array(cells.tolist(), object)
+    marked[rows] = [f"{100 * share:.12g}%" for share in marked[rows]]
+    return marked
 
 
 def stated_limits(
@@ -77,9 +142,39 @@ def stated_limits(
 def _named_limits(limits: Iterable[Limit] | str | Path, reading: Reading) -> list[Limit]:
     if not isinstance(limits, str | Path):
         return list(limits)
-    from pyomo_inv.files.instance_tables import read_limits  # imported here, since a .dat file needs no Arrow
+    return _read_limits(Path(limits), replace(reading.of_sheet(None, None), columns={}, key=()))
 
-    return read_limits(Path(limits), replace(reading.of_sheet(None, None), columns={}, key=()))
+
+def _read_limits(path: Path, reading: Reading) -> list[Limit]:
+    from pyomo_inv.tables.table import read_table
+
+    with blaming(path):
+        table = read_table(path, reading, _LIMIT_TABLE)
+        positions = table.assign(_LIMIT_TABLE)
+        faults: list[Words] = [
+            f"Column {name!r} is missing. Add it." for name in ("name", "measure", "bound") if name not in positions
+        ]
+        # A misspelt `where` would widen a limit to all items without a word.
+        strangers = [name for name in table.others(positions.values(), ()) if not _REMARK.match(name.lower())]
+        faults += [f"Column {name!r} is unknown. Use {', '.join(_LIMIT_TABLE)} and note." for name in strangers]
+        if faults:
+            raise InputError(*faults)
+        cells = {name: table.columns[at].to_numpy() for name, at in positions.items()}
+        (given,) = table.numbers([positions["bound"]]).values()
+        bounds: list[Any] = ["" if bound is None else bound for bound in given.tolist()]
+        limits = []
+        for row, number in enumerate(table.row_numbers):
+            name, measure, weight, where = (
+                cells[key][row] if key in cells else "" for key in ("name", "measure", "weight", "where")
+            )
+            try:
+                measure = "_".join(measure.lower().split())
+                limits.append(Limit(name, measure, bounds[row], weight=weight or None, where=parse_where(where)))
+            except InputError as error:
+                faults.append(f"Row {number}: " + error.text)
+        if faults:
+            raise InputError(*faults)
+    return limits
 
 
 def _all_limits(

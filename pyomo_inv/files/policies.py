@@ -24,7 +24,7 @@ from pyomo_inv.tables.cells import rows_named
 from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import ITEM, PLACE, best_header, find, header_for
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
-from pyomo_inv.tables.table import Table, read_table, texts
+from pyomo_inv.tables.table import Table, read_table
 from pyomo_inv.tables.vocabulary import header_words
 
 # In the order of the fields of `_MinMax`.
@@ -200,7 +200,7 @@ def _odoo_quantities(table: Table, columns: dict[str, Cells]) -> dict[str, Cells
 
 def _item_names(table: Table, keys: list[int], own: ProductsAndPlaces, own_names: Cells) -> Cells:
     """Each row's item. An ERP system names it by its product and its place."""
-    names = texts(table.names(keys))
+    names = table.names(keys).to_numpy()
     if find(table.headers, "reorder_levels.warehouse") is not None:
         names = _filled_down(names)
     if find(table.headers, "product_min_qty") is not None:
@@ -214,7 +214,7 @@ def _item_names(table: Table, keys: list[int], own: ProductsAndPlaces, own_names
     return np.array(
         [
             item_of.get((product, at), product if rows_of_product[product] == 1 else f"{product} at {at}")
-            for product, at in zip(names, texts(table.columns[place]), strict=True)
+            for product, at in zip(names, table.columns[place].to_numpy(), strict=True)
         ],
         object,
     )
@@ -228,7 +228,7 @@ def _filled_down(names: Cells) -> Cells:
 
 def _texts(table: Table, header: str) -> Cells | None:
     position = find(table.headers, header)
-    return None if position is None else texts(table.columns[position])
+    return None if position is None else table.columns[position].to_numpy()
 
 
 def _from_json(path: Path, reading: Reading) -> _PolicyRows:

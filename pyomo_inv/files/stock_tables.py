@@ -25,9 +25,7 @@ from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import parse, rows_named
-from pyomo_inv.tables.durations import unit_named
-from pyomo_inv.tables.frames import Frame
-from pyomo_inv.tables.grids import Source, read_grid
+from pyomo_inv.tables.grids import Frame, Source, read_grid
 from pyomo_inv.tables.headers import (
     DETAILS,
     ITEM,
@@ -38,10 +36,11 @@ from pyomo_inv.tables.headers import (
     header_for,
     meaning,
     time_unit,
+    unit_named,
     words_of,
 )
 from pyomo_inv.tables.reading import Reading
-from pyomo_inv.tables.table import Table, read_table, texts
+from pyomo_inv.tables.table import Table, read_table
 from pyomo_inv.tables.units import names_a_pack
 from pyomo_inv.tables.vocabulary import any_of, header_words, pattern
 
@@ -114,12 +113,12 @@ class _Lines:
         keys = table.key_positions(positions)
         table = chosen_rows(_as_layout(table, keys), _about_places(table, options)).table
         _warn_of_packs(_as_layout(table, keys), options)
-        names = texts(table.names(keys))
+        names = table.names(keys).to_numpy()
         return cls(table, positions, keys, rows_named(names, history.items), options)._of_known_items(history)
 
     @property
     def names(self) -> Cells:
-        return texts(self.table.names(self.keys))
+        return self.table.names(self.keys).to_numpy()
 
     def only(self, kept: Mask) -> "_Lines":
         return replace(self, table=self.table.take(np.flatnonzero(kept)), item=self.item[kept])
@@ -235,7 +234,7 @@ def _listed_in(lines: _Lines, quantity: Floats, history: History) -> Listed:
     table, due = lines.table, np.full(len(quantity), np.nan)
     kept = np.ones(len(quantity), bool)
     if "due" in lines.positions:
-        labels, header = texts(table.columns[lines.positions["due"]]), lines.header("due")
+        labels, header = table.columns[lines.positions["due"]].to_numpy(), lines.header("due")
         due, faults = due_times(labels, header, lines.names, history, lines.options.date_order)
         kept = table.rows_without(faults, lines.names)
         if history.start is not None and _has_bare_numbers(labels, header):
@@ -243,7 +242,7 @@ def _listed_in(lines: _Lines, quantity: Floats, history: History) -> Listed:
                 "due-in-periods", f"the numbers in {header!r} are taken as {history.period_name}s from now.", header
             )
     position = best_header(table.headers, _REFERENCE)
-    references = np.full(len(quantity), "", object) if position is None else texts(table.columns[position])
+    references = np.full(len(quantity), "", object) if position is None else table.columns[position].to_numpy()
     return Listed(lines.item[kept], due[kept], quantity[kept], references[kept])
 
 

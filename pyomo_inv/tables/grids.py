@@ -12,30 +12,61 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from pyomo_inv.support.diagnostics import NAME, Setting
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.phrases import first_few, listing, suggestion
-from pyomo_inv.tables.durations import unit_named
-from pyomo_inv.tables.frames import Frame, frame_grid, parquet_grid
-from pyomo_inv.tables.reading import MOST_ROWS, Reading, decode, read_bytes, refuse_beyond
-from pyomo_inv.tables.text_columns import Grid, TextColumn, cell_text, text_column, trimmed
+from pyomo_inv.tables.headers import unit_named
+from pyomo_inv.tables.reading import (
+    MOST_CELLS,
+    MOST_ROWS,
+    SMALLER_FILE,
+    Reading,
+    decode,
+    opening,
+    read_bytes,
+    refuse_beyond,
+)
+from pyomo_inv.tables.text_columns import TextColumn, TypedColumn, cell_text, digits, text_column, trimmed
 from pyomo_inv.tables.vocabulary import pattern
 from pyomo_inv.tables.workbooks import XLS_START, XLSX_START, Workbook
 
 _BLOCK_BYTES = 2**24
 _DELIMITERS = ",;\t|"
+_BYTES_A_CELL = 16  # of a Parquet file: a number or a text's offset, as it is read and once its chunks are joined
 
 _HEADER_WITHIN = 100  # rows
 _MOST_STACKED = 8
 _NUMBER = re.compile(r"\W{0,2}\d[\d, ]*\.?[\d,]*\W{0,2}")
 _FIELD_TYPE = pattern("header_patterns.field_type")
 
+
+class Frame(NamedTuple):
+    """A DataFrame, or a dict of columns, with the name that messages call it by."""
+
+    data: Any
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
 Source = Path | Frame
 Row = Sequence[str]
 # How many of a row's cells look like the headers that the caller wants.
 Score = Callable[[Row], int]
+
+
+class Grid(NamedTuple):
+    headers: list[str]
+    columns: list[TextColumn]  # of the rows below the header
+    first_row: int  # the number that the file's own program gives the first of those
+    header_rows: list[list[str]]  # as they stand, from the one above the header
+    delimiter: str | None = None
+    header_height: int = 1
 
 
 class _Header(NamedTuple):
@@ -63,7 +94,7 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
             f"It has no sheets, so no sheet {reading.sheet!r}. Leave out " + setting + ".", code="no-sheets"
         )
     if data.startswith(b"PAR1"):
-        return parquet_grid(data)
+        return _parquet_grid(data)
     # Each form of a large file replaces the one before, so that no more than two are held at a time.
     text = decode(data, source, reading)
     del data
@@ -78,7 +109,7 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     chunks, ragged = _split(data, delimiter, len(header.names))
     del data
     columns = _columns(chunks, ragged, delimiter, header.end + 1)
-    return Grid(header.names, columns, header.end + 1, delimiter, header.rows, header.end - header.top)
+    return Grid(header.names, columns, header.end + 1, header.rows, delimiter, header.end - header.top)
 
 
 def _workbook_grid(book: Workbook, path: Path, reading: Reading, score: Score) -> Grid:
@@ -102,7 +133,7 @@ def _workbook_grid(book: Workbook, path: Path, reading: Reading, score: Score) -
 
     header = _stacked_header(tops[best], found[best][1], score)
     columns = _sheet_columns(book, best, header)
-    return Grid(header.names, columns, header.end + 1, None, header.rows, header.end - header.top)
+    return Grid(header.names, columns, header.end + 1, header.rows, None, header.end - header.top)
 
 
 def _sheet_columns(book: Workbook, name: str, header: _Header) -> list[TextColumn]:
@@ -292,3 +323,96 @@ def _joined(stacked: Sequence[str], score: Score) -> str:
         " ".join([rest[0], *bracketed([first, *rest[1:]])]),  # under the name of a group of columns
     ]
     return next((form for form in forms if score([form])), forms[1])
+
+
+def _parquet_grid(data: bytes) -> Grid:
+    from pyarrow.parquet import ParquetFile
+
+    with opening("Parquet file", "Export it anew."):
+        file = ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        cells = file.metadata.num_rows * file.metadata.num_columns
+        refuse_beyond(file.metadata.num_rows, MOST_ROWS, "rows")
+        refuse_beyond(cells, MOST_CELLS, "cells")
+        unpacked = sum(file.metadata.row_group(at).total_byte_size for at in range(file.metadata.num_row_groups))
+        require_memory(max(cells * _BYTES_A_CELL, unpacked), "The Parquet file", SMALLER_FILE)
+        table = file.read()
+        table.validate(full=True)  # Arrow takes text for UTF-8 without looking
+        columns = [_arrow_column(column.combine_chunks()) for column in table.columns]
+    return Grid(table.column_names, columns, 1, [table.column_names])
+
+
+def frame_grid(data: Any) -> Grid:
+    """Its rows count from 0, as `iloc` does. An index that has a name, or holds text or dates, is a column too."""
+    import pandas as pd
+
+    if not hasattr(data, "keys"):
+        raise InputError(f"It must be a file's path or a DataFrame, not a {type(data).__name__}.")
+    try:
+        frame = pd.DataFrame(data)
+    except ValueError as error:
+        raise InputError(f"It makes no DataFrame: {error}. Give each column one value a row.") from None
+    if frame.empty:
+        raise InputError("It is empty. Give at least one row.")
+    levels = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
+    header_rows = [[cell_text(label) for label in _as_dates(level)] for level in levels]
+    series = [frame.iloc[:, at] for at in range(frame.shape[1])]
+    has_text_header = any(isinstance(label, str) for label in levels[-1])
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or not has_text_header:
+        names = [cell_text(name) for name in frame.index.names]
+        series = [frame.index.get_level_values(level) for level in range(len(names))] + series
+        header_rows = [names + row for row in header_rows]
+    headers = [next(filter(None, reversed(stack)), "") for stack in zip(*header_rows, strict=True)]
+    return Grid(headers, [_series_column(pd.Series(each)) for each in series], 0, header_rows)
+
+
+def _as_dates(labels: Any) -> Any:
+    """The first day of each of pandas's periods, and other labels as they are."""
+    return [getattr(label, "start_time", label) for label in labels]
+
+
+def _series_column(series: Any) -> TextColumn:
+    if str(series.dtype).startswith("period"):
+        series = series.dt.start_time
+    try:
+        array = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # a mixture of types
+        return text_column(series.astype(object).where(series.notna(), None).tolist())
+    return _arrow_column(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+
+
+def _arrow_column(array: Any) -> TextColumn:
+    """A column of a Parquet file or a DataFrame, which has a type."""
+    array = array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    if pa.types.is_float64(array.type):
+        values = array.to_numpy(zero_copy_only=False) + 0.0  # which makes −0 the same as 0
+        array = pa.array(values, from_pandas=True)  # and NaN a blank
+    if pa.types.is_float64(array.type) or pa.types.is_integer(array.type):
+        return TypedColumn(array, array.is_valid().to_numpy(zero_copy_only=False))
+    if _has_usual_dates(array):
+        return TypedColumn(array, np.zeros(len(array), bool))
+    # These mean their shortest digits: the float32 that is nearest to 0.1 is not the float64 that is.
+    if pa.types.is_floating(array.type) or pa.types.is_decimal(array.type):
+        text = digits(array).fill_null("")
+        return TextColumn(text, pc.not_equal(text, "").to_numpy(zero_copy_only=False))
+    if pa.types.is_duration(array.type):
+        days = pa.array(array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "D"), from_pandas=True)
+        text = pc.binary_join_element_wise(digits(days), _scalar("days"), _scalar(" "))
+        return TextColumn(text.fill_null(""), np.zeros(len(array), bool))
+    try:
+        return TextColumn(trimmed(array.cast(pa.large_string()).fill_null("")), np.zeros(len(array), bool))
+    except pa.ArrowException:  # lists, structs and bytes
+        return text_column(array.to_pylist())
+
+
+def _has_usual_dates(array: Any) -> bool:
+    """Whether these are dates or times that Arrow can write, in years of four digits."""
+    if not (pa.types.is_timestamp(array.type) or pa.types.is_date32(array.type)) or array.null_count == len(array):
+        return False
+    try:
+        return all(re.match(r"\d{4}-", end.cast(pa.string()).as_py()) for end in pc.min_max(array).values())
+    except pa.ArrowException:  # a time zone that is unknown here
+        return False
+
+
+def _scalar(text: str) -> Any:
+    return pa.scalar(text, pa.large_string())

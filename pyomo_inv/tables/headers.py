@@ -1,4 +1,4 @@
-"""Which of a file's headers means what."""
+"""Which of a file's headers means what, and the unit of time that one states."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -7,8 +7,7 @@ from functools import lru_cache
 from pyomo_inv.support.diagnostics import HEADER, Placeholder, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import listing, suggestion
-from pyomo_inv.tables.durations import UNIT_WORDS, unit_within
-from pyomo_inv.tables.vocabulary import Ranks, any_of, header_words, pattern
+from pyomo_inv.tables.vocabulary import WORDS, Ranks, any_of, header_words, pattern
 
 # For each name, the other headers for it.
 Vocabulary = Mapping[str, Ranks]
@@ -29,6 +28,11 @@ _PLACE_HEADER = re.compile(rf"((\w+ ){{0,2}}warehouse|{_PLACES})( ?({any_of('hea
 # Our own files put this after the header of a column that only passes through, where its name would mean something.
 SET_ASIDE = " (given)"
 
+_TIME_WORDS = {unit: any_of(f"time_units.{unit}") for unit in WORDS["time_units"]}
+_ABBREVIATIONS: dict[str, str] = WORDS["time_abbreviations"]
+_LETTERS: dict[str, str] = _ABBREVIATIONS | WORDS["duration_abbreviations"]
+UNIT_WORDS = "|".join(_TIME_WORDS.values())
+
 _AFTER_ALL = 10
 _BRACKETS = r"\(.*?\)|\[.*?\]"
 _SHORT = [(r"(standard|std)\W*dev(iation)?|stdev|std\b|sigma", "sd"), ("quantity", "qty"), ("#", " no")]
@@ -41,9 +45,20 @@ def plain(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.casefold()) or header.strip()
 
 
+def unit_named(text: str) -> str | None:
+    """The unit of time that the whole text names, as "wks" does."""
+    text = text.strip().casefold()
+    return next((unit for unit, words in _TIME_WORDS.items() if re.fullmatch(words, text)), _LETTERS.get(text))
+
+
 def time_unit(header: str, of_a_duration: bool = False) -> str | None:
-    """The unit in "Lead time (weeks)", "lead_time_days" or "Monthly demand"."""
-    return unit_within(words_with_signs(header), of_a_duration)
+    """The unit in "Lead time (weeks)", "lead_time_days", "Monthly demand" or "cost/mo"."""
+    words = words_with_signs(header)
+    if unit := next((unit for unit, spelt in _TIME_WORDS.items() if re.search(rf"\b({spelt})\b", words)), None):
+        return unit
+    before, known = (r"[(\[]|\bin ", _LETTERS) if of_a_duration else (r"/|\bper ", _ABBREVIATIONS)
+    letters = re.search(rf"(?:{before}) ?([a-z]{{1,3}})\.? ?(?:[)\]]|$)", words)
+    return known.get(letters[1]) if letters else None
 
 
 def says_percent(header: str) -> bool:

@@ -15,10 +15,10 @@ from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing, ranges
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.grids import Source, read_grid
+from pyomo_inv.tables.grids import Grid, Source, read_grid
 from pyomo_inv.tables.headers import Vocabulary, assign, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading
-from pyomo_inv.tables.text_columns import Grid, TextColumn, matching, read_numbers
+from pyomo_inv.tables.text_columns import TextColumn, matching, read_numbers
 from pyomo_inv.tables.vocabulary import any_of
 
 TOTAL_WORDS = any_of("rows.total")
@@ -150,13 +150,8 @@ def read_table(
     rows = np.flatnonzero(keep)
     if not len(rows):
         raise InputError("There are no rows below the header. Give at least one.")
-    header_rows = grid.header_rows or [grid.headers]
     columns = grid.columns if keep.all() else [column.take(rows) for column in grid.columns]
-    return Table(path, reading, grid.headers, columns, rows + grid.first_row, grid.delimiter, header_rows)
-
-
-def texts(column: TextColumn) -> Cells:
-    return column.text.to_numpy(zero_copy_only=False)
+    return Table(path, reading, grid.headers, columns, rows + grid.first_row, grid.delimiter, grid.header_rows)
 
 
 def _trimmings(grid: Grid, filled: Indices) -> dict[str, Mask]:
@@ -208,7 +203,7 @@ def _subtotals(grid: Grid, labels: Any, filled: Indices, is_short: Mask) -> list
         return []
     subtotals = []
     for column, beside in pairwise(grid.columns):
-        cells = zip(rows, texts(column.take(rows)), texts(beside.take(rows)), strict=True)
+        cells = zip(rows, column.take(rows).to_numpy(), beside.take(rows).to_numpy(), strict=True)
         matches = {row: _SUBTOTAL.fullmatch(label) for row, label, next_cell in cells if is_short[row] or not next_cell}
         if groups := {row: found["after"] or found["before"] for row, found in matches.items() if found}:
             known = set(column.distinct[0])

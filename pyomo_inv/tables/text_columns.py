@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -69,6 +69,10 @@ class TextColumn:
         """The text of the first rows."""
         return self._as_text(self._cells[:rows])
 
+    def to_numpy(self) -> Cells:
+        """The text, as Python's strings."""
+        return self.text.to_numpy(zero_copy_only=False)
+
     def holds(self, text: str) -> Mask:
         return pc.equal(self.text, text).to_numpy(zero_copy_only=False)
 
@@ -124,15 +128,6 @@ class TypedColumn(TextColumn):
 
     def _as_text(self, cells: Any) -> Any:
         return (cells.cast(pa.large_string()) if self.has_dates else digits(cells)).fill_null("")
-
-
-class Grid(NamedTuple):
-    headers: list[str]
-    columns: list[TextColumn]  # of the rows below the header
-    first_row: int  # the number that the file's own program gives the first of those
-    delimiter: str | None = None
-    header_rows: list[list[str]] | None = None  # as they stand, from the one above the header, if there are several
-    header_height: int = 1
 
 
 def cell_text(cell: Any) -> str:

@@ -10,10 +10,20 @@ from pyomo_inv.support.arrays import Cells, Floats
 from pyomo_inv.support.diagnostics import VALUE, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.time_units import DAYS, TimeUnits, unit_name
-from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.durations import DAYS_IN, UNIT_WORDS, in_days, own_days, scaled, times_unit, unit_named
-from pyomo_inv.tables.headers import header_for, says_percent, time_unit, words_of, words_with_signs
+from pyomo_inv.tables.cells import as_text, as_texts, parse
+from pyomo_inv.tables.headers import (
+    UNIT_WORDS,
+    header_for,
+    says_percent,
+    time_unit,
+    unit_named,
+    words_of,
+    words_with_signs,
+)
 from pyomo_inv.tables.vocabulary import WORDS, pattern
+
+# A working week has five days.
+DAYS_IN = {"working day": 7 / 5, "hour": 1 / 24, "fortnight": 14.0, **DAYS}
 
 SHARES = {"backorder_fraction", "min_service", "min_fill_rate", "forecast_error"}
 # The holding costs that are a share of the unit cost, until that is known. It may come from a setting or another table.
@@ -32,6 +42,7 @@ _PER_MANY = re.compile(r"(?:\bper |/ ?)(1,?000|100|10|dozen|hundred|thousand)\b"
 _NUMBERS = {"dozen": 12, "hundred": 100, "thousand": 1000}
 _PER_WORD = re.compile(r"(?:\bper |/ ?)(\w+)")
 _MONEY = re.compile(r"[$€£¥₹¢]|(?i:per unit|/ ?unit|euro|dollar|cents)|\b[A-Z]{3}\b")
+_AMOUNT_AND_UNIT = re.compile(r"<?p?(\d+(?:\.\d+|,\d\d?)?) ?([^\W\d][^\d>]*?)\.?(?:,? 0?0:00:00)?>?")
 _UNIT_COLUMN = pattern("header_patterns.lead_time_unit")
 
 # The unit of measure that each spelling stands for.
@@ -163,6 +174,26 @@ def in_common_units(
     return {**table, **columns}, TimeUnits(*names)
 
 
+def scaled(cells: Cells, factor: Floats | float) -> Cells:
+    """The numbers among the cells times a factor. Blanks and text stay as they are, to be reported as such."""
+    if cells.dtype.kind in "fiu":
+        return cells * factor
+    values = parse(cells)[0]
+    return np.where(np.isnan(values), cells.astype(object), values * factor)
+
+
+def in_days(cells: Cells, unit: str | None) -> Cells | None:
+    """Durations in days, where a bare number is in `unit`. None if there is such a number, and no unit."""
+    own, values = _own_days(cells), parse(cells)[0]
+    has_own = ~np.isnan(own)
+    if unit is None and np.any(~has_own & (np.abs(values) > 0)):
+        return None
+    if cells.dtype.kind == "m":
+        return np.ma.masked_invalid(own)
+    days = scaled(cells, DAYS_IN[unit or "day"])
+    return np.where(has_own, own, days) if has_own.any() else days
+
+
 def _agreed(name: str, own: Mapping[str, Period], given: Mapping[str, Period]) -> Period | None:
     if name not in own or name not in given:
         return own.get(name) or given.get(name)
@@ -181,8 +212,8 @@ def _agreed(name: str, own: Mapping[str, Period], given: Mapping[str, Period]) -
 def _lead_times(table: Mapping[str, Cells], name: str, header: str) -> tuple[Cells, Period | None]:
     cells, unit = table[name], time_unit(header, of_a_duration=True)
     if companions := [other for other in table if states_lead_time_unit(other)]:
-        cells = times_unit(cells, table[companions[0]])
-    if np.isnan(own_days(cells)).all():
+        cells = _times_unit(cells, table[companions[0]])
+    if np.isnan(_own_days(cells)).all():
         return cells, period_named(unit) if unit else None
     days = in_days(cells, unit)
     if days is None:
@@ -190,6 +221,31 @@ def _lead_times(table: Mapping[str, Cells], name: str, header: str) -> tuple[Cel
             f"Some cells of {header!r} state their unit and some do not. Put the unit of the others in the header."
         )
     return _numbers_if_all(days), FROM_CELLS
+
+
+def _own_days(cells: Cells) -> Floats:
+    """The days in each cell that states its own unit, such as "2 weeks", "10D" or a timedelta. NaN for the others."""
+    if cells.dtype.kind == "m":
+        return np.ma.filled(cells / np.timedelta64(1, "D"), np.nan)
+    if cells.dtype.kind not in "OU":
+        return np.full(len(cells), np.nan)
+    listed = cells.tolist()
+    days = {cell: _days(cell) for cell in set(listed)}
+    return np.array([days.get(cell, np.nan) for cell in listed])
+
+
+def _times_unit(cells: Cells, units: Cells) -> Cells:
+    """Numbers with their units from another column, as in "2 weeks"."""
+    pairs = zip(cells.tolist(), as_texts(units), strict=True)
+    return np.array([f"{as_text(cell)} {unit}" if unit and as_text(cell) else cell for cell, unit in pairs], object)
+
+
+def _days(cell: object) -> float:
+    if hasattr(cell, "total_seconds"):
+        return float(cell.total_seconds()) / 86_400
+    found = _AMOUNT_AND_UNIT.fullmatch(cell.strip().casefold()) if isinstance(cell, str) else None
+    unit = found and unit_named(found[2])
+    return float(found[1].replace(",", ".")) * DAYS_IN[unit] if found and unit else np.nan
 
 
 def _period_of_rate(header: str) -> Period | None:

@@ -14,7 +14,7 @@ import pyomo_inv as inv
 from pyomo_inv.support import memory
 from pyomo_inv.tables.headers import ITEM_TABLE
 from pyomo_inv.tables.reading import Reading
-from pyomo_inv.tables.table import read_table, texts
+from pyomo_inv.tables.table import read_table
 from pyomo_inv.tables.workbooks import _held_stderr
 from tests.conftest import ROOT
 
@@ -55,7 +55,9 @@ def outcome(write):
 
     def read(data):
         try:
-            return [texts(column).tolist() for column in read_table(write("file", data), Reading(), ITEM_TABLE).columns]
+            return [
+                column.to_numpy().tolist() for column in read_table(write("file", data), Reading(), ITEM_TABLE).columns
+            ]
         except inv.InputError as error:
             return error.diagnostics[0].code
 

@@ -8,7 +8,7 @@ import pytest
 
 import pyomo_inv as inv
 from pyomo_inv.files.sales.dates import distinct_days
-from pyomo_inv.tables.frames import frame_grid
+from pyomo_inv.tables.grids import frame_grid
 from pyomo_inv.tables.text_columns import TypedColumn, read_numbers
 
 LATE = pd.Series(pd.to_datetime(["2024-01-31 23:30", None, "1969-12-31 00:30", "2024-01-31 01:00"]))

@@ -11,18 +11,17 @@ import pyarrow.compute as pc
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.instance_tables import model_columns
+from pyomo_inv.files.instances import model_columns
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.support.arrays import Cells, Floats, Indices
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.durations import DAYS_IN, scaled
 from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, STILL_SOLD, Vocabulary, meaning, time_unit
-from pyomo_inv.tables.table import Table, texts
+from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import read_numbers
-from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period, states_lead_time_unit
+from pyomo_inv.tables.units import DAYS_IN, FROM_CELLS, HOLDING_SHARE, Period, scaled, states_lead_time_unit
 
 # The deviation of lead times that vary. Unlike a stated `lead_time_sd`, it goes when they are replaced.
 MEASURED_SD = "lead_time_spread"
@@ -128,8 +127,8 @@ def _other_cells(table: Table, name: str, position: int, rows: Indices) -> Cells
     if is_used or pc.any(pc.match_substring_regex(column.text, r"^[\d.]+,\d+$")).as_py():
         with suppress(InputError):
             numbers = read_numbers({name: column}, rows, table.reading.decimal, table.delimiter)[name]
-            return numbers if is_used or numbers.dtype.kind == "f" else texts(column)
-    return texts(column)
+            return numbers if is_used or numbers.dtype.kind == "f" else column.to_numpy()
+    return column.to_numpy()
 
 
 def lead_time_columns(cells: Cells, item_of_row: Indices, items: int, is_a_sample: bool) -> dict[str, Cells]:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.instance_tables import suggest_holding_cost
+from pyomo_inv.files.instances import suggest_holding_cost
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,
@@ -25,11 +25,10 @@ from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_text, as_texts, parse, rows_named
-from pyomo_inv.tables.durations import scaled
 from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, header_for, meaning
 from pyomo_inv.tables.reading import blaming
-from pyomo_inv.tables.table import KEY_SEPARATOR, Table, texts
-from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period
+from pyomo_inv.tables.table import KEY_SEPARATOR, Table
+from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period, scaled
 from pyomo_inv.tables.vocabulary import header_words
 
 RECEIPT_DATES = header_words("receipt_dates")
@@ -100,7 +99,7 @@ def _valid_rows(
     table: Table, keys: list[int], dates: dict[str, int], date_order: str | None, are_receipts: bool
 ) -> tuple[Table, Floats]:
     """The rows that have no fault, and the days from order to receipt in each, if there are dates."""
-    names = texts(table.names(keys))
+    names = table.names(keys).to_numpy()
     days, faults = _days_between(table, dates, names, date_order) if dates else (np.full(len(names), np.nan), [])
     if are_receipts:
         faults += item_faults(names == "", names, "Every receipt needs an item", "Fill it in.")

@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 from pyomo_inv.files.sales.dates import Moment, as_weeks, distinct_days, moments
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Setting
-from pyomo_inv.tables.durations import unit_named
-from pyomo_inv.tables.headers import meaning, plain, time_unit
+from pyomo_inv.tables.headers import meaning, plain, time_unit, unit_named
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.vocabulary import header_words, pattern
@@ -116,7 +115,7 @@ class Layout:
         """What a message calls each row: its item, or else its date."""
         if self.keys:
             return self.items[self.item_of_row]
-        return self.table.columns[self.positions["date"]].text.to_numpy(zero_copy_only=False)
+        return self.table.columns[self.positions["date"]].to_numpy()
 
     def varies_within_an_item(self, position: int) -> bool:
         value_of_row = self.table.columns[position].distinct[1]

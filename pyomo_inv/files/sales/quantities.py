@@ -20,7 +20,7 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import parse, rows_named
 from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, header_for, meaning, must_find, plain, words_of
-from pyomo_inv.tables.table import Table, texts
+from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import CURRENCY, TextColumn
 from pyomo_inv.tables.units import PACKS, UNITS, names_a_pack
 from pyomo_inv.tables.vocabulary import pattern
@@ -281,7 +281,7 @@ def _from_sheet(layout: Layout, sheet: Table, column: int) -> Floats:
     shared_keys = [must_find(layout.table.headers, header) for header in sheet.reading.key]
     names, name_of_row = layout.table.names(shared_keys or layout.keys).distinct
     figures = np.append(parse(sheet.numbers([column])[column])[0], np.nan)  # for the row −1 of an absent item
-    return figures[rows_named(names, texts(sheet.names(sheet_keys)))][name_of_row]
+    return figures[rows_named(names, sheet.names(sheet_keys).to_numpy())][name_of_row]
 
 
 def _refuse_mixed_units(layout: Layout, position: int, sheet: Table | None, rows: Indices) -> None:
