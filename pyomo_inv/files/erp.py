@@ -16,14 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.items import Items, KeyPart, identify
+from pyomo_inv.data.items import Identity, Items, KeyPart, identify
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import FILE, NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few, suggestion
-from pyomo_inv.tables.cells import as_text, as_texts
+from pyomo_inv.tables.cells import as_text, as_texts, first_rows
 from pyomo_inv.tables.headers import BASE_UNIT, meaning
 
 # The parts of a key are joined by a slash, and a slash within a part is doubled.
@@ -38,11 +38,6 @@ LEAST_QUANTITY = 0.01
 _DEFAULT_BASE_UNIT = "Units"
 _ONE_WAREHOUSE = Setting("values", {"warehouse": NAME})
 _LOT = re.compile(r"Lot of (\d+(?:\.\d+)?) .+")
-
-
-class ProductsAndPlaces(NamedTuple):
-    products: Cells
-    places: Cells | None
 
 
 class Rules(NamedTuple):
@@ -66,16 +61,28 @@ def erp_table(solution: Solution, system: str, notes: Notes, items: Items | None
 def odoo_19_tables(
     solution: Solution, notes: Notes, items: Items | None = None
 ) -> tuple[dict[str, Cells], dict[str, Cells]]:
-    """Rules that order exactly Q in Odoo 19, and the units of measure to import before them."""
-    rules, units = _odoo_19_with_units(_rules_of(solution, notes, items), solution.instance.columns, notes)
-    return _tidied(rules), _tidied(units)
+    """Rules that order exactly Q in Odoo 19, and the units of measure to import before them: one for each Q."""
+    rules = _rules_of(solution, notes, items)
+    bases = _base_units(solution.instance, notes)
+    names = [f"Lot of {as_text(size)} {base}" for size, base in zip(rules.quantity.tolist(), bases, strict=True)]
+    lots = np.where(rules.quantity > 0, np.array(names, object), "")
+    first_uses = np.unique(lots, return_index=True)[1]
+    rows = first_uses[rules.quantity[first_uses] > 0]
+    units = {
+        "id": _external_ids(lots[rows]),
+        "name": lots[rows],
+        "relative_factor": rules.quantity[rows],
+        "relative_uom_id": bases[rows],
+    }
+    return _tidied({**_updatable(rules, _minimum(rules), notes), "replenishment_uom_id": lots}), _tidied(units)
 
 
 def _rules_of(solution: Solution, notes: Notes, items: Items | None) -> Rules:
     instance = solution.instance
     quantity = solution.per_item["order_quantity"].round(DIGITS)
     point = solution.per_item["reorder_point"].round(DIGITS)
-    products, places = products_and_places(instance, notes, items)
+    found = products_and_places(instance, notes, items)
+    products, places = found.product, found.location
 
     faults = item_faults(
         ~is_whole(point) | ~is_whole(quantity / instance.pack_size),
@@ -102,7 +109,7 @@ def _rules_of(solution: Solution, notes: Notes, items: Items | None) -> Rules:
     return Rules(products, places, quantity, point, instance.columns.get("pack_size"))
 
 
-def products_and_places(instance: Instance, notes: Notes, items: Items | None = None) -> ProductsAndPlaces:
+def products_and_places(instance: Instance, notes: Notes, items: Items | None = None) -> Identity:
     """From the `items`, if they were keyed by several columns. Otherwise the names came whole from a file."""
     if items is not None and items.key:
         found, seems_joined = items.identity, True
@@ -124,7 +131,7 @@ def products_and_places(instance: Instance, notes: Notes, items: Items | None = 
             f"The other part of the key, as in {found.location[0]!r}, is exported as the place of stock. "
             "If it is none, give " + _ONE_WAREHOUSE + ".",
         )
-    return ProductsAndPlaces(found.product, found.location)
+    return found
 
 
 def _taken_apart(names: Cells, columns: Mapping[str, Cells]) -> list[KeyPart]:
@@ -192,26 +199,8 @@ def _odoo_19(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     return {**_updatable(rules, rules.point + rules.quantity, notes), "replenishment_uom_id": no_units}
 
 
-def _odoo_19_with_units(
-    rules: Rules, item_columns: Mapping[str, Cells], notes: Notes
-) -> tuple[dict[str, Cells | None], dict[str, Cells | None]]:
-    """The rules, and the units of measure that they name as their multiples: one for each Q."""
-    bases = _base_units(item_columns, len(rules.products), notes)
-    names = [f"Lot of {as_text(size)} {base}" for size, base in zip(rules.quantity.tolist(), bases, strict=True)]
-    lots = np.where(rules.quantity > 0, np.array(names, object), "")
-    first_uses = np.unique(lots, return_index=True)[1]
-    rows = first_uses[rules.quantity[first_uses] > 0]
-    units: dict[str, Cells | None] = {
-        "id": _external_ids(lots[rows]),
-        "name": lots[rows],
-        "relative_factor": rules.quantity[rows],
-        "relative_uom_id": bases[rows],
-    }
-    return {**_updatable(rules, _minimum(rules), notes), "replenishment_uom_id": lots}, units
-
-
 def lot_sizes(units: Cells) -> Floats:
-    """The size of each unit that `_odoo_19_with_units` named, and 0 for any other."""
+    """The size of each unit that `odoo_19_tables` named, and 0 for any other."""
     return np.array([float(found[1]) if (found := _LOT.fullmatch(unit)) else 0.0 for unit in units.tolist()])
 
 
@@ -251,9 +240,9 @@ def _product_and_location(rules: Rules, notes: Notes) -> dict[str, Cells | None]
     return {"product_id": rules.products, "location_id": rules.places}
 
 
-def _base_units(item_columns: Mapping[str, Cells], size: int, notes: Notes) -> Cells:
-    stated = (as_texts(cells) for header, cells in item_columns.items() if meaning(header, BASE_UNIT))
-    bases = next(stated, np.full(size, "", object))
+def _base_units(instance: Instance, notes: Notes) -> Cells:
+    stated = (as_texts(cells) for header, cells in instance.columns.items() if meaning(header, BASE_UNIT))
+    bases = next(stated, np.full(len(instance), "", object))
     if (bases == "").any():
         notes.warn(
             "base-unit-assumed",
@@ -279,8 +268,7 @@ def _erpnext(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
         )
     size = len(rules.products)
     places = np.full(size, "", object) if rules.places is None else rules.places
-    _, first_rows, product_numbers = np.unique(rules.products, return_index=True, return_inverse=True)
-    first_row = first_rows[product_numbers]
+    first_row = first_rows(np.unique(rules.products, return_inverse=True)[1])
     order = np.argsort(first_row, kind="stable")
     names = np.where(first_row == np.arange(size), rules.products, "")[order]
     return {

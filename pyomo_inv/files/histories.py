@@ -42,18 +42,10 @@ def load(sources: Sources, reading: Reading, options: SalesOptions, additions: A
     """A header that the user names is looked for in the item sheet and the receipts first, and then in the history."""
     if isinstance(sources.sales, History) and not reading.key:
         reading = replace(reading, key=sources.sales.keys)
-    sheet = (
-        None
-        if sources.items is None
-        else _sheet_table(sources.items, reading.of_sheet(sources.items_sheet, "items_sheet"))
-    )
-    receipts = None if sources.receipts is None else _sheet_table(sources.receipts, reading.of_sheet(None, None))
+    sheet = _sheet_table(sources.items, reading.of_sheet(sources.items_sheet, "items_sheet"))
+    receipts = _sheet_table(sources.receipts, reading.of_sheet(None, None))
     in_sheets = {name: header for table in (sheet, receipts) if table for name, header in table.reading.columns.items()}
-    own = replace(
-        reading,
-        columns={name: header for name, header in reading.columns.items() if name not in in_sheets},
-        likely_key=[in_sheets["item"]] if "item" in in_sheets else [],
-    )
+    own = replace(reading.without(in_sheets), likely_key=[in_sheets["item"]] if "item" in in_sheets else [])
     history, periods = observed_sales(sources, own, options, sheet=sheet)
     if sheet:
         history, periods = with_item_sheet(history, periods, sheet, reading.key, options.date_order)
@@ -74,8 +66,7 @@ def observed_sales(
         history = replace(sources.sales, keep_zeros=True) if options.keep_zeros else sources.sales
         history, periods = with_lead_times_open(history)
     else:
-        in_file = {"in_stock"} if sources.in_stock is not None else set()
-        own = replace(reading, columns=reading.mapped(reading.columns.keys() - in_file))
+        own = reading if sources.in_stock is None else reading.without(["in_stock"])
         history, periods = read_sales(sources.sales, own, options, with_attributes, sheet)
     if sources.in_stock is not None:
         history = with_in_stock(history, sources.in_stock, reading, options)
@@ -86,7 +77,7 @@ def observed_sales(
 
 def _recorded_periods(history: History, source: str, options: SalesOptions, notes: Notes) -> History:
     """Without the empty periods at either end, unless the user has said where that end is."""
-    first, end = (0, history.periods) if options.keep_zeros else recorded_span(history)
+    first, end = (0, history.periods) if options.keep_zeros else _recorded_span(history)
     first = 0 if options.since else first
     end = history.periods if options.until else end
 
@@ -99,7 +90,7 @@ def _recorded_periods(history: History, source: str, options: SalesOptions, note
         text = f"left out {' and '.join(empty)}, with no sales at all. Give " + Setting("keep_zeros", True)
         notes.warn("empty-ends-left-out", text + " if they count.", source)
         history = history.between(first, end)
-    if gaps := long_gaps(history):
+    if gaps := _long_gaps(history):
         start, stop = gaps[0]
         when = f"period {start + 1}" if history.start is None else history.first_day(start)
         cause = f"no item sold for {stop - start:,} {history.period_name}s from {when}, which counts as no demand. "
@@ -110,7 +101,7 @@ def _recorded_periods(history: History, source: str, options: SalesOptions, note
     return history
 
 
-def recorded_span(history: History) -> tuple[int, int]:
+def _recorded_span(history: History) -> tuple[int, int]:
     """The first period, and the one after the last, without the empty ones at either end that are no chance."""
     empty = np.bincount(history.sales.indices, minlength=history.periods) == 0
     if history.in_stock is not None:  # nothing sold, since nothing was there
@@ -136,15 +127,17 @@ def recorded_span(history: History) -> tuple[int, int]:
     )
 
 
-def long_gaps(history: History) -> list[tuple[int, int]]:
+def _long_gaps(history: History) -> list[tuple[int, int]]:
     """The start and the stop of each time in which nothing sold for longer than a holiday lasts."""
     runs = runs_of(closed_periods(history.sales)[None, :])
     runs = runs.only((runs.stop - runs.start) * history.period_days > _LONGEST_CLOSURE_DAYS)
     return list(zip(runs.start.tolist(), runs.stop.tolist(), strict=True))
 
 
-def _sheet_table(source: Source, reading: Reading) -> Table:
-    """The table, with those of the user's headers that it has."""
+def _sheet_table(source: Source | None, reading: Reading) -> Table | None:
+    """The table, if one is given, with those of the user's headers that it has."""
+    if source is None:
+        return None
     with blaming(source):
         table = read_table(source, reading, {**ITEM_TABLE, **RECEIPT_DATES})
         columns = {

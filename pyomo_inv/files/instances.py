@@ -22,7 +22,7 @@ from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import TimeUnits
-from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.cells import as_objects, parse
 from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.units import SHARES, Period, read_units
@@ -85,10 +85,7 @@ def _item_columns(table: "Table", weights: Collection[str]) -> tuple[dict[str, A
     keys = table.key_positions(positions)
     positions.pop("item", None)
     others = table.others([*positions.values(), *(keys if len(keys) == 1 else ())], ITEM_TABLE)
-    if passing := [repr(name) for name in others if name not in kept]:
-        table.remark("columns-passed-through", f"passing through {first_few(passing, 20)}.")
-    if "holding_cost" not in positions:
-        suggest_holding_cost(table, others)
+    tell_of_others(table, positions, others, [name for name in others if name not in kept])
     wanted = set(map(plain, [*weights, *kept]))
     columns, periods = model_columns(table, positions, others, [name for name in others if plain(name) in wanted])
     return {"item": table.names(keys).to_numpy(), **columns}, periods
@@ -107,15 +104,17 @@ def model_columns(
     return read_units(columns, {name: table.headers[at] for name, at in positions.items()}, table.warn)
 
 
-def suggest_holding_cost(table: "Table", others: Collection[str]) -> None:
-    """A monthly cost could be a whole stock's as well as a unit's, so it is converted only at the user's word."""
+def tell_of_others(table: "Table", positions: Mapping[str, int], others: Iterable[str], passing: list[str]) -> None:
+    """Which of the `others` are `passing` through, and whether one could be the holding cost that is missing."""
+    if passing:
+        table.remark("columns-passed-through", f"passing through {first_few(list(map(repr, passing)), 20)}.")
+    if "holding_cost" in positions:
+        return
+    # A monthly cost could be a whole stock's as well as a unit's, so it is converted only at the user's word.
     for header in others:
         if meaning(header, {"holding_cost": ITEM_TABLE["holding_cost"]}, any_period=True):
-            table.remark(
-                "holding-cost-unused",
-                header_for("holding_cost", header) + " would take that for one unit's, and make it yearly.",
-                header,
-            )
+            text = header_for("holding_cost", header) + " would take that for one unit's, and make it yearly."
+            table.remark("holding-cost-unused", text, header)
 
 
 def _with_percent_signs(cells: Cells, table: "Table", position: int) -> Cells:
@@ -124,7 +123,7 @@ def _with_percent_signs(cells: Cells, table: "Table", position: int) -> Cells:
     rows = rows[np.isfinite(parse(cells[rows])[0])]
     if not len(rows):
         return cells
-    marked = np.array(cells.tolist(), object)
+    marked = as_objects(cells)
     marked[rows] = [f"{100 * share:.12g}%" for share in marked[rows]]
     return marked
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.items import Items
+from pyomo_inv.data.items import Identity, Items
 from pyomo_inv.files import erp
-from pyomo_inv.files.erp import DIGITS, ProductsAndPlaces, is_whole, products_and_places
+from pyomo_inv.files.erp import DIGITS, is_whole, products_and_places
 from pyomo_inv.model.columns import Column, item_names, numbers
 from pyomo_inv.model.evaluation import checked_policy
 from pyomo_inv.model.instance import Instance
@@ -27,7 +27,7 @@ from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.table import Table, read_table
 from pyomo_inv.tables.vocabulary import header_words
 
-# In the order of the fields of `_MinMax`.
+# A multiple or a quantity of 0 is none. An item that has a quantity orders it, whatever its maximum.
 _COLUMNS = {
     "reorder_point": Column("the item's minimum"),
     "max_stock": Column("the item's maximum", 0.0),
@@ -47,13 +47,6 @@ class _PolicyRows(NamedTuple):
     names: Cells
     columns: dict[str, Cells]
     is_odoo: bool = False
-
-
-class _MinMax(NamedTuple):
-    minimum: Floats
-    maximum: Floats
-    multiple: Floats  # 0 for none
-    fixed_quantity: Floats  # likewise; an item that has one orders it, whatever its maximum
 
 
 def read_policy(path: Source, instance: Instance, reading: Reading, items: Items | None = None) -> OrderRule:
@@ -117,7 +110,8 @@ def _min_max_rule(
     return rule
 
 
-def _checked(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) -> _MinMax:
+def _checked(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) -> tuple[Floats, ...]:
+    """The numbers of each of the `_COLUMNS`, in their order."""
     absent = np.zeros(len(instance))
     checked = [numbers(name, column, columns.get(name, absent), instance.items) for name, column in _COLUMNS.items()]
     if faults := [fault for _, found in checked for fault in found]:
@@ -133,10 +127,10 @@ def _checked(columns: Mapping[str, Cells], instance: Instance, is_odoo: bool) ->
         lambda row: f"min {minimum[row]:g} and max {maximum[row]:g}",
     ):
         raise InputError(*faults)
-    return _MinMax(minimum, maximum, multiple, fixed_quantity)
+    return minimum, maximum, multiple, fixed_quantity
 
 
-def _from_table(path: Source, reading: Reading, own: ProductsAndPlaces, own_names: Cells) -> _PolicyRows:
+def _from_table(path: Source, reading: Reading, own: Identity, own_names: Cells) -> _PolicyRows:
     table = read_table(path, reading.of_sheet(reading.sheet, "policy_sheet"), {**ITEM, **POLICY})
     positions = _positions(table)
     names = _item_names(table, table.key_positions(positions), own, own_names)
@@ -198,7 +192,7 @@ def _odoo_quantities(table: Table, columns: dict[str, Cells]) -> dict[str, Cells
     return found
 
 
-def _item_names(table: Table, keys: list[int], own: ProductsAndPlaces, own_names: Cells) -> Cells:
+def _item_names(table: Table, keys: list[int], own: Identity, own_names: Cells) -> Cells:
     """Each row's item. An ERP system names it by its product and its place."""
     names = table.names(keys).to_numpy()
     if find(table.headers, "reorder_levels.warehouse") is not None:
@@ -206,10 +200,10 @@ def _item_names(table: Table, keys: list[int], own: ProductsAndPlaces, own_names
     if find(table.headers, "product_min_qty") is not None:
         names = np.array([found[1] if (found := _ODOO_PRODUCT.fullmatch(name)) else name for name in names], object)
     place = best_header(table.headers, PLACE)
-    if place is None or len(keys) > 1 or own.places is None:
+    if place is None or len(keys) > 1 or own.location is None:
         return names
 
-    item_of = dict(zip(zip(own.products, own.places, strict=True), own_names, strict=True))
+    item_of = dict(zip(zip(own.product, own.location, strict=True), own_names, strict=True))
     rows_of_product = Counter(names.tolist())
     return np.array(
         [

@@ -1,6 +1,6 @@
 """Today's stock, from a stock table, a table of open orders and the item sheet, with nothing counted twice."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class StockOptions:
 def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) -> Stock | None:
     """None if nothing gives the stock on hand. The stock table goes before the item sheet."""
     history, notes = catalogue.history, reading.notes
-    reading = replace(reading, columns=reading.mapped({"item", *options.own_columns}))
+    reading = reading.only({"item", *options.own_columns})
     counted = _counted(history, options, reading)
     if counted is None:
         if options.open_orders is not None:
@@ -67,7 +67,7 @@ def _counted(history: History, options: StockOptions, reading: Reading) -> Count
         on_hand = item_details(history, ["on_hand"]).get("on_hand")
         return None if on_hand is None else Counted(on_hand, _on_order_in_the_sheet(history, options))
     if options.open_orders is not None:  # the header that is named for `due` is theirs
-        reading = replace(reading, columns=reading.mapped(reading.columns.keys() - {"due"}))
+        reading = reading.without(["due"])
     with blaming(options.stock):
         own = reading.of_sheet(options.stock_sheet, "stock_sheet")
         counted = read_on_hand(options.stock, history, own, options.sales)

@@ -24,7 +24,7 @@ from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import DAYS
-from pyomo_inv.tables.cells import parse, rows_named
+from pyomo_inv.tables.cells import first_rows, rows_named
 from pyomo_inv.tables.grids import Frame, Source, read_grid
 from pyomo_inv.tables.headers import (
     DETAILS,
@@ -105,11 +105,10 @@ class _Lines:
 
         A `telling` header marks this table among a workbook's sheets, which all have items and quantities.
         """
-        stated = reading.mapped({"item", *vocabulary})
-        marks = partial(_telling_marks, telling)
-        table = read_table(source, replace(reading, columns=stated), {**ITEM, **vocabulary}, marks)
+        words = {**ITEM, **vocabulary}
+        table = read_table(source, reading.only(words), words, partial(_telling_marks, telling))
         table = _keyed(table, history)
-        positions = table.assign({**ITEM, **vocabulary})
+        positions = table.assign(words)
         keys = table.key_positions(positions)
         table = chosen_rows(_as_layout(table, keys), _about_places(table, options)).table
         _warn_of_packs(_as_layout(table, keys), options)
@@ -151,7 +150,7 @@ class _Lines:
 
     def quantities(self, name: str) -> Floats:
         """A column in the sales' unit of measure, with NaN for a blank."""
-        values, layout = self._parsed(name)[0], _as_layout(self.table, self.keys)
+        values, layout = self.table.parsed(self.positions[name])[0], _as_layout(self.table, self.keys)
         if not len(values) or unit_column(layout) is None:
             return values
         # A size that is meant for the sales need not turn up here.
@@ -159,7 +158,7 @@ class _Lines:
         return in_one_unit(replace(layout, table=quiet), values, self.options)
 
     def _number_faults(self, name: str, is_signed: bool) -> list[Fault]:
-        values, blank = self._parsed(name)
+        values, blank = self.table.parsed(self.positions[name])
         wrong = ~((values >= (-LARGEST if is_signed else 0)) & (values <= LARGEST)) & ~blank
         problem = f"{self.header(name)!r} must be a number{'' if is_signed else ' from 0 up'}"
         column = self.table.columns[self.positions[name]]
@@ -171,10 +170,6 @@ class _Lines:
             lambda row: repr(column.cell(row)),
             column=self.header(name),
         )
-
-    def _parsed(self, name: str) -> tuple[Floats, Mask]:
-        position = self.positions[name]
-        return parse(self.table.numbers([position])[position])
 
     def _of_known_items(self, history: History) -> "_Lines":
         named = self.without(item_faults(self.names == "", self.names, "Every row needs an item", "Fill it in."))
@@ -293,8 +288,7 @@ def _reserved(lines: _Lines, size: int) -> Floats:
 def _counted_once(lines: _Lines, name: str) -> Mask:
     """The rows in which a column counts. A report by bin often repeats the item's own figure in each of its rows."""
     values = np.nan_to_num(lines.quantities(name))
-    _, firsts, group = np.unique(lines.item, return_index=True, return_inverse=True)
-    first_row = firsts[group]
+    first_row = first_rows(lines.item)
     is_first = first_row == np.arange(len(first_row))
     is_due_alike = "due" not in lines.positions or lines.table.columns[lines.positions["due"]].agrees(first_row)
     if values[~is_first].any() and np.array_equal(values, values[first_row]) and is_due_alike:
@@ -312,9 +306,8 @@ def _refuse_several_dates(lines: _Lines) -> None:
     table = lines.table
     if any(meaning(header, _LOT) for header in table.headers):
         return
-    _, firsts, group = np.unique(lines.item, return_index=True, return_inverse=True)
     for header, column in zip(table.headers, table.columns, strict=True):
-        if meaning(header, _COUNTED_ON) and not column.agrees(firsts[group]):
+        if meaning(header, _COUNTED_ON) and not column.agrees(first_rows(lines.item)):
             raise InputError(
                 f"It has an item's stock at several dates, by the column {header!r}. Keep only today's rows. "
                 "If the rows are lots that add up, remove that column."

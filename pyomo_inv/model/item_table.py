@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -94,13 +94,10 @@ def _check(what: str, value: Any, most: float) -> None:
         raise InputError(f"{what} must be a number from 0 to {most:g}, not {value!r}. {hint}")
 
 
-class CheckedTable(NamedTuple):
-    items: Cells
-    columns: dict[str, Cells]  # numbers where the model reads them, with NaN at each fault
-    faults: list[Fault]
-
-
-def checked_table(table: dict[str, Cells], limits: list[Limit], units: TimeUnits, model: DemandModel) -> CheckedTable:
+def checked_table(
+    table: dict[str, Cells], limits: list[Limit], units: TimeUnits, model: DemandModel
+) -> tuple[Cells, dict[str, Cells], list[Fault]]:
+    """The items, the columns and the faults. The model's columns are numbers, with NaN at each fault."""
     size, known = len(next(iter(table.values()))), columns_of(model)
     items, faults = item_names(table.get("item", np.arange(1, size + 1)))
     columns = {name: cells for name, cells in table.items() if name != "item"}
@@ -125,7 +122,7 @@ def checked_table(table: dict[str, Cells], limits: list[Limit], units: TimeUnits
         faults += pack_faults(columns, items)
     if not model.is_normal:
         faults += demand_faults(columns, items, model)
-    return CheckedTable(items, columns, faults)
+    return items, columns, faults
 
 
 def under_model_names(

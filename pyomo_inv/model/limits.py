@@ -188,14 +188,11 @@ class Groups:
 
     def _by_value(self, name: str) -> dict[str, Indices]:
         if name not in self._splits:
-            self._splits[name] = self._split(name)
+            rows: dict[str, list[int]] = {}
+            for row, cell in enumerate(self._columns[name].tolist()):
+                rows.setdefault(as_text(cell), []).append(row)
+            self._splits[name] = {value: np.array(found, np.intp) for value, found in rows.items()}
         return self._splits[name]
-
-    def _split(self, name: str) -> dict[str, Indices]:
-        rows: dict[str, list[int]] = {}
-        for row, cell in enumerate(self._columns[name].tolist()):
-            rows.setdefault(as_text(cell), []).append(row)
-        return {value: np.array(found, np.intp) for value, found in rows.items()}
 
 
 def limit_rows(

@@ -27,6 +27,11 @@ def as_texts(cells: Cells) -> Cells:
     return np.array([as_text(cell) for cell in cells.tolist()], object)
 
 
+def as_objects(cells: Cells) -> Cells:
+    """With None for a masked cell."""
+    return np.array(cells.tolist(), object)
+
+
 def rows_named(wanted: Iterable[str], names: Cells) -> Indices:
     """The row of each wanted name among `names`, or −1 where it is absent.
 
@@ -37,6 +42,14 @@ def rows_named(wanted: Iterable[str], names: Cells) -> Indices:
     composed_place = {composed(name): row for row, name in enumerate(listed) if not str(name).isascii()}
     rows = [place[name] if name in place else composed_place.get(composed(name), -1) for name in wanted]
     return np.array(rows, np.intp)
+
+
+def first_rows(group_of_row: Indices) -> Indices:
+    """For each row, the first row of its group. The groups are numbered from 0."""
+    size = len(group_of_row)
+    first = np.full(group_of_row.max(initial=0) + 1, size)
+    np.minimum.at(first, group_of_row, np.arange(size))
+    return first[group_of_row]
 
 
 def composed(name: object) -> str:

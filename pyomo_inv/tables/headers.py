@@ -89,6 +89,12 @@ def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
+def names_a_code(header: str) -> bool:
+    """Whether a column has the items' codes, as "SKU" and "Product" do."""
+    found = meaning(header, ITEM)
+    return found is not None and found[0] <= LOOSEST_ITEM_RANK
+
+
 def names_a_place(header: str) -> bool:
     """Whether a column has places of stock, as "Store no" and "Source warehouse" do."""
     return bool(_PLACE_HEADER.fullmatch(words_of(header)))

@@ -30,7 +30,7 @@ def is_labelled(values: Any) -> bool:
     return isinstance(values, Mapping) or is_series(values)
 
 
-def in_item_order(name: str, values: Any, items: Cells, source_index: Any = None) -> Any:
+def in_item_order(name: str, values: Any, items: Cells, source_index: Any) -> Any:
     """A Series or a dict as an array in the items' order. Anything else comes back as it is.
 
     `source_index` is the index of the table that the items came from, if that had one.
@@ -51,7 +51,7 @@ def in_item_order(name: str, values: Any, items: Cells, source_index: Any = None
     return cells[_rows(name, labels, items)]
 
 
-def _is_in_order(index: Any, items: Cells, source_index: Any = None) -> bool:
+def _is_in_order(index: Any, items: Cells, source_index: Any) -> bool:
     """Whether an index is that of the items' own table, or only counts rows that have kept their order."""
     if source_index is not None and index.names == source_index.names and index.equals(source_index):
         return True

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -51,6 +51,14 @@ class Reading:
     def of_sheet(self, sheet: str | None, setting: str | None) -> "Reading":
         """The same options for another table, whose sheet another setting picks."""
         return replace(self, sheet=sheet, sheet_setting=setting)
+
+    def only(self, names: Container[str]) -> "Reading":
+        """The same options for a table that the headers of only these columns are meant for."""
+        return replace(self, columns=self.mapped(names))
+
+    def without(self, names: Iterable[str]) -> "Reading":
+        """The same options, where the headers of these columns are meant for another table."""
+        return self.only(self.columns.keys() - names)
 
     def mapped(self, names: Container[str]) -> dict[str, str]:
         """The headers that are given for these columns."""

@@ -1,7 +1,7 @@
 """A file's table, without what people put around one: titles, empty rows, totals and footnotes."""
 
 import re
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pyomo_inv.support.arrays import Cells, Indices, Mask
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing, ranges
@@ -51,10 +51,9 @@ class Table:
         allowed, notes = self.reading.skip_invalid, self.reading.notes
         return ~rows_to_skip(InputError(*faults), str(self.path), labels, self.row_numbers, allowed, notes)
 
-    def without_stated(self, names: Container[str]) -> "Table":
+    def without_stated(self, names: Iterable[str]) -> "Table":
         """The same table, where the headers that the user gave for these names are meant for another."""
-        stated = {name: header for name, header in self.reading.columns.items() if name not in names}
-        return replace(self, reading=replace(self.reading, columns=stated))
+        return replace(self, reading=self.reading.without(names))
 
     def remark(self, code: str, text: Words, column: str | None = None) -> None:
         self.reading.notes.note(code, text, self.path, column)
@@ -106,6 +105,10 @@ class Table:
         columns = {label: self.columns[at] for at, label in labels.items()}
         parsed = read_numbers(columns, self.row_numbers, self.reading.decimal, self.delimiter)
         return {at: parsed[label] for at, label in labels.items()}
+
+    def parsed(self, position: int) -> tuple[Floats, Mask]:
+        """One column's values, NaN where there is none, and which of its cells are blank."""
+        return parse(self.numbers([position])[position])
 
     def others(self, used: Iterable[int], reserved: Iterable[str]) -> dict[str, int]:
         """The other columns, each under its header, or under a name near it if that is blank or taken."""

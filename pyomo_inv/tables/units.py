@@ -10,7 +10,7 @@ from pyomo_inv.support.arrays import Cells, Floats
 from pyomo_inv.support.diagnostics import VALUE, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.time_units import DAYS, TimeUnits, unit_name
-from pyomo_inv.tables.cells import as_text, as_texts, parse
+from pyomo_inv.tables.cells import as_objects, as_text, as_texts, parse
 from pyomo_inv.tables.headers import (
     UNIT_WORDS,
     header_for,
@@ -136,7 +136,7 @@ def with_holding_costs(table: Mapping[str, Cells]) -> dict[str, Cells]:
     if "unit_cost" not in columns:
         raise no_unit_cost("The holding cost is a percentage, which")
     worked_out = np.ma.masked_invalid(shares * parse(columns["unit_cost"])[0])
-    return columns | {"holding_cost": _numbers_if_all(np.where(wanted, _objects(worked_out), _objects(costs)))}
+    return columns | {"holding_cost": _numbers_if_all(np.where(wanted, as_objects(worked_out), as_objects(costs)))}
 
 
 def no_unit_cost(subject: str) -> InputError:
@@ -307,7 +307,7 @@ def _holding_costs(cells: Cells, header: str, warn: Warn) -> dict[str, Cells]:
     if np.isnan(shares).all():
         return {"holding_cost": costs}
     return {
-        "holding_cost": _numbers_if_all(np.where(np.isnan(shares), _objects(costs), "")),
+        "holding_cost": _numbers_if_all(np.where(np.isnan(shares), as_objects(costs), "")),
         HOLDING_SHARE: np.ma.masked_invalid(shares * a_year),
     }
 
@@ -320,11 +320,6 @@ def _percentages(cells: Cells) -> Floats:
         cell.strip()[:-1] if isinstance(cell, str) and cell.strip().endswith("%") else "" for cell in cells.tolist()
     ]
     return parse(np.array(digits, object))[0] / 100
-
-
-def _objects(cells: Cells) -> Cells:
-    """With None for a masked cell."""
-    return np.array(cells.tolist(), object)
 
 
 def _numbers_if_all(cells: Cells) -> Cells:

@@ -7,7 +7,6 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
@@ -20,7 +19,7 @@ from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, STILL_SOLD, Vocabulary, meaning, time_unit
 from pyomo_inv.tables.table import Table
-from pyomo_inv.tables.text_columns import read_numbers
+from pyomo_inv.tables.text_columns import matching, read_numbers
 from pyomo_inv.tables.units import DAYS_IN, FROM_CELLS, HOLDING_SHARE, Period, scaled, states_lead_time_unit
 
 # The deviation of lead times that vary. Unlike a stated `lead_time_sd`, it goes when they are replaced.
@@ -124,7 +123,7 @@ def _other_cells(table: Table, name: str, position: int, rows: Indices) -> Cells
     """
     column = table.columns[position].take(rows)
     is_used = meaning(name, _FIGURES) is not None
-    if is_used or pc.any(pc.match_substring_regex(column.text, r"^[\d.]+,\d+$")).as_py():
+    if is_used or matching(column.text, r"^[\d.]+,\d+$").any():
         with suppress(InputError):
             numbers = read_numbers({name: column}, rows, table.reading.decimal, table.delimiter)[name]
             return numbers if is_used or numbers.dtype.kind == "f" else column.to_numpy()

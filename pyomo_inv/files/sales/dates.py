@@ -16,7 +16,7 @@ from pyomo_inv.support.arrays import Cells, Indices
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.time_units import DAYS
-from pyomo_inv.tables.text_columns import TextColumn, TypedColumn
+from pyomo_inv.tables.text_columns import TextColumn, TypedColumn, matching
 from pyomo_inv.tables.vocabulary import WORDS
 
 _ZONE = r"Z|[A-Z]{1,3}T|(UTC|GMT)?([-+]\d\d?:?(\d\d)?)?|Uhr"
@@ -144,7 +144,7 @@ def distinct_days(column: TextColumn) -> tuple[list[str], Indices]:
     if isinstance(column, TypedColumn) and column.has_dates:
         return column.days().distinct
     text = column.text
-    if pc.all(pc.match_substring_regex(text, _ISO_TIME)).as_py():  # the usual case, in a fraction of the time
+    if matching(text, _ISO_TIME).all():  # the usual case, in a fraction of the time
         text = pc.utf8_slice_codeunits(text, 0, len("2024-01-31"))
     stamps = text.dictionary_encode()
     days = pc.replace_substring_regex(stamps.dictionary, TIME_OF_DAY, "").dictionary_encode()

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.instances import suggest_holding_cost
+from pyomo_inv.files.instances import tell_of_others
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,
@@ -24,7 +24,7 @@ from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import as_text, as_texts, parse, rows_named
+from pyomo_inv.tables.cells import as_objects, as_text, as_texts, first_rows, parse, rows_named
 from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, header_for, meaning
 from pyomo_inv.tables.reading import blaming
 from pyomo_inv.tables.table import KEY_SEPARATOR, Table
@@ -70,10 +70,7 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
     items, item_of_row = table.names(keys).distinct
     others = other_columns(table, positions, keys, used)
     attributes = item_attributes(table, positions, others, item_of_row, are_receipts=are_receipts)
-    if passing := [repr(name) for name in others if name in attributes.columns]:
-        table.remark("columns-passed-through", f"passing through {first_few(passing, 20)}.")
-    if "holding_cost" not in positions:
-        suggest_holding_cost(table, others)
+    tell_of_others(table, positions, others, [name for name in others if name in attributes.columns])
     if dates:
         ordered, received = (table.headers[dates[name]] for name in RECEIPT_DATES)
         table.remark(
@@ -115,8 +112,7 @@ def _lists_receipts(table: Table, positions: dict[str, int], keys: list[int]) ->
         return False
     if any(meaning(header, _OF_A_RECEIPT) for header in table.headers):
         return True
-    item_of_row = table.names(keys).distinct[1]
-    first_row = np.unique(item_of_row, return_index=True)[1][item_of_row]
+    first_row = first_rows(table.names(keys).distinct[1])
     return [at for at, column in enumerate(table.columns) if not column.agrees(first_row)] == [positions["lead_time"]]
 
 
@@ -275,7 +271,7 @@ def _same(one: Cells, other: Cells) -> Mask:
 def _either(first_counts: Mask, first: Cells, second: Cells) -> Cells:
     if first.dtype.kind == second.dtype.kind == "f":
         return np.ma.where(first_counts, first, second)
-    return np.where(first_counts, np.array(first.tolist(), object), np.array(second.tolist(), object))
+    return np.where(first_counts, as_objects(first), as_objects(second))
 
 
 def _key(parts: tuple[Any, ...]) -> str:

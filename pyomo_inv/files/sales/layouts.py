@@ -95,6 +95,11 @@ class Layout:
     def is_long(self) -> bool:
         return bool(self.keys) and self.moment_of_row is not None
 
+    @property
+    def known_moments(self) -> list[Moment]:
+        """Without the labels that could not be read."""
+        return [each for each in self.moments if each is not None]
+
     @cached_property
     def _encoded_items(self) -> tuple[Cells, Indices]:
         names, item_of_row = self.table.names(self.keys).distinct

@@ -7,7 +7,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from pyomo_inv.data.history import History
 from pyomo_inv.files.sales.dates import Timeline
@@ -21,7 +20,7 @@ from pyomo_inv.support.phrases import first_few, suggestion
 from pyomo_inv.tables.cells import parse, rows_named
 from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, assign, find, header_for, meaning, must_find, plain, words_of
 from pyomo_inv.tables.table import Table
-from pyomo_inv.tables.text_columns import CURRENCY, TextColumn
+from pyomo_inv.tables.text_columns import CURRENCY, TextColumn, matching
 from pyomo_inv.tables.units import PACKS, UNITS, names_a_pack
 from pyomo_inv.tables.vocabulary import pattern
 
@@ -72,9 +71,7 @@ def refuse_money(layout: Layout) -> None:
     if "quantity" in table.reading.columns:
         return
     samples = [table.columns[at].head(_SAMPLED_ROWS) for at in layout.value_columns]
-    has_currency = any(
-        pc.any(pc.match_substring_regex(cells, rf"{CURRENCY} ?\d|\d ?{CURRENCY}")).as_py() for cells in samples
-    )
+    has_currency = any(matching(cells, rf"{CURRENCY} ?\d|\d ?{CURRENCY}").any() for cells in samples)
     if not layout.is_long:
         if has_currency:
             raise InputError(
@@ -84,7 +81,7 @@ def refuse_money(layout: Layout) -> None:
         return
     header = table.headers[layout.value_columns[0]]
     rivals = _other_quantities(layout)
-    in_cents = pc.all(pc.match_substring_regex(samples[0], r"^$|[.,]\d\d\W?$")).as_py()
+    in_cents = matching(samples[0], r"^$|[.,]\d\d\W?$").all()
     names_a_currency = any(_CURRENCY_HEADER.fullmatch(words_of(other)) for other in table.headers)
     could_be_either = words_of(header) == "sales" and (
         rivals or in_cents or names_a_currency or _is_price_times_units(layout)
@@ -99,7 +96,7 @@ def refuse_money(layout: Layout) -> None:
             code="money-as-quantity",
             column=header,
         )
-    if words_of(header) == "sales" and pc.any(pc.match_substring_regex(samples[0], r"^\d{3,}[.,]\d\d?$")).as_py():
+    if words_of(header) == "sales" and matching(samples[0], r"^\d{3,}[.,]\d\d?$").any():
         text = f"{header!r} is taken as the quantity, although it may be money. "
         table.warn("quantity-may-be-money", text + header_for("quantity") + " names another.", header)
 
@@ -250,7 +247,7 @@ def _sizes(name: str, size: float | str, rows: Indices, layout: Layout, sheet: T
     """The size in these rows: one number, or that in a column of the history or of the item sheet."""
     table = layout.table
     if isinstance(size, str) and (column := find(table.headers, size)) is not None:
-        sizes = parse(table.numbers([column])[column][rows])[0]
+        sizes = table.parsed(column)[0][rows]
         if (wrong := _first_wrong(sizes)) is not None:
             raise InputError(f"Row {table.row_numbers[rows[wrong]]} has no number above 0 in {size!r}. Fill it in.")
     elif isinstance(size, str) and sheet and (column := find(sheet.headers, size)) is not None:
@@ -280,7 +277,7 @@ def _from_sheet(layout: Layout, sheet: Table, column: int) -> Floats:
     sheet_keys = sheet.key_positions(assign(sheet.headers, ITEM, sheet.reading.mapped(ITEM)))
     shared_keys = [must_find(layout.table.headers, header) for header in sheet.reading.key]
     names, name_of_row = layout.table.names(shared_keys or layout.keys).distinct
-    figures = np.append(parse(sheet.numbers([column])[column])[0], np.nan)  # for the row −1 of an absent item
+    figures = np.append(sheet.parsed(column)[0], np.nan)  # for the row −1 of an absent item
     return figures[rows_named(names, sheet.names(sheet_keys).to_numpy())][name_of_row]
 
 

@@ -23,9 +23,9 @@ from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import parse, rows_named, yes_or_no
+from pyomo_inv.tables.cells import first_rows, parse, rows_named, yes_or_no
 from pyomo_inv.tables.grids import Source
-from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, LOOSEST_ITEM_RANK, find, meaning, words_of
+from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, find, names_a_code, words_of
 from pyomo_inv.tables.reading import Reading, blaming
 from pyomo_inv.tables.table import Table, read_table
 from pyomo_inv.tables.units import Period, multiple_in
@@ -98,12 +98,11 @@ def _with_order_fields(table: Table) -> Table:
     order = find(table.headers, "Name") if "lineitem quantity" in map(str.casefold, table.headers) else None
     if order is None:
         return table
-    which = table.columns[order].distinct[1]
-    first_line = np.unique(which, return_index=True)[1][which]
+    first_line = first_rows(table.columns[order].distinct[1])
     columns = [
         column
         if header.casefold().startswith("lineitem")
-        else column.take(np.where(column.filled, np.arange(len(which)), first_line))
+        else column.take(np.where(column.filled, np.arange(len(first_line)), first_line))
         for header, column in zip(table.headers, table.columns, strict=True)
     ]
     return replace(table, columns=columns)
@@ -117,8 +116,7 @@ def _with_group_headings(table: Table) -> Table:
     is_heading = first.filled
     if is_heading.all() or any(np.any(column.filled & is_heading) for column in others):
         return table
-    ranks = [found[0] for header in table.headers if (found := meaning(header, ITEM))]
-    header = "group" if ranks and min(ranks) <= LOOSEST_ITEM_RANK else "item"
+    header = "group" if any(map(names_a_code, table.headers)) else "item"
     table.remark("headings-as-column", f"took each heading in the first column as the {header} of the rows below it.")
     heading_of_row = np.maximum.accumulate(np.where(is_heading, np.arange(len(is_heading)), 0))
     headed = replace(table, headers=[header, *table.headers[1:]], columns=[first.take(heading_of_row), *others])
@@ -165,8 +163,7 @@ def _sales(layout: Layout, quantities: list[Floats], options: SalesOptions, shee
 
 
 def _timeline(layout: Layout, options: SalesOptions, covered: list[int]) -> Timeline:
-    found = [each for each in layout.moments if each is not None]
-    line = timeline(found, options.period, not layout.is_long, covered)
+    line = timeline(layout.known_moments, options.period, not layout.is_long, covered)
     if line.length < 2:
         raise InputError(
             f"The history covers {line.length} whole {line.unit}. Give at least two, or a shorter "
@@ -226,10 +223,9 @@ def _in_stock(layout: Layout, line: Timeline) -> Mask | None:
     if position is None:
         return None
     table = layout.table
-    # The same figure in all of each item's rows is today's stock, repeated.
-    first_row = np.unique(layout.item_of_row, return_index=True)[1][layout.item_of_row]
     is_stated = "in_stock" in table.reading.columns
-    if not is_stated and table.columns[position].agrees(first_row):
+    # The same figure in all of each item's rows is today's stock, repeated.
+    if not is_stated and table.columns[position].agrees(first_rows(layout.item_of_row)):
         return None
     in_stock = np.ones((len(layout.items), line.length), bool)
     try:
@@ -271,7 +267,7 @@ def _mark_outs(in_stock: Mask, outs: Entries, period_of_moment: Indices) -> None
 
 
 def _in_stock_layout(source: Source, reading: Reading, options: SalesOptions) -> Layout:
-    own = replace(reading.of_sheet(None, None), columns=reading.mapped({"item", "date", "in_stock"}))
+    own = reading.of_sheet(None, None).only({"item", "date", "in_stock"})
     table = read_table(source, own, {**ITEM, **_IN_STOCK_WORDS}, header_marks)
     table = table.without_stated([name for name, header in own.columns.items() if find(table.headers, header) is None])
     layout = find_layout(table, "in_stock", _IN_STOCK_WORDS, ITEM, options.date_order)
@@ -283,7 +279,7 @@ def _in_stock_layout(source: Source, reading: Reading, options: SalesOptions) ->
 
 def _periods_covered(layout: Layout, history: History) -> tuple[Indices, Indices]:
     """The first and the last of the history's periods that each of the table's moments covers."""
-    found = [each for each in layout.moments if each is not None]
+    found = layout.known_moments
     dated = found[0].kind == "date"
     if dated != (history.start is not None):
         raise InputError("Its periods and the history's are not both dates. Label them alike.")
@@ -339,7 +335,7 @@ def _varying(layout: Layout, line: Timeline, attributes: Attributes) -> dict[str
 def _latest_rows(layout: Layout) -> Indices:
     """Each item's last row on its last date."""
     rows = len(layout.item_of_row)
-    days = np.array([each.number for each in layout.moments if each is not None])[layout.moment_of_row]
+    days = np.array([each.number for each in layout.known_moments])[layout.moment_of_row]
     latest = np.zeros(len(layout.items), np.int64)
     np.maximum.at(latest, layout.item_of_row, days * rows + np.arange(rows))
     return latest % rows

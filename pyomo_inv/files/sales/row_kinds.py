@@ -22,7 +22,7 @@ from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import parse, yes_or_no
-from pyomo_inv.tables.headers import ITEM, LOOSEST_ITEM_RANK, header_for, meaning, names_a_place, words_of
+from pyomo_inv.tables.headers import header_for, names_a_code, names_a_place, words_of
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.vocabulary import WORDS, any_of, pattern
@@ -73,11 +73,6 @@ _FIRST_LINE_NUMBERS = (1, 10)
 
 _MOST_KINDS = 60  # a column with more values names things, not kinds of row
 _TRANSFER_NUMBER = r"^\w+/(IN|OUT|INT)/\d+$"  # as Odoo numbers its receipts, deliveries and internal moves
-
-
-class _Copy(NamedTuple):
-    original: str
-    copy: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,13 +171,11 @@ def _objections(
             header, f"The column {header!r} numbers other transfers beside deliveries.", [f"{header}=*/OUT/*"]
         )
     for column in columns:
-        if (
-            column.may_be_a_type
-            and not column.is_filtered
-            and (pair := _copied_value(layout, column.position, quantities))
-        ):
-            cause = f"The rows with {pair.copy!r} in {column.header!r} repeat those with {pair.original!r}."
-            yield _Objection(column.header, cause, column.dropping([pair.copy]))
+        may_be_copied = column.may_be_a_type and not column.is_filtered
+        if may_be_copied and (pair := _copied_value(layout, column.position, quantities)):
+            original, copy = pair
+            cause = f"The rows with {copy!r} in {column.header!r} repeat those with {original!r}."
+            yield _Objection(column.header, cause, column.dropping([copy]))
 
 
 def _note_on_unsigned_returns(column: _KindColumn) -> str:
@@ -304,7 +297,7 @@ def _kind_of(value: str) -> RowKind:
     return RowKind.UNKNOWN
 
 
-def _copied_value(layout: Layout, position: int, quantities: Floats) -> _Copy | None:
+def _copied_value(layout: Layout, position: int, quantities: Floats) -> tuple[str, str] | None:
     """Two values of a column, where nearly all sales under the second stand under the first too, on the same date."""
     values, which = layout.table.columns[position].distinct
     if len(values) > _MOST_LABELS or layout.moment_of_row is None:
@@ -317,7 +310,7 @@ def _copied_value(layout: Layout, position: int, quantities: Floats) -> _Copy | 
     for original, copy in permutations(range(len(values)), 2):
         sold = totals[copy] > 0
         if _repeats(totals[copy, sold], totals[original, sold], cells[sold] // len(layout.moments)):
-            return _Copy(values[original], values[copy])
+            return values[original], values[copy]
     return None
 
 
@@ -347,8 +340,7 @@ def check_item_column(layout: Layout) -> None:
     if table.reading.key or "item" in table.reading.columns or len(layout.keys) != 1:
         return
     for at, header in enumerate(table.headers):
-        found = meaning(header, ITEM)
-        if at not in layout.keys and found and found[0] <= LOOSEST_ITEM_RANK and layout.varies_within_an_item(at):
+        if at not in layout.keys and names_a_code(header) and layout.varies_within_an_item(at):
             taken = table.headers[layout.keys[0]]
             if _are_line_numbers(layout.items.tolist()):
                 raise InputError(

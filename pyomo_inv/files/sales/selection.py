@@ -141,7 +141,7 @@ def _matching(table: Table, condition: Condition) -> Mask:
 
 def chosen_dates(layout: Layout, options: SalesOptions) -> tuple[Layout, list[int]]:
     """The periods from `since` to `until`, and those of the two days that lie within the table's own span."""
-    known = [each for each in layout.moments if each is not None]
+    known = layout.known_moments
     if not known or not (options.since or options.until):
         return layout, []
     places = np.array([each.number for each in known])

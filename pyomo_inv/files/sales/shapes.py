@@ -19,7 +19,7 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.headers import ITEM, Vocabulary, assign, header_for, meaning, plain, words_of
 from pyomo_inv.tables.table import TOTAL, TOTAL_WORDS, Table
-from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.text_columns import TextColumn, matching
 from pyomo_inv.tables.vocabulary import any_of, pattern
 
 QUANTITY_WORDS = any_of("header_patterns.quantity")
@@ -274,7 +274,7 @@ def _year_column(layout: Layout) -> int | None:
         return None
     for at, (header, column) in enumerate(zip(layout.table.headers, layout.table.columns, strict=True)):
         if YEAR_HEADER.fullmatch(plain(header)) and at not in layout.keys:
-            return at if pc.all(pc.match_substring_regex(column.text, r"^(19|20)\d\d(\.0)?$")).as_py() else None
+            return at if matching(column.text, r"^(19|20)\d\d(\.0)?$").all() else None
     return None
 
 
@@ -362,10 +362,10 @@ def _names_a_measure(header: str) -> bool:
 def _has_remarks(table: Table, position: int) -> bool:
     """Whether most of a column's filled cells are words, other than yes and no."""
     column = table.columns[position]
-    wordy = pc.match_substring_regex(column.labels, r"^\pL")
-    answers = pc.match_substring_regex(column.labels, r"(?i)^(n/?a|null|none|true|false|yes|no|y|n)$")
-    words = pc.sum(pc.and_not(wordy, answers)).as_py()
-    return _is_headed_as_remarks(table, position) or words > np.count_nonzero(column.filled) / 2
+    wordy = matching(column.labels, r"^\pL")
+    answers = matching(column.labels, r"(?i)^(n/?a|null|none|true|false|yes|no|y|n)$")
+    words = np.count_nonzero(wordy & ~answers)
+    return _is_headed_as_remarks(table, position) or bool(words > np.count_nonzero(column.filled) / 2)
 
 
 def _is_headed_as_remarks(table: Table, position: int) -> bool:
