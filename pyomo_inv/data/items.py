@@ -13,7 +13,7 @@ from pyomo_inv.model import measures
 from pyomo_inv.model.columns import SOURCE_COLUMNS, Column, numbers
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
-from pyomo_inv.support.diagnostics import HEADER, NUMBER, Notes, Setting
+from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
@@ -27,6 +27,7 @@ from pyomo_inv.tables.headers import (
     assign,
     best_header,
     find,
+    header_for,
     meaning,
     plain,
     time_unit,
@@ -205,23 +206,12 @@ def _best_part(key: Sequence[KeyPart], vocabulary: Vocabulary) -> int | None:
 def item_table(history: History) -> dict[str, Cells]:
     """The items' names and attributes, with `min_service`, `lead_time_days` and `lead_time_sd_days` filled in."""
     if "lead_time" in history.attributes:
-        raise InputError(
-            "The unit of the lead times is not stated. Give " + Setting("lead_time_unit") + f": {', '.join(DAYS)}.",
-            code="unit-not-stated",
-            column="lead_time",
-        )
+        fix = "Give " + Setting("lead_time_unit") + f": {', '.join(DAYS)}."
+        raise InputError("The unit of the lead times is not stated. " + fix, code="unit-not-stated", column="lead_time")
     if "lead_time_days" not in history.attributes:
-        raise InputError(
-            "The lead times are missing. Give "
-            + Setting("lead_time", NUMBER)
-            + ", or an item sheet with a column 'lead_time' ("
-            + Setting("items")
-            + "), or "
-            + Setting("columns", {"lead_time": HEADER})
-            + ".",
-            code="missing-column",
-            column="lead_time",
-        )
+        sheet = "an item sheet with a column 'lead_time' (" + Setting("items") + ")"
+        fix = "Give " + Setting("lead_time", NUMBER) + ", or " + sheet + ", or " + header_for("lead_time") + "."
+        raise InputError("The lead times are missing. " + fix, code="missing-column", column="lead_time")
     lead_times, faults = checked_lead_times(history)
     if faults:
         rows_to_skip(InputError(*faults), "The item table", history.items, None, allowed=False, notes=Notes())
@@ -283,11 +273,8 @@ def _quantities(header: str, cells: Cells, items: Cells) -> Floats:
 def _shelf_lives(header: str, cells: Cells, items: Cells) -> Floats:
     days = in_days(cells, time_unit(header, of_a_duration=True))
     if days is None:
-        raise InputError(
-            f"The unit of {header!r} is not stated. Put it in the header, as in 'Shelf life (days)'.",
-            code="unit-not-stated",
-            column=header,
-        )
+        fix = "Put it in the header, as in 'Shelf life (days)'."
+        raise InputError(f"The unit of {header!r} is not stated. {fix}", code="unit-not-stated", column=header)
     values, faults = numbers(header, _SHELF_LIFE, days, items)
     if faults:
         raise InputError(*faults)

@@ -101,11 +101,8 @@ def _rules_of(solution: Solution, notes: Notes, items: Items | None) -> Rules:
     if faults:
         raise InputError(*faults)
     if places is not None and (places == "").any():
-        notes.warn(
-            "blank-location",
-            f"The warehouse is blank for {first_few(instance.items[places == ''])}. Fill it in.",
-            column="warehouse",
-        )
+        text = f"The warehouse is blank for {first_few(instance.items[places == ''])}. Fill it in."
+        notes.warn("blank-location", text, column="warehouse")
     return Rules(products, places, quantity, point, instance.columns.get("pack_size"))
 
 
@@ -261,11 +258,8 @@ def _erpnext(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
         "ERPNext orders Q, but only up to r where the stock is Q or more below it.",
     )
     if rules.places is None:
-        notes.warn(
-            "missing-location",
-            "ERPNext needs a warehouse in each row. Add " + _ONE_WAREHOUSE + ", or a column of that name.",
-            column="warehouse",
-        )
+        text = "ERPNext needs a warehouse in each row. Add " + _ONE_WAREHOUSE + ", or a column of that name."
+        notes.warn("missing-location", text, column="warehouse")
     size = len(rules.products)
     places = np.full(size, "", object) if rules.places is None else rules.places
     first_row = first_rows(np.unique(rules.products, return_inverse=True)[1])
@@ -283,10 +277,8 @@ def _erpnext(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
 
 def _business_central(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
     """With a location the rows are stockkeeping units, and without one they are items."""
-    notes.warn(
-        "import-needs-workbook",
-        "Business Central imports only a workbook that it exported. Paste these columns into one.",
-    )
+    text = "Business Central imports only a workbook that it exported. Paste these columns into one."
+    notes.warn("import-needs-workbook", text)
     return {
         "No." if rules.places is None else "Item No.": rules.products,
         "Location Code": rules.places,

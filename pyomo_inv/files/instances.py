@@ -234,12 +234,8 @@ def _tell_of_unused(
         blanks = np.count_nonzero(parse(table[name])[1]) if name in table and not column.restriction else 0
         if blanks and (column.default is not None or name == "price"):
             default = "unit_cost" if column.default is None else f"{column.default:g}"
-            reading.notes.warn(
-                "blank-as-default",
-                f"{name} is blank for {blanks:,} of the items, and is taken as {default}.",
-                path,
-                name,
-            )
+            text = f"{name} is blank for {blanks:,} of the items, and is taken as {default}."
+            reading.notes.warn("blank-as-default", text, path, name)
     used = {*known, "lead_time_days", "warehouse", *(SOURCE_COLUMNS if derivable(table) else ())}
     used |= {name or "" for limit in instance.limits.values() for name in (limit.weight, *limit.where)}
     unused = [repr(name) for name in (table if is_dat else additions.values) if name in instance.columns.keys() - used]

@@ -181,11 +181,8 @@ def _odoo_quantities(table: Table, columns: dict[str, Cells]) -> dict[str, Cells
     if (units := _texts(table, "replenishment_uom_id")) is not None:
         found["multiple"] = erp.lot_sizes(units)
         if len(unknown := np.unique(units[(units != "") & (found["multiple"] == 0)])):
-            table.warn(
-                "unit-size-unknown",
-                f"orders are not rounded to {first_few(unknown)}, since the file does not tell the size.",
-                "replenishment_uom_id",
-            )
+            text = f"orders are not rounded to {first_few(unknown)}, since the file does not tell the size."
+            table.warn("unit-size-unknown", text, "replenishment_uom_id")
     if (ids := _texts(table, "id")) is not None and "multiple" in columns:
         is_ours = np.array([erp.ID_PREFIX in text for text in ids.tolist()])
         found["order_quantity"] = np.ma.where(is_ours, columns["multiple"], 0.0)

@@ -46,10 +46,8 @@ def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) ->
     counted = _counted(history, options, reading)
     if counted is None:
         if options.open_orders is not None:
-            raise InputError(
-                "Open orders need the stock on hand too. Give " + Setting("stock", FILE) + ", or a column 'on_hand'.",
-                code="no-stock",
-            )
+            fix = "Give " + Setting("stock", FILE) + ", or a column 'on_hand'."
+            raise InputError("Open orders need the stock on hand too. " + fix, code="no-stock")
         return None
     listed = counted.on_order or NONE_LISTED
     if options.open_orders is not None:
@@ -115,14 +113,8 @@ def _with_none_missing(on_hand: Floats, catalogue: Catalogue, options: StockOpti
     is_wanted &= ~catalogue.items.discontinued
     source = "The item table" if options.stock is None else str(options.stock)
     fix = "Write 0 for an item that is out of stock, or give " + Setting("missing_stock", "zero") + "."
-    faults = item_faults(
-        missing & is_wanted,
-        history.items,
-        "The stock on hand is not given",
-        fix,
-        code="stock-not-given",
-        column="on_hand",
-    )
+    problem = "The stock on hand is not given"
+    faults = item_faults(missing & is_wanted, history.items, problem, fix, code="stock-not-given", column="on_hand")
     if faults and options.missing_stock == "error":
         raise InputError(*faults, source=source)
     if missing.any():
@@ -136,15 +128,11 @@ def _without_lost_sales(on_hand: Floats, catalogue: Catalogue, notes: Notes) -> 
     """Stock below zero is owed to customers. Where none of them waits, it can only be a mistake in the books."""
     items, is_lost = catalogue.history.items, catalogue.items.backorder_fraction == 0
     if (owed := (on_hand < 0) & ~is_lost).any():
-        notes.warn(
-            "negative-stock-owed",
-            f"The stock of {first_few(items[owed])} is below zero, and is taken as owed to customers.",
-        )
+        text = f"The stock of {first_few(items[owed])} is below zero, and is taken as owed to customers."
+        notes.warn("negative-stock-owed", text)
     if (mistaken := (on_hand < 0) & is_lost).any():
-        notes.warn(
-            "negative-stock-as-zero",
-            f"The stock of {first_few(items[mistaken])} is below zero, though no customer waits. It is taken as 0.",
-        )
+        text = f"The stock of {first_few(items[mistaken])} is below zero, though no customer waits. It is taken as 0."
+        notes.warn("negative-stock-as-zero", text)
     return np.where(mistaken, 0.0, on_hand)
 
 

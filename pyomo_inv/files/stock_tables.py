@@ -54,7 +54,6 @@ _COUNTED_ON = header_words("counted_on")
 _LOT = header_words("lot")
 _NOT_FOR_SALE = pattern("stock.not_for_sale")
 
-
 DUE = header_words("due")
 # A longer number is a date, such as 20240131 or a spreadsheet's 45322.
 _TIME_FROM_NOW = re.compile(r"(?:in )?([-+]?\d{1,3}(?:[.,]\d+)?) ?([^\W\d]*)")
@@ -158,29 +157,19 @@ class _Lines:
         return in_one_unit(replace(layout, table=quiet), values, self.options)
 
     def _number_faults(self, name: str, is_signed: bool) -> list[Fault]:
+        header, column = self.header(name), self.table.columns[self.positions[name]]
         values, blank = self.table.parsed(self.positions[name])
         wrong = ~((values >= (-LARGEST if is_signed else 0)) & (values <= LARGEST)) & ~blank
-        problem = f"{self.header(name)!r} must be a number{'' if is_signed else ' from 0 up'}"
-        column = self.table.columns[self.positions[name]]
-        return item_faults(
-            wrong,
-            self.names,
-            problem,
-            "Write it in digits.",
-            lambda row: repr(column.cell(row)),
-            column=self.header(name),
-        )
+        problem, fix = f"{header!r} must be a number{'' if is_signed else ' from 0 up'}", "Write it in digits."
+        return item_faults(wrong, self.names, problem, fix, lambda row: repr(column.cell(row)), column=header)
 
     def _of_known_items(self, history: History) -> "_Lines":
         named = self.without(item_faults(self.names == "", self.names, "Every row needs an item", "Fill it in."))
         unknown = list(dict.fromkeys(named.names[named.item < 0]))
         _refuse_near_misses(unknown, np.delete(history.items, named.item[named.item >= 0]))
         if unknown:
-            self.table.warn(
-                "unknown-items",
-                f"left out {first_few(unknown)}, which the plan lacks.",
-                rows=named.table.row_numbers[named.item < 0],
-            )
+            rows = named.table.row_numbers[named.item < 0]
+            self.table.warn("unknown-items", f"left out {first_few(unknown)}, which the plan lacks.", rows=rows)
         return named.only(named.item >= 0)
 
 
@@ -189,10 +178,8 @@ def read_on_hand(source: Source, history: History, reading: Reading, options: Sa
     if "on_hand" not in lines.positions:
         raise lines.table.lacks("on_hand")
     if not len(lines.item):
-        raise InputError(
-            f"None of its items is in the history, which has {history.items[0]!r}. Check " + Setting("key") + ".",
-            code="no-items-match",
-        )
+        problem = f"None of its items is in the history, which has {history.items[0]!r}."
+        raise InputError(problem + " Check " + Setting("key") + ".", code="no-items-match")
     _refuse_several_dates(lines)
     lines = lines.with_numbers_in(["on_hand", "on_order", "reserved"], signed=["on_hand"])
     on_hand = _on_hand(lines, history.items)
@@ -258,11 +245,8 @@ def _on_hand(lines: _Lines, items: Cells) -> Floats:
     size, is_blank = len(items), np.isnan(lines.quantities("on_hand"))
     is_known = np.bincount(lines.item[~is_blank], minlength=size) > 0
     if len(partly := np.unique(lines.item[is_blank & is_known[lines.item]])):
-        lines.table.warn(
-            "blank-stock-as-zero",
-            f"a blank stock in some rows of {first_few(items[partly])} counts as 0.",
-            lines.header("on_hand"),
-        )
+        text = f"a blank stock in some rows of {first_few(items[partly])} counts as 0."
+        lines.table.warn("blank-stock-as-zero", text, lines.header("on_hand"))
     for_sale = lines.without_status(_NOT_FOR_SALE)
     if (several := np.bincount(for_sale.item, minlength=size) > 1).any():
         lines.table.remark("stock-rows-added", f"added up the rows of {first_few(items[several])}.")
@@ -277,11 +261,8 @@ def _reserved(lines: _Lines, size: int) -> Floats:
     lines = lines.only(_counted_once(lines, "reserved"))
     reserved = np.bincount(lines.item, np.nan_to_num(lines.quantities("reserved")), size).astype(float)
     if reserved.any():
-        lines.table.warn(
-            "reserved-taken-off",
-            f"took {lines.header('reserved')!r} off the stock on hand, as it is promised to customers.",
-            lines.header("reserved"),
-        )
+        text = f"took {lines.header('reserved')!r} off the stock on hand, as it is promised to customers."
+        lines.table.warn("reserved-taken-off", text, lines.header("reserved"))
     return reserved
 
 
@@ -292,11 +273,8 @@ def _counted_once(lines: _Lines, name: str) -> Mask:
     is_first = first_row == np.arange(len(first_row))
     is_due_alike = "due" not in lines.positions or lines.table.columns[lines.positions["due"]].agrees(first_row)
     if values[~is_first].any() and np.array_equal(values, values[first_row]) and is_due_alike:
-        lines.table.warn(
-            "repeated-figure",
-            f"{lines.header(name)!r} is the same in all the rows of each item, so it counts once.",
-            lines.header(name),
-        )
+        text = f"{lines.header(name)!r} is the same in all the rows of each item, so it counts once."
+        lines.table.warn("repeated-figure", text, lines.header(name))
         return is_first
     return np.ones(len(values), bool)
 

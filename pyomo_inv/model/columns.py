@@ -63,24 +63,13 @@ def item_names(
 ) -> tuple[Cells, list[Fault]]:
     names = as_texts(cells)
     unnamed = names == ""
-    faults = item_faults(
-        unnamed,
-        names,
-        "Every item needs a name",
-        "Fill in the column 'item'.",
-        lambda row: f"place {row + 1} in the table",
-    )
+    problem, fix = "Every item needs a name", "Fill in the column 'item'."
+    faults = item_faults(unnamed, names, problem, fix, lambda row: f"place {row + 1} in the table")
     if len(set(names.tolist())) < len(names):
         _, group, counts = np.unique(names, return_inverse=True, return_counts=True)
         repeated = (counts[group] > 1) & ~unnamed
-        faults += item_faults(
-            repeated,
-            names,
-            "The column 'item' has duplicate names",
-            duplicate_fix,
-            code="duplicate-items",
-            column="item",
-        )
+        problem = "The column 'item' has duplicate names"
+        faults += item_faults(repeated, names, problem, duplicate_fix, code="duplicate-items", column="item")
     return names, faults
 
 
@@ -153,11 +142,7 @@ def conflict_faults(columns: Mapping[str, Floats], items: Cells) -> list[Fault]:
 
     def check(wrong: Mask, problem: str, fix: str, *names: str) -> list[Fault]:
         return item_faults(
-            wrong,
-            items,
-            problem,
-            fix,
-            lambda row: " and ".join(f"{name} {get(name)[row]:.10g}" for name in names),
+            wrong, items, problem, fix, lambda row: " and ".join(f"{name} {get(name)[row]:.10g}" for name in names)
         )
 
     stocked = get("demand") > 0
@@ -175,10 +160,7 @@ def conflict_faults(columns: Mapping[str, Floats], items: Cells) -> list[Fault]:
         "max_order",
     )
     faults += check(
-        get("pack_size") == 0,
-        "pack_size must be above 0",
-        "Leave the cell blank for single units.",
-        "pack_size",
+        get("pack_size") == 0, "pack_size must be above 0", "Leave the cell blank for single units.", "pack_size"
     )
     faults += check(
         stocked & (get("min_service") == 1) & (get("lead_time_demand_sd") > 0),

@@ -89,10 +89,8 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     if data.startswith((XLSX_START, XLS_START)):
         return _workbook_grid(Workbook(data), source, reading, score)
     if reading.sheet is not None:
-        setting = Setting(reading.sheet_setting or "sheet", reading.sheet)
-        raise InputError(
-            f"It has no sheets, so no sheet {reading.sheet!r}. Leave out " + setting + ".", code="no-sheets"
-        )
+        fix = "Leave out " + Setting(reading.sheet_setting or "sheet", reading.sheet) + "."
+        raise InputError(f"It has no sheets, so no sheet {reading.sheet!r}. " + fix, code="no-sheets")
     if data.startswith(b"PAR1"):
         return _parquet_grid(data)
     # Each form of a large file replaces the one before, so that no more than two are held at a time.

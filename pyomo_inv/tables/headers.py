@@ -133,11 +133,8 @@ def assign(
         if name in stated:
             continue
         if len(best) > 1:
-            raise InputError(
-                f"{rivalry(name, headers, best)}. Rename one, or pick one with " + header_for(name) + ".",
-                code="ambiguous-column",
-                column=name,
-            )
+            fix = "Rename one, or pick one with " + header_for(name) + "."
+            raise InputError(f"{rivalry(name, headers, best)}. " + fix, code="ambiguous-column", column=name)
         positions[name] = best[0]
     return positions
 

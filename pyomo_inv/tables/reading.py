@@ -124,18 +124,12 @@ def decode(data: bytes, path: Path, reading: Reading) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         # Western text has accents here and there. Runs of them are another script, or UTF-8 that is damaged.
         if encoding or re.search(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]", data):
-            raise InputError(
-                f"Line {line} is not {encoding or 'UTF-8'} text. Name its encoding, as in "
-                + Setting("encoding", "cp1251")
-                + ".",
-                code="wrong-encoding",
-            ) from None
+            problem = f"Line {line} is not {encoding or 'UTF-8'} text. "
+            fix = "Name its encoding, as in " + Setting("encoding", "cp1251") + "."
+            raise InputError(problem + fix, code="wrong-encoding") from None
         text = data.decode("cp1252")
-        reading.notes.warn(
-            "encoding-assumed",
-            "not UTF-8, so read as Windows-1252. If names look wrong, give " + Setting("encoding", NAME) + ".",
-            path,
-        )
+        fix = "If names look wrong, give " + Setting("encoding", NAME) + "."
+        reading.notes.warn("encoding-assumed", "not UTF-8, so read as Windows-1252. " + fix, path)
     if "\0" in text:
         raise InputError("This is no table. Save it as CSV, TSV, xlsx, xls, Parquet or .dat.")
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ended its files with the latter

@@ -63,13 +63,9 @@ class Table:
 
     def lacks(self, column: str, name: str | None = None) -> InputError:
         """The refusal of a table without this column. `name` is what the user states its header for, if not that."""
-        return InputError(
-            f"Column {column!r} is missing. Add it, or name the column with "
-            + header_for(name or column)
-            + f". The headers are: {first_few(self.headers, 20)}.",
-            code="missing-column",
-            column=column,
-        )
+        fix = "Add it, or name the column with " + header_for(name or column) + "."
+        headers = f" The headers are: {first_few(self.headers, 20)}."
+        return InputError(f"Column {column!r} is missing. " + fix + headers, code="missing-column", column=column)
 
     def assign(self, vocabulary: Vocabulary, taken: Sequence[int] = ()) -> dict[str, int]:
         """The position of each name's column. The user is told of each header that was taken for another name."""

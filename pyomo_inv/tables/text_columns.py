@@ -240,15 +240,10 @@ def read_numbers(
             if ambiguous.any():
                 row = int(np.argmax(valid[","] & ambiguous))
                 cause = "has decimal points and decimal commas" if own else "could have a decimal or a thousands mark"
-                raise InputError(
-                    f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.cell(row)!r}. "
-                    "Say which mark is the decimal one, with "
-                    + Setting("decimal", ".")
-                    + " or "
-                    + Setting("decimal", ","),
-                    code="ambiguous-decimal-mark",
-                    column=header,
-                )
+                problem = f"Column {header!r} {cause}: row {row_numbers[row]} has {each.column.cell(row)!r}. "
+                point, comma = Setting("decimal", "."), Setting("decimal", ",")
+                fix = "Say which mark is the decimal one, with " + point + " or " + comma
+                raise InputError(problem + fix, code="ambiguous-decimal-mark", column=header)
         numbers[header] = _cells(each, mark or ".")
     return ready | numbers
 

@@ -106,11 +106,8 @@ def read_units(
             if name in _RATES and (period := _period_of_rate(header)):
                 periods[name] = period
             elif name.endswith(("_cost", "price")) and time_unit(header):
-                warn(
-                    "time-unit-ignored",
-                    f"{header!r} states a unit of time, but {name} is no rate. It is taken as it stands.",
-                    header,
-                )
+                text = f"{header!r} states a unit of time, but {name} is no rate. It is taken as it stands."
+                warn("time-unit-ignored", text, header)
     if periods.get("lead_time") is FROM_CELLS and "lead_time_sd" in headers.keys() - periods.keys():
         if not (unit := time_unit(headers["lead_time"], of_a_duration=True)):
             raise InputError(f"The unit of {headers['lead_time_sd']!r} is not stated. Put it in the header.")
@@ -297,11 +294,8 @@ def _holding_costs(cells: Cells, header: str, warn: Warn) -> dict[str, Cells]:
             raise InputError(f"{header!r} could be money or a percentage. Put a currency or % in the header.")
         shares = np.where(np.isnan(shares), values / (100 if are_percentages else 1), shares)
         if not are_percentages and np.any(values > 0):
-            warn(
-                "holding-cost-as-share",
-                f"took the figures in {header!r} as shares of the unit cost, so that 0.25 is 25%.",
-                header,
-            )
+            text = f"took the figures in {header!r} as shares of the unit cost, so that 0.25 is 25%."
+            warn("holding-cost-as-share", text, header)
     costs = _in_single_units(cells, "holding_cost", header, warn)
     costs = costs if a_year == 1 else scaled(costs, a_year)
     if np.isnan(shares).all():

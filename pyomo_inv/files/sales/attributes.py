@@ -85,11 +85,8 @@ def item_attributes(
             # Each sale repeats the lead time that was in force, so a history's rows are no sample of them.
             columns |= lead_time_columns(cells[name], item_of_row, len(first), is_a_sample=are_receipts)
             by_row[name] = by_row[MEASURED_SD] = parse(cells[name])[0]
-            table.remark(
-                "lead-time-varies",
-                "the lead time varies within an item, so its mean and its deviation are taken.",
-                table.headers[positions["lead_time"]],
-            )
+            text = "the lead time varies within an item, so its mean and its deviation are taken."
+            table.remark("lead-time-varies", text, table.headers[positions["lead_time"]])
         else:
             by_row[name] = parse(cells[name])[0]
             columns[name] = _medians(by_row[name], item_of_row, len(first))

@@ -35,7 +35,6 @@ _YEAR_AND_NUMBER = (
 )
 _EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal()
 
-
 MOST_PERIODS = 40_000
 
 

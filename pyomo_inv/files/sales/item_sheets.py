@@ -52,15 +52,9 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
     repeats = len(table.names(keys).distinct[0]) < len(table.row_numbers)
     dates = _date_columns(given, positions, keys, repeats or are_receipts)
     if are_receipts and not dates and "lead_time" not in positions:
-        raise InputError(
-            "Receipts need a lead time, or two dates. Give "
-            + header_for("lead_time")
-            + ", or "
-            + Setting("columns", dict.fromkeys(RECEIPT_DATES, HEADER))
-            + ".",
-            code="missing-column",
-            column="lead_time",
-        )
+        both_dates = Setting("columns", dict.fromkeys(RECEIPT_DATES, HEADER))
+        fix = "Give " + header_for("lead_time") + ", or " + both_dates + "."
+        raise InputError("Receipts need a lead time, or two dates. " + fix, code="missing-column", column="lead_time")
     are_receipts = are_receipts or bool(dates) or (repeats and _lists_receipts(table, positions, keys))
     table, days = _valid_rows(table, keys, dates, date_order, are_receipts)
 
@@ -73,10 +67,8 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
     tell_of_others(table, positions, others, [name for name in others if name in attributes.columns])
     if dates:
         ordered, received = (table.headers[dates[name]] for name in RECEIPT_DATES)
-        table.remark(
-            "lead-times-measured",
-            f"took the days from {ordered!r} to {received!r} as lead times, with their mean and deviation.",
-        )
+        text = f"took the days from {ordered!r} to {received!r} as lead times, with their mean and deviation."
+        table.remark("lead-times-measured", text)
         lead_times = lead_time_columns(np.ma.masked_invalid(days), item_of_row, len(items), is_a_sample=True)
         attributes = Attributes(attributes.columns | lead_times, attributes.periods | {"lead_time": FROM_CELLS})
     return Sheet(np.array(items, object), attributes)
@@ -125,11 +117,8 @@ def _days_between(table: Table, dates: dict[str, int], names: Cells, order: str 
     ordered, received = days[first], days[second + len(first_labels)]
     is_open = ~columns[1].filled
     if is_open.any():
-        table.remark(
-            "orders-not-received",
-            f"{np.count_nonzero(is_open):,} orders have no receipt yet, and give no lead time.",
-            table.headers[dates["receipt_date"]],
-        )
+        text = f"{np.count_nonzero(is_open):,} orders have no receipt yet, and give no lead time."
+        table.remark("orders-not-received", text, table.headers[dates["receipt_date"]])
 
     def shown(row: int) -> str:
         return " and ".join(repr(column.cell(row)) for column in columns)
@@ -147,11 +136,8 @@ def with_item_sheet(
     with blaming(table.path):
         sheet, on = read_sheet(table, date_order), _shared_key(history, table, key)
         if on and (stocks := [header for header in sheet.attributes.columns if meaning(header, _STOCKS)]):
-            table.warn(
-                "partial-key",
-                f"it has only a part of the key, so each item that shares a row gets all of its {stocks[0]!r}.",
-                stocks[0],
-            )
+            text = f"it has only a part of the key, so each item that shares a row gets all of its {stocks[0]!r}."
+            table.warn("partial-key", text, stocks[0])
         return _joined(history, periods, sheet, table, on, adds_items=not on)  # a part of a key makes no item
 
 
@@ -179,12 +165,8 @@ def _joined(
     keys = list(map(_key, parts)) if on else history.items.tolist()
     rows = rows_named(keys, sheet.items)
     if (rows < 0).all():
-        raise InputError(
-            f"None of its items, such as {sheet.items[0]!r}, is in the history, which has {keys[0]!r}. Check "
-            + Setting("key")
-            + ".",
-            code="no-items-match",
-        )
+        problem = f"None of its items, such as {sheet.items[0]!r}, is in the history, which has {keys[0]!r}."
+        raise InputError(problem + " Check " + Setting("key") + ".", code="no-items-match")
     if (rows < 0).any():
         table.warn("items-not-listed", f"it lacks {first_few(history.items[rows < 0])}, so it gives them nothing.")
     unsold = np.setdiff1d(np.arange(len(sheet.items)), rows)

@@ -33,7 +33,6 @@ _MOST_RETURNED = {"positive": 0.75, "negative": 0.25}
 _FEWEST_ODD_RETURNS = {"positive": 3, "negative": 1}
 _IGNORE_RETURNS = Setting("returns", "ignore")
 
-
 _UNIT_HEADER = pattern("header_patterns.unit")
 _LOOSE_UNIT_HEADER = pattern("header_patterns.loose_unit")
 _MOST_UNITS = 20
@@ -74,10 +73,8 @@ def refuse_money(layout: Layout) -> None:
     has_currency = any(matching(cells, rf"{CURRENCY} ?\d|\d ?{CURRENCY}").any() for cells in samples)
     if not layout.is_long:
         if has_currency:
-            raise InputError(
-                "The sales are amounts of money. Export the quantities, or give " + ALL_ROWS + " to plan in it.",
-                code="money-as-quantity",
-            )
+            fix = "Export the quantities, or give " + ALL_ROWS + " to plan in it."
+            raise InputError("The sales are amounts of money. " + fix, code="money-as-quantity")
         return
     header = table.headers[layout.value_columns[0]]
     rivals = _other_quantities(layout)
@@ -87,15 +84,9 @@ def refuse_money(layout: Layout) -> None:
         rivals or in_cents or names_a_currency or _is_price_times_units(layout)
     )
     if has_currency or _MONEY_HEADER.search(header.casefold()) or could_be_either:
-        raise InputError(
-            f"The column {header!r} looks like money. Name the quantity, as with "
-            + header_for("quantity", rivals[0] if rivals else HEADER)
-            + ", or give "
-            + header_for("quantity", header)
-            + " if it is one.",
-            code="money-as-quantity",
-            column=header,
-        )
+        another, this = header_for("quantity", rivals[0] if rivals else HEADER), header_for("quantity", header)
+        fix = "Name the quantity, as with " + another + ", or give " + this + " if it is one."
+        raise InputError(f"The column {header!r} looks like money. " + fix, code="money-as-quantity", column=header)
     if words_of(header) == "sales" and matching(samples[0], r"^\d{3,}[.,]\d\d?$").any():
         text = f"{header!r} is taken as the quantity, although it may be money. "
         table.warn("quantity-may-be-money", text + header_for("quantity") + " names another.", header)
@@ -137,16 +128,10 @@ def refuse_wrong_sign(sales: Entries, options: SalesOptions) -> None:
     if not outnumbered and not _too_much_returned(sales, sign):
         return
     if sign == "negative":
-        raise InputError(
-            "The quantities above zero are too large to be returns, and may be receipts. Leave them out with "
-            + _IGNORE_RETURNS
-            + " or "
-            + Setting("where")
-            + ", or give "
-            + ALL_ROWS
-            + " to take them off the sales.",
-            code="receipts-as-returns",
-        )
+        problem = "The quantities above zero are too large to be returns, and may be receipts. "
+        filters = _IGNORE_RETURNS + " or " + Setting("where")
+        fix = "Leave them out with " + filters + ", or give " + ALL_ROWS + " to take them off the sales."
+        raise InputError(problem + fix, code="receipts-as-returns")
     fix = "If those are the demand, give " + NEGATIVE_SALES + "."
     if sold.any():
         fix += " Add " + _IGNORE_RETURNS + " if those above zero are receipts."
@@ -204,14 +189,9 @@ def in_one_unit(layout: Layout, quantities: Floats, options: SalesOptions, sheet
     table, position = layout.table, unit_column(layout)
     if position is None:
         if options.unit_sizes:
-            raise InputError(
-                Setting("unit_sizes")
-                + " needs a column of units in each sale's row. Name it with "
-                + header_for("unit")
-                + ".",
-                code="missing-column",
-                column="unit",
-            )
+            problem = Setting("unit_sizes") + " needs a column of units in each sale's row. "
+            fix = "Name it with " + header_for("unit") + "."
+            raise InputError(problem + fix, code="missing-column", column="unit")
         return quantities
     units, which = table.columns[position].distinct
     # Beside packs a blank means single units. Else it is the item's usual unit, whichever that is.
@@ -232,12 +212,8 @@ def _units_meant(name: str, units: list[str], table: Table) -> list[int]:
     if not meant:
         meant = [at for at, unit in enumerate(units) if _canonical(name) in map(_canonical, words_of(unit).split())]
     if len({_canonical(units[at]) for at in meant}) > 1:
-        raise InputError(
-            f"The unit {name!r} could mean {first_few([repr(units[at]) for at in meant])}. Name each in full in "
-            + Setting("unit_sizes")
-            + ".",
-            code="ambiguous-unit",
-        )
+        problem = f"The unit {name!r} could mean {first_few([repr(units[at]) for at in meant])}. "
+        raise InputError(problem + "Name each in full in " + Setting("unit_sizes") + ".", code="ambiguous-unit")
     if not meant:
         table.warn("unit-not-found", f"no row has the unit {name!r}. {suggestion(name, filter(None, units))}")
     return meant
@@ -287,24 +263,17 @@ def _refuse_mixed_units(layout: Layout, position: int, sheet: Table | None, rows
     items, unit_of_item = layout.item_of_row[rows], np.zeros(len(layout.items), np.intp)
     unit_of_item[items] = which[rows]
     differs = kind_of_unit[unit_of_item[items]] != kind_of_unit[which[rows]]
-    if differs.any():
-        row = rows[differs.argmax()]
-        item = layout.item_of_row[row]
-        base, other = sorted(
-            [units[which[row]], units[unit_of_item[item]]], key=lambda unit: _canonical(unit) != "each"
-        )
-        header, size = layout.table.headers[position], Setting("unit_sizes", {other: _likely_size(base, other, sheet)})
-        raise InputError(
-            f"Item {layout.items[item]!r} is sold in both {base!r} and {other!r}, by the column {header!r} "
-            f"(row {layout.table.row_numbers[row]}). Say how many of the one make the other, as with "
-            + size
-            + ", or give "
-            + ALL_ROWS
-            + " if they are alike. The size may be a number, or the header of a column in the history or "
-            "the item sheet.",
-            code="mixed-units",
-            column=header,
-        )
+    if not differs.any():
+        return
+    row = rows[differs.argmax()]
+    item = layout.item_of_row[row]
+    base, other = sorted([units[which[row]], units[unit_of_item[item]]], key=lambda unit: _canonical(unit) != "each")
+    header, size = layout.table.headers[position], Setting("unit_sizes", {other: _likely_size(base, other, sheet)})
+    place = f"the column {header!r} (row {layout.table.row_numbers[row]})"
+    problem = f"Item {layout.items[item]!r} is sold in both {base!r} and {other!r}, by {place}. "
+    fix = "Say how many of the one make the other, as with " + size + ", or give " + ALL_ROWS + " if they are alike. "
+    hint = "The size may be a number, or the header of a column in the history or the item sheet."
+    raise InputError(problem + fix + hint, code="mixed-units", column=header)
 
 
 def _likely_size(base: str, other: str, sheet: Table | None) -> float | str | Placeholder:

@@ -165,12 +165,8 @@ def _sales(layout: Layout, quantities: list[Floats], options: SalesOptions, shee
 def _timeline(layout: Layout, options: SalesOptions, covered: list[int]) -> Timeline:
     line = timeline(layout.known_moments, options.period, not layout.is_long, covered)
     if line.length < 2:
-        raise InputError(
-            f"The history covers {line.length} whole {line.unit}. Give at least two, or a shorter "
-            + Setting("period")
-            + ".",
-            code="history-too-short",
-        )
+        fix = "Give at least two, or a shorter " + Setting("period") + "."
+        raise InputError(f"The history covers {line.length} whole {line.unit}. " + fix, code="history-too-short")
     missing = line.length - len(np.unique(line.places[line.places >= 0]))
     if layout.moment_of_row is None and not options.period and not options.all_rows and missing > line.length / 2:
         raise InputError("The periods' columns are not evenly spaced. Head each with a full date, such as 2024-01-31.")
@@ -189,10 +185,8 @@ def _added_up(layout: Layout, sales: Entries, line: Timeline, options: SalesOpti
     lines = Lines(sales.item, line.places[sales.moment], np.abs(sales.value))
     inside, is_return = lines.period >= 0, sales.value < 0
     if partial := np.count_nonzero(~inside):
-        table.warn(
-            "partial-period",
-            f"left out {partial:,} sales in a first or last period that the history covers only in part.",
-        )
+        text = f"left out {partial:,} sales in a first or last period that the history covers only in part."
+        table.warn("partial-period", text)
     netted = is_return & (options.returns != "ignore")
     net, reversals = net_of_returns(lines.only(inside & ~is_return), lines.only(inside & netted), shape)
     if is_return.any():

@@ -61,7 +61,6 @@ _SAP_KINDS |= {str(code + 1): RowKind.TAKEN_BACK for code in WORDS["sap"]["issue
 _SAP_KINDS |= {str(code): RowKind.TAKEN_BACK for code in WORDS["sap"]["customer_returns"]}
 _ERPNEXT_DOCSTATUS = {"0": RowKind.NO_DEMAND, "1": RowKind.SALE, "2": RowKind.TAKEN_BACK}  # draft, submitted, cancelled
 
-
 _MOST_LABELS = 6
 _SAMPLED_ROWS = 50_000
 _SHARE_REPEATED = 0.9
@@ -343,15 +342,10 @@ def check_item_column(layout: Layout) -> None:
         if at not in layout.keys and names_a_code(header) and layout.varies_within_an_item(at):
             taken = table.headers[layout.keys[0]]
             if _are_line_numbers(layout.items.tolist()):
-                raise InputError(
-                    f"The column {taken!r} seems to number each document's lines. Name the item, as with "
-                    + header_for("item", header)
-                    + ", or give "
-                    + header_for("item", taken)
-                    + " if it is one.",
-                    code="line-numbers-as-items",
-                    column=taken,
-                )
+                problem = f"The column {taken!r} seems to number each document's lines. "
+                another, this = header_for("item", header), header_for("item", taken)
+                fix = "Name the item, as with " + another + ", or give " + this + " if it is one."
+                raise InputError(problem + fix, code="line-numbers-as-items", column=taken)
             text = f"several {header!r} are pooled into one {taken!r}. "
             table.warn("items-pooled", text + header_for("item", header) + " keeps them apart.", taken)
             return
@@ -369,13 +363,9 @@ def row_faults(layout: Layout) -> list[Fault]:
     dates = layout.table.columns[layout.positions["date"]]
     undated = np.array([each is None for each in layout.moments])[layout.moment_of_row]
     unnamed = (layout.items == "")[layout.item_of_row] if layout.keys else np.zeros(len(labels), bool)
-    return item_faults(unnamed, labels, "Every sale needs an item", "Fill it in.") + item_faults(
-        undated,
-        labels,
-        "A sale's date cannot be read",
-        "Write it as 2024-01-31.",
-        lambda row: repr(dates.cell(row)),
-    )
+    faults = item_faults(unnamed, labels, "Every sale needs an item", "Fill it in.")
+    problem, fix = "A sale's date cannot be read", "Write it as 2024-01-31."
+    return faults + item_faults(undated, labels, problem, fix, lambda row: repr(dates.cell(row)))
 
 
 def _fix_for_repeated_items(layout: Layout) -> Words:

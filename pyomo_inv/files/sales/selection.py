@@ -79,10 +79,8 @@ def conditions(table: Table, where: Sequence[str]) -> list[Condition]:
     for text in where:
         parts = re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)
         if parts is None or parts[1].rstrip().endswith(("<", ">")):
-            raise InputError(
-                Setting("where", [text]) + ' is no condition. Write it as "Status=Shipped" or "Status!=Void".',
-                code="bad-condition",
-            )
+            fix = 'Write it as "Status=Shipped" or "Status!=Void".'
+            raise InputError(Setting("where", [text]) + " is no condition. " + fix, code="bad-condition")
         found.append(Condition(must_find(table.headers, parts[1]), parts[2] != "!=", parts[3].strip()))
     return found
 
@@ -156,14 +154,9 @@ def chosen_dates(layout: Layout, options: SalesOptions) -> tuple[Layout, list[in
     if not within.any():
         span = as_days(np.array([places.min(), places.max()]))
         runs = f" It runs from {span[0]} to {span[1]}." if known[0].kind == "date" else ""
-        raise InputError(
-            "Nothing in the history lies between "
-            + Setting("since", options.since)
-            + " and "
-            + Setting("until", options.until)
-            + f".{runs}",
-            code="no-rows-left",
-        )
+        since, until = Setting("since", options.since), Setting("until", options.until)
+        problem = "Nothing in the history lies between " + since + " and " + until + "."
+        raise InputError(problem + runs, code="no-rows-left")
     kept = np.array([each is None for each in layout.moments])  # a date that cannot be read stays, to be reported
     kept[~kept] = within
     return layout.of_moments(kept), [int(first), int(last)]
@@ -175,10 +168,8 @@ def _places_of(name: str, label: str, known: list[Moment], places: np.ndarray, o
     if known[0].kind != "date":
         same = [place for each, place in zip(known, places, strict=True) if found and each.number == found.number]
         if not same or (found and found.kind == "date"):
-            raise InputError(
-                "The periods have no dates, and " + Setting(name, label) + " is none of them. Name one as they are.",
-                code="bad-date",
-            )
+            problem = "The periods have no dates, and " + Setting(name, label) + " is none of them."
+            raise InputError(problem + " Name one as they are.", code="bad-date")
         return min(same), max(same)
     if found and found.kind == "count" and not found.unit:
         found = part_of_year(found.number, "year", 1) if len(label) == len("2024") else None

@@ -84,11 +84,8 @@ def _period_columns(table: Table, date_order: str | None) -> tuple[dict[int, Mom
     known = {*found, *sums}
     strays = [at for at in range(min(found), max(found)) if at not in known and table.columns[at].filled.any()]
     if strays:
-        table.warn(
-            "column-among-periods",
-            f"{listing(repr(table.headers[at]) for at in strays)} is among the periods, but is not read as one.",
-            table.headers[strays[0]],
-        )
+        text = f"{listing(repr(table.headers[at]) for at in strays)} is among the periods, but is not read as one."
+        table.warn("column-among-periods", text, table.headers[strays[0]])
     _refuse_repeats(periods, table)
     return periods, sorted(known - periods.keys())
 
@@ -191,13 +188,9 @@ def _of_the_quantity(found: dict[int, Moment], measures: list[str], table: Table
         if (plain(measure) == plain(stated) if stated else re.search(f"(?i){QUANTITY_WORDS}", measure))
     ]
     if len(chosen) != 1:
-        raise InputError(
-            f"Each period has columns for {first_few(distinct)}. Pick the quantity with "
-            + header_for("quantity", Placeholder("WORD"))
-            + ".",
-            code="ambiguous-column",
-            column="quantity",
-        )
+        problem = f"Each period has columns for {first_few(distinct)}. "
+        fix = "Pick the quantity with " + header_for("quantity", Placeholder("WORD")) + "."
+        raise InputError(problem + fix, code="ambiguous-column", column="quantity")
     table.remark("measure-chosen", f"took each period's {chosen[0]!r} as its quantity.")
     return {at: each for at, each in found.items() if measures[at] == chosen[0]}
 
@@ -253,11 +246,8 @@ def with_years_side_by_side(layout: Layout) -> Layout:
             headers.append(f"{table.headers[at]} {year}")
             columns.append(_cells_at(table.columns[at], rows))
             moments.append(part_of_year(year, "month", month))
-    table.remark(
-        "rows-as-years",
-        f"took each item's rows as its years, by the column {table.headers[position]!r}.",
-        table.headers[position],
-    )
+    header = table.headers[position]
+    table.remark("rows-as-years", f"took each item's rows as its years, by the column {header!r}.", header)
     return replace(
         layout,
         table=replace(latest, headers=headers, columns=columns),
@@ -286,17 +276,14 @@ def _cells_at(column: TextColumn, rows: Indices) -> TextColumn:
 
 def _no_layout(table: Table, missing: list[str]) -> InputError:
     """The refusal of a table in which the `missing` columns were not found, with a guess at their headers."""
-    fix: Words = Setting("columns", dict.fromkeys(missing, HEADER))
+    columns: Words = Setting("columns", dict.fromkeys(missing, HEADER))
     guesses = {name: _guess(table, name) for name in missing}
     if all(guesses.values()):
-        fix = Setting("columns", guesses) + " if that is meant, or give " + fix
-    return InputError(
-        "A history needs a date and a quantity in each row, or a column for each period or each item. Give "
-        + fix
-        + f", or head the periods' columns with dates. The headers are: {first_few(table.headers, 20)}.",
-        code="missing-column",
-        column=missing[0],
-    )
+        columns = Setting("columns", guesses) + " if that is meant, or give " + columns
+    problem = "A history needs a date and a quantity in each row, or a column for each period or each item. "
+    fix = "Give " + columns + ", or head the periods' columns with dates."
+    headers = f" The headers are: {first_few(table.headers, 20)}."
+    return InputError(problem + fix + headers, code="missing-column", column=missing[0])
 
 
 def _guess(table: Table, name: str) -> str | None:
@@ -337,16 +324,11 @@ def _a_column_an_item(table: Table, date_order: str | None) -> Layout | None:
     if len(found_moments) < len(moment_of_row):
         return None
     if remarks:
-        table.warn(
-            "remarks-left-out",
-            f"left out {first_few([repr(table.headers[at]) for at in remarks])}, as text and no item's sales.",
-        )
+        headers = first_few([repr(table.headers[at]) for at in remarks])
+        table.warn("remarks-left-out", f"left out {headers}, as text and no item's sales.")
     if totals := [at for at in others if _TOTAL_HEADER.match(table.headers[at])]:
-        table.warn(
-            "total-left-out",
-            f"left out the total in the column {table.headers[totals[0]]!r}.",
-            table.headers[totals[0]],
-        )
+        header = table.headers[totals[0]]
+        table.warn("total-left-out", f"left out the total in the column {header!r}.", header)
     items = [at for at in others if at not in totals]
     names = [table.headers[at] for at in items]
     if "" in names or len(set(names)) < len(names):
