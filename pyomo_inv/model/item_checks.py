@@ -62,7 +62,7 @@ def _often_short(instance: Instance, measured: Measures) -> ItemWarning:
         "often short",
         in_a_target & ~has_floor & ~told_as_negative & (measured.cycle_service < _LEAST_USUAL_SERVICE - 1e-9),
         "it runs out before most deliveries, which a target on all items together allows. "
-        "For a floor on each item, fill in the column min_service, or give " + _FLOOR_OF_A_HALF + ".",
+        "For a floor on each item, fill in the column min_service, or read the items with " + _FLOOR_OF_A_HALF + ".",
     )
 
 
@@ -74,7 +74,7 @@ def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWar
             "negative stock",
             negative,
             "the model counts backorders as free space and money, so the cost is too low. "
-            "Set the column min_service to 0.5 or more, or give " + _FLOOR_OF_A_HALF + ".",
+            "Set the column min_service to 0.5 or more, or read the items with " + _FLOOR_OF_A_HALF + ".",
         ),
         ItemWarning(
             "more-short-than-ordered",

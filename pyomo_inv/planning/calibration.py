@@ -60,7 +60,7 @@ class Promise:
 
     @property
     def is_out_of_reach(self) -> bool:
-        """Whether the shortfall to expect is more than a fifth above what the target allows."""
+        """Whether clearly less than the target is expected: for a target of 95%, less than 94%."""
         return self.target is not None and 1 - self.expected > _TOLERATED_SHORTFALL * (1 - self.target)
 
 

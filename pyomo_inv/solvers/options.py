@@ -32,7 +32,7 @@ class Options:
         if not (isinstance(self.gap, Real) and 0 <= self.gap < 1):
             raise InputError(f"The gap must be a share from 0 to below 1, not {self.gap!r}. Write 0.001 for 0.1%.")
         if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
-            raise InputError(f"The time limit must be above 0, not {self.time_limit!r}. Give it in seconds.")
+            raise InputError(f"The time limit must be a number above 0, not {self.time_limit!r}. Give it in seconds.")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"The seed must be a whole number, 0 or more, not {self.seed!r}.")
 

@@ -80,6 +80,8 @@ def solve(
         raise InputError(f"There is no method {method!r}. {suggestion(method, METHODS)}")
     if solver is not None and method != "ipopt":
         raise InputError(f"The method {method!r} uses no solver. Choose the method 'ipopt' to use {solver!r}.")
+    if isinstance(whole_units, str) or isinstance(verbose, str):  # "False" would count as true
+        raise InputError("whole_units and verbose must be True or False, without quotes.", code="bad-setting")
     if not METHODS[method].any_demand_model:
         require_normal(instance, f"The method {method!r}")
     whole_units = in_whole_units(instance, whole_units)
@@ -171,13 +173,18 @@ def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float)
         for use, price in zip(judged.limits.values(), policy.shadow_prices, strict=True):
             limits[use.name] = replace(use, shadow_price=max(0.0, float(price)))
     gap = math.inf if bound is None else relative_gap(judged.cost, bound)
+    message = outcome.message
+    if gap > max(tolerance, WIDE_GAP):
+        message = _wide_gap_message(gap, message, method)
+    elif gap <= tolerance and outcome.interrupted:  # the last bound has closed the gap after all
+        message = ""
     return replace(
         judged,
         status="optimal" if gap <= tolerance else "feasible",
         # A policy that uses the tolerance on a limit can be cheaper than the bound by a hair.
         lower_bound=None if bound is None else min(bound, judged.cost),
         limits=limits,
-        message=_wide_gap_message(gap, outcome.message, method) if gap > max(tolerance, WIDE_GAP) else outcome.message,
+        message=message,
         **run,
     )
 

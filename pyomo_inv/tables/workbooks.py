@@ -21,6 +21,7 @@ _SAVE_ANEW = "Save it anew, without a password."
 # Even an empty cell within a sheet's range takes this much: 32 bytes in calamine, and its places in our lists.
 _BYTES_A_CELL = 56
 _LEAST_XML_A_CELL = 10  # bytes
+_MOST_DEFLATION = 1032  # no part can be more times larger than it is when packed
 _COLUMNS_IN_XLS = 256
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -83,6 +84,8 @@ class Workbook:
 def _check_archive(data: bytes) -> None:
     """calamine does not look at the checksums, and it ends the process if it cannot allocate a sheet."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if any(part.file_size > _MOST_DEFLATION * part.compress_size for part in archive.infolist()):
+            raise damaged(_WORKBOOK, "it states a size that cannot be", _SAVE_ANEW)
         unpacked = sum(part.file_size for part in archive.infolist())
         refuse_beyond(unpacked, MOST_BYTES, "bytes when unpacked")
         _require_room(0, unpacked)

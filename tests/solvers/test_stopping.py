@@ -1,17 +1,20 @@
 """What ends a search: its count of work, a time limit or a callback. The clock here is one that counts work."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pyomo_inv as inv
 from pyomo_inv import methods
+from pyomo_inv.model.measures import Policy
 from pyomo_inv.solvers.discrete import boxes, selection
 from pyomo_inv.solvers.discrete.pair_models import ReviewPairs
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome
 from pyomo_inv.solvers.options import Options, Outcome
+from pyomo_inv.solvers.solve import _judged
 from tests.conftest import NONCONVEX, ROOT, one_item
 from tests.solvers.test_whole_units import assert_orderable, enumerated_optimum, small_case
 
@@ -229,3 +232,15 @@ def test_stop_reaches_the_threads_of_a_proof(monkeypatch):
 def test_a_callback_must_be_a_function(p10):
     with pytest.raises(inv.InputError, match="stop must be a function"):
         inv.solve(p10, stop=True)
+
+
+def test_a_policy_that_proves_optimal_after_stop_is_not_said_to_have_a_gap(p10):
+    interrupted = Outcome(lower_bound=10369.0347, message="Interrupted before the gap was closed.", interrupted=True)
+    best = inv.solve(p10)
+    solution = _judged(p10, replace(interrupted, policy=Policy(best.order_quantity, best.reorder_point)), "any", 1e-6)
+    assert (solution.status, solution.interrupted, solution.message) == ("optimal", True, "")
+
+
+def test_text_for_a_switch_is_refused(p10):
+    with pytest.raises(inv.InputError, match="True or False"):
+        inv.solve(p10, whole_units="False")

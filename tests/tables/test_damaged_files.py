@@ -69,6 +69,12 @@ def little_memory(monkeypatch):
     monkeypatch.setattr(memory, "free_memory", lambda: 10**8)
 
 
+def test_a_damaged_size_is_no_file_that_is_too_large(outcome):
+    data = bytearray(xlsx())
+    data[data.index(b"PK\x01\x02") + 27] = 0xFF  # the highest byte of the first part's size, in the zip's directory
+    assert outcome(bytes(data)) == "damaged-file"
+
+
 def test_a_damaged_xlsx_file_is_never_misread(outcome):
     outcomes = list(map(outcome, damages(xlsx())))
     assert "damaged-file" in outcomes

@@ -241,7 +241,7 @@ def test_other_solvers(solver, capfd):
         ({"solver": 3}, "must be a Pyomo solver"),
         ({"solver": inv.ipopt_solver()}, "IPOPT proves no bound"),
         ({"gap": 5}, "gap must be a share"),
-        ({"time_limit": 0}, "time limit must be above 0"),
+        ({"time_limit": 0}, "time limit must be a number above 0"),
     ],
 )
 def test_bad_arguments(convex, keywords, message):
