@@ -50,6 +50,7 @@ nav:
       - modellers.md
       - glossary.md
   - Plan:
+      - projects.md
       - histories.md
       - limits.md
       - orders.md

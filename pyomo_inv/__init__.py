@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pyomo_inv.project.instances import read
     from pyomo_inv.project.outputs import write
     from pyomo_inv.project.planning import backtest, estimate, plan, read_history
+    from pyomo_inv.project.project import Project
     from pyomo_inv.simulation.simulate import simulate
     from pyomo_inv.studies.frontier import frontier
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "plan": "project.planning",
     "backtest": "project.planning",
+    "Project": "project.project",
     "History": "data.history",
     "read_history": "project.planning",
     "estimate": "project.planning",
@@ -57,6 +59,7 @@ __all__ = [
     "InventoryWarning",
     "Limit",
     "LinearInventoryBlock",
+    "Project",
     "Solution",
     "Stopped",
     "backtest",

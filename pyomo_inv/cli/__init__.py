@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NamedTuple
 
+from pyomo_inv.support.diagnostics import Wording
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.version import __version__
 
@@ -25,6 +26,8 @@ class Command(NamedTuple):
 
 
 COMMANDS = {
+    "init": Command("projects", "look at the exports in a folder, and write a project file for them"),
+    "check": Command("projects", "show what is understood of a project's files"),
     "plan": Command("planning", "make a plan from a sales history, with its promise tested on the past"),
     "backtest": Command("planning", "plan through the past, and set what was promised beside what was delivered"),
     "solve": Command("solving", "find the reorder points and order quantities of least cost"),
@@ -78,11 +81,14 @@ def _run(words: list[str]) -> int:
     from pyomo_inv.cli.flags import as_flag
     from pyomo_inv.cli.run import Run
 
+    wording: Wording = as_flag
     try:
-        with Run(arguments) as run:
+        run = Run(arguments, words)
+        wording = run.wording
+        with run:
             code: int = arguments.command(run)
     except InputError as error:
-        print(f"error: {error.worded(as_flag)}", file=sys.stderr)
+        print(f"error: {error.worded(wording)}", file=sys.stderr)
         return BAD_INPUT
     sys.stdout.flush()
     return code

@@ -74,6 +74,12 @@ def settings_of(arguments: argparse.Namespace) -> Settings:
     return Settings.of(given)
 
 
+def typed_settings(arguments: argparse.Namespace, words: Iterable[str]) -> frozenset[str]:
+    """The settings whose flags were typed. One of them may override a project with its own default."""
+    flags = {word.partition("=")[0] for word in words}
+    return frozenset(name for name in getattr(arguments, "settings", ()) if flags & {_flag(name), _flag(name, True)})
+
+
 def as_flag(setting: Setting) -> str:
     """A setting as it is typed on the command line."""
     flag, value = _flag(setting.name, is_off=setting.value is False), setting.value

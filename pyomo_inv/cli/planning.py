@@ -20,6 +20,7 @@ from pyomo_inv.planning.plan import DEFAULT_GAP, NO_STOCK, Plan, forecast_column
 from pyomo_inv.project.planning import load_backtest_inputs, load_history, load_plan_inputs
 from pyomo_inv.project.settings import TAKEN_BY
 from pyomo_inv.support.arrays import Cells
+from pyomo_inv.support.diagnostics import Wording
 from pyomo_inv.support.errors import InputError
 
 
@@ -35,10 +36,13 @@ def add_plan_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def plan(run: Run) -> int:
+    asks_for_orders = run.arguments.orders is not None
     with run.step():
-        catalogue, stock = load_plan_inputs(run.arguments.file, run.settings, run.notes)
-    if stock is None and run.arguments.orders:
+        catalogue, stock = load_plan_inputs(run.open("plan"), run.settings, run.notes)
+    if stock is None and asks_for_orders:
         raise InputError(NO_STOCK, code="no-stock")
+    if stock is None and run.arguments.orders:  # a project's other outputs are still of use
+        run.notes.warn("no-stock", f"{run.arguments.orders} is not written. " + NO_STOCK)
     made = make_plan(catalogue, run.notes, stock, **run.settings.only(["max_spend", "gap", "time_limit"]))
     run.tell(made.solution.diagnostics)
 
@@ -52,7 +56,7 @@ def plan(run: Run) -> int:
     run.write("forecast", lambda path: write_table(path, forecast_columns(made), "items"))
     if evidence := made.evidence:
         run.write("plot", lambda path: _plot_evidence(evidence, path))
-    run.write("report", lambda path: _report(result(), path))
+    run.write("report", lambda path: _report(result(), path, run.wording))
     run.show(made.to_dict, lambda: plan_text(made))
     return POLICY if made.evidence else NO_POLICY
 
@@ -67,7 +71,7 @@ def add_backtest_flags(parser: argparse.ArgumentParser) -> None:
 
 def backtest(run: Run) -> int:
     with run.step():
-        catalogue, todays_rule = load_backtest_inputs(run.arguments.file, run.settings, run.notes)
+        catalogue, todays_rule = load_backtest_inputs(run.open("backtest"), run.settings, run.notes)
     with run.step():
         result = run_backtest(catalogue, run.notes, run.settings.holdout, todays_rule)
     run.write("output", lambda path: _write_backtest(result, path, run))
@@ -83,9 +87,10 @@ def add_estimate_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def estimate(run: Run) -> int:
-    settings, path = run.settings, run.arguments.output
     with run.step():
-        history = load_history(run.arguments.file, settings, run.notes)
+        sales = run.open("estimate")
+        settings, path = run.settings, run.arguments.output
+        history = load_history(sales, settings, run.notes)
         columns = estimated_columns(history, run.notes, settings.holdout or 0, settings.undershoot)
     write_table(path, columns, "items")
     lacking = " and ".join(name for name in ("order_cost", "holding_cost") if name not in columns)
@@ -95,7 +100,9 @@ def estimate(run: Run) -> int:
 
 
 def _add_history(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="HISTORY", help="sales: a row a sale, or a column a period")
+    meaning = "sales, with a row a sale or a column a period; or a project's .toml, which flags override"
+    parser.add_argument("file", type=Path, metavar="HISTORY", help=meaning)
+    parser.set_defaults(takes_a_project=True)
 
 
 def _add_planning_flags(parser: argparse.ArgumentParser) -> None:
@@ -116,10 +123,10 @@ def _column(cells: list[str | float | None]) -> Cells:
     return np.array(cells, object) if isinstance(cells[0], str) else np.ma.masked_invalid(np.array(cells, float))
 
 
-def _report(result: Plan, path: Path) -> None:
+def _report(result: Plan, path: Path, wording: Wording) -> None:
     from pyomo_inv.report.plan_page import plan_html  # here, as in the next: Jinja and matplotlib are slow to load
 
-    write_text(path, plan_html(result))
+    write_text(path, plan_html(result, wording))
 
 
 def _plot_evidence(evidence: Evidence, path: Path) -> None:

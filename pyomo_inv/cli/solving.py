@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pyomo_inv.cli import NO_POLICY, POLICY
-from pyomo_inv.cli.flags import PAGE_SUFFIXES, PLOT_SUFFIXES, add_json, add_output, add_settings, as_flag
+from pyomo_inv.cli.flags import PAGE_SUFFIXES, PLOT_SUFFIXES, add_json, add_output, add_settings
 from pyomo_inv.cli.printing import cost_parts, limits_text, solution_text
 from pyomo_inv.cli.run import Run, summary_in_flags
 from pyomo_inv.files.plans import PLAN_SUFFIXES
@@ -69,7 +69,7 @@ def write_policy(result: "Solution | Plan", run: Run) -> None:
     if not solution_of(result).per_item:
         return
     if not settings.format:
-        run.write("output", lambda path: write_result(result, path, as_flag))
+        run.write("output", lambda path: write_result(result, path, run.wording))
         return
     with run.step():
         rules, units = erp_export(result, settings.format, output, settings.odoo_units, run.notes)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,13 @@ if TYPE_CHECKING:
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 _BYTES_TO_FIND_THE_OBSERVED = 3  # a cell, as measured
+
+
+class PartPeriod(NamedTuple):
+    """What each item has sold in a period that is not over, and the share of a period's sales that is in by then."""
+
+    sales: Floats
+    share: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +61,8 @@ class History:
         varying: The figures behind each attribute that sums up a file's rows, such as a median price. `until` sums
             up only those that were known by then. The readers fill this in.
         sources: The files that it was read from, which `write` will not replace with a plan of it.
+        today: The day on which a plan begins, if that is later than the day after the last period.
+        part_period: The sales after the last whole period, which correct a plan's forecast. The readers fill this in.
 
     >>> history = History(["old", "new"], [[9, 8, 9, 7, 9, 8], [0, 0, 0, 0, 31, 29]], "month", start="2024-01-01")
     >>> history
@@ -75,6 +84,8 @@ class History:
     reversals: Reversals = NO_REVERSALS
     varying: Mapping[str, Varying] = field(default_factory=dict)
     sources: Sequence[Path] = ()
+    today: Any = None
+    part_period: PartPeriod | None = None
 
     def __post_init__(self) -> None:
         items, faults = item_names(np.array(self.items, object, ndmin=1))
@@ -90,6 +101,10 @@ class History:
             launched=None if self.launched is None else _checked_attribute("launched", self.launched, len(items)),
             attributes={name: _checked_attribute(name, cells, len(items)) for name, cells in self.attributes.items()},
         )
+        if self.today is not None:
+            vars(self).update(today=_checked_day(self.today))
+            if self.today < self.first_day(self.periods):
+                raise InputError(f"Today, {self.today}, lies within the history. Cut that short with until.")
 
     @staticmethod
     def from_frame(frame: "pd.DataFrame | History", **options: Any) -> "History":
@@ -126,6 +141,24 @@ class History:
     def dates(self) -> Cells | None:
         """The first day of each period, or None if the periods are only numbered."""
         return None if self.start is None else self.first_day(np.arange(self.periods))
+
+    @property
+    def plan_start(self) -> Any:
+        """The day on which a plan begins, or None if the periods are only numbered."""
+        if self.start is None:
+            return None
+        return self.first_day(self.periods) if self.today is None else self.today
+
+    @cached_property
+    def delay(self) -> float:
+        """The time from the end of the last period to `plan_start`, in periods."""
+        return 0.0 if self.today is None else float(self.time_of(self.today))
+
+    def time_of(self, dates: Any) -> Floats:
+        """The time from the end of the last period to each date. A period's first day has a whole number."""
+        period = self.period_of(dates)
+        first, following = self.first_day(period), self.first_day(period + 1)
+        return period - self.periods + (dates - first) / (following - first)
 
     def first_day(self, period: int | Indices) -> Any:
         """The date on which a period begins. They count from 0, so `first_day(periods)` is just after the history."""
@@ -219,6 +252,8 @@ class History:
             reversals=reversals.counted_from(first),
             attributes=known,
             varying=varying,
+            today=self.today if end == self.periods else None,
+            part_period=self.part_period if end == self.periods else None,
         )
 
     def select(self, rows: Indices | Mask) -> "History":
@@ -235,6 +270,7 @@ class History:
             attributes={name: cells[rows] for name, cells in self.attributes.items()},
             reversals=self.reversals.renumbered(new_row),
             varying={name: entries.renumbered(new_row) for name, entries in self.varying.items()},
+            part_period=self.part_period and self.part_period._replace(sales=self.part_period.sales[rows]),
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -307,11 +343,15 @@ def _checked_period(period: Any) -> str | int:
 def _checked_start(start: Any, period: str | int) -> Any:
     if start is None:
         return None
-    try:
-        day = np.datetime64(start, "D")
-    except (TypeError, ValueError):
-        raise InputError(f"The start {start!r} is no date. Write it as 2024-01-31.") from None
+    day = _checked_day(start, "The start")
     return day.astype("datetime64[M]").astype("datetime64[D]") if period in MONTHS_IN else day
+
+
+def _checked_day(given: Any, what: str = "Today") -> Any:
+    try:
+        return np.datetime64(given, "D")
+    except (TypeError, ValueError):
+        raise InputError(f"{what} {given!r} is no date. Write it as 2024-01-31.") from None
 
 
 def _checked_in_stock(in_stock: Any, shape: tuple[int, int]) -> Mask | None:

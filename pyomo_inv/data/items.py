@@ -1,6 +1,7 @@
 """What a business knows of its items apart from their demand, read from a history's attributes and checked."""
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,9 +15,10 @@ from pyomo_inv.model.columns import SOURCE_COLUMNS, Column, numbers
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting
-from pyomo_inv.support.errors import Fault, InputError, item_faults, rows_to_skip
+from pyomo_inv.support.errors import JOINED_ITEMS, Fault, InputError, item_faults, rows_to_skip
+from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.time_units import DAYS
-from pyomo_inv.tables.cells import as_texts, parse, yes_or_no
+from pyomo_inv.tables.cells import as_objects, as_texts, parse, yes_or_no
 from pyomo_inv.tables.headers import (
     DETAILS,
     ENDED,
@@ -33,11 +35,16 @@ from pyomo_inv.tables.headers import (
     time_unit,
     words_of,
 )
-from pyomo_inv.tables.units import in_days
+from pyomo_inv.tables.units import KNOWN_SIZES, in_days, unit_meant
+from pyomo_inv.tables.vocabulary import any_of
 
 # It keeps the model from abandoning an item, and makes the problem convex.
 DEFAULT_MIN_SERVICE = 0.5
 
+NOT_BOUGHT = ("discontinued", "blocked", "stocked", "drop_ship", "replaced_by", "not_bought")
+
+_NONE = re.compile(f"|{any_of('stock.no_date', 'stock.in_order')}|({any_of('rows.denied')}) .*")
+_LONGEST_LEAD_TIME = 10 * DAYS["year"]
 _SHELF_LIFE = Column("the time for which an item keeps", math.inf, restriction=True)
 _OVERRIDE = Column("the units a year that you expect", math.inf, restriction=True)
 
@@ -64,7 +71,7 @@ class Items:
         supplier: Who each item is bought from. It is blank where that is not given.
         description: What a buyer knows each item by. It is blank where that is not given.
         shelf_life: The days for which each item keeps. It is infinite for one that does not expire.
-        discontinued: Which items are no longer to be ordered.
+        discontinued: Which items are not to be ordered: they are discontinued, blocked, not stocked or replaced.
         columns: The costs, lead times, packs and floors under the model's names, and the user's other columns.
     """
 
@@ -98,10 +105,11 @@ class Items:
             "supplier": np.full(size, "", object),
             "description": np.full(size, "", object),
             "shelf_life": np.full(size, np.inf),
-            "discontinued": np.zeros(size, bool),
         }
         key = {header: as_texts(history.attributes[header]) for header in history.keys if header in history.attributes}
-        return cls(history.items, key, columns=columns, **(unknown | item_details(history, unknown)))
+        not_bought = np.any([np.zeros(size, bool), *reasons_not_to_buy(history).values()], axis=0)
+        details = unknown | item_details(history, unknown)
+        return cls(history.items, key, discontinued=not_bought, columns=columns, **details)
 
     @cached_property
     def identity(self) -> "Identity":
@@ -214,11 +222,69 @@ def item_table(history: History) -> dict[str, Cells]:
         raise InputError("The lead times are missing. " + fix, code="missing-column", column="lead_time")
     lead_times, faults = checked_lead_times(history)
     if faults:
-        rows_to_skip(InputError(*faults), "The item table", history.items, None, allowed=False, notes=Notes())
+        rows_to_skip(InputError(*faults), JOINED_ITEMS, history.items, None, allowed=False, notes=Notes())
     floors = history.attributes.get("min_service", np.ma.masked_all(len(history.items)))
     first = {"item": history.items, "min_service": np.where(parse(floors)[1], DEFAULT_MIN_SERVICE, floors)}
     known = {*first, *lead_times, *SOURCE_COLUMNS}
-    return first | {name: cells for name, cells in history.attributes.items() if name not in known} | lead_times
+    others = {name: cells for name, cells in history.attributes.items() if name not in known}
+    return first | others | _whole_purchase_units(history) | lead_times
+
+
+def _whole_purchase_units(history: History) -> dict[str, Cells]:
+    """An item that is bought by the box comes in multiples of a box, unless it has a pack size of its own."""
+    details = item_details(history, ["purchase_unit", "unit", "units_per_purchase_unit"])
+    sizes = details.get("units_per_purchase_unit", np.full(len(history.items), np.nan))
+    if {"purchase_unit", "unit"} <= details.keys():
+        units = zip(details["unit"], details["purchase_unit"], strict=True)
+        known = np.array([KNOWN_SIZES.get((unit_meant(own), unit_meant(bought)), np.nan) for own, bought in units])
+        sizes = np.where(np.isnan(sizes), known, sizes)
+    packs = history.attributes.get("pack_size", np.ma.masked_all(len(sizes)))
+    takes_the_size = (sizes > 1) & (parse(packs)[1] | (parse(packs)[0] == 1))
+    return {"pack_size": np.where(takes_the_size, sizes, as_objects(packs))} if takes_the_size.any() else {}
+
+
+def reasons_not_to_buy(history: History) -> dict[str, Mask]:
+    """For each column that keeps items from being bought, by its header, which items those are."""
+    headers = {name: _header_of(name, list(history.attributes)) for name in NOT_BOUGHT}
+    return {
+        header: _READERS[name](header, history.attributes[header], history.items)
+        for name, header in headers.items()
+        if header
+    }
+
+
+def tell_of_unbought(history: History, notes: Notes) -> None:
+    for header, marked in reasons_not_to_buy(history).items():
+        text = f"By the column {header!r}, these are not bought: {first_few(history.items[marked])}."
+        if marked.any() and header == _header_of("replaced_by", list(history.attributes)):
+            fix = " A successor does not take over their sales. Give it a forecast_override."
+            notes.warn("items-replaced", text + fix, column=header)
+        elif marked.any():
+            notes.note("items-not-bought", text, column=header)
+
+
+def check_lead_times(history: History, days: Floats, notes: Notes) -> None:
+    """The history cannot show what sells in a time longer than itself, and such a time is often in the wrong unit."""
+    history_days = history.periods * history.period_days
+    is_long = days > history_days
+    problem = f"A lead time is far longer than the history's {history_days:,.0f} days"
+    if faults := item_faults(
+        is_long & (days > _LONGEST_LEAD_TIME),
+        history.items,
+        problem,
+        "Correct it, or its unit.",
+        lambda row: f"{days[row]:,.0f} days",
+        code="lead-time-too-long",
+        column="lead_time",
+    ):
+        raise InputError(*faults, source=JOINED_ITEMS)
+    if is_long.any():
+        text = f"The lead time of {first_few(history.items[is_long])} is longer than the history's {history_days:,.0f} "
+        notes.warn(
+            "lead-time-beyond-history",
+            text + f"days, at up to {days.max():,.0f}. Check it, and its unit.",
+            column="lead_time",
+        )
 
 
 def checked_lead_times(history: History) -> tuple[dict[str, Floats], list[Fault]]:
@@ -281,6 +347,28 @@ def _shelf_lives(header: str, cells: Cells, items: Cells) -> Floats:
     return np.where(values == 0, np.inf, values)  # ERP systems keep a 0 for goods that do not expire
 
 
+def _ticked(header: str, cells: Cells, items: Cells) -> Mask:
+    """Any entry that does not say no in some way, since a block is often given by its reason."""
+    values, which = np.unique(as_texts(cells), return_inverse=True)
+    says_none = np.array([bool(_NONE.fullmatch(value.casefold())) for value in values])
+    return (~says_none & ~yes_or_no(values)[1])[which]
+
+
+def _not_ticked(header: str, cells: Cells, items: Cells) -> Mask:
+    return yes_or_no(as_texts(cells))[1]
+
+
+def _has_a_successor(header: str, cells: Cells, items: Cells) -> Mask:
+    return _ticked(header, cells, items) & (as_texts(cells) != items)
+
+
+def is_understood(statuses: Sequence[str]) -> bool:
+    """Whether each of these says plainly if its item is still bought."""
+    is_an_answer = np.logical_or(*yes_or_no(np.array(statuses, object)))
+    is_a_status = [bool(ENDED.fullmatch(words_of(each)) or _NONE.fullmatch(each.casefold())) for each in statuses]
+    return bool(np.all(is_an_answer | is_a_status))
+
+
 def _discontinued(header: str, cells: Cells, items: Cells) -> Mask:
     """A yes or no answers the header. In a column such as "Status", the word itself says it."""
     texts = as_texts(cells)
@@ -301,4 +389,14 @@ _READERS = {
     "description": _texts,
     "shelf_life": _shelf_lives,
     "discontinued": _discontinued,
+    "reserved": _quantities,
+    "blocked": _ticked,
+    "stocked": _not_ticked,
+    "drop_ship": _ticked,
+    "replaced_by": _has_a_successor,
+    "not_bought": _ticked,
+    "currency": _texts,
+    "unit": _texts,
+    "purchase_unit": _texts,
+    "units_per_purchase_unit": _quantities,
 }

@@ -1,11 +1,11 @@
-"""What is on the shelves and on its way, in a plan's time, which counts periods from the day after its history."""
+"""What is on the shelves and on its way, in a plan's time, which counts periods from today."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.support.arrays import Cells, Floats, Indices
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 
 _ROUNDING = 1e-6  # of a day
 
@@ -34,6 +34,11 @@ class Stock(NamedTuple):
     on_hand: Floats
     open_orders: OpenOrders = NO_ORDERS
     references: Cells | None = None  # the numbers by which the buyer knows the open orders
+    given_up: "Stock | None" = None  # with the orders that are too long overdue to count
+
+    def with_orders(self, chosen: Mask) -> "Stock":
+        references = None if self.references is None else self.references[chosen]
+        return Stock(self.on_hand, self.open_orders.only(chosen), references)
 
     @property
     def position(self) -> Floats:
@@ -41,17 +46,16 @@ class Stock(NamedTuple):
 
 
 def periods_until(dates: Cells, history: History) -> Floats:
-    """The time of each date. That of a period's first day is a whole number, however long the months are."""
-    period = history.period_of(dates)
-    first, following = history.first_day(period), history.first_day(period + 1)
-    return period - history.periods + (dates - first) / (following - first)
+    """The time from today to each date."""
+    return history.time_of(dates) - history.delay
 
 
 def dates_at(times: Floats, history: History) -> Cells:
     """The day on which each time falls. If the history has no dates, the times stand for themselves."""
     if history.start is None:
         return np.round(times, 2)
-    whole = np.floor(times).astype(np.intp)
+    times = times + history.delay
+    whole = np.floor(times + _ROUNDING / history.period_days).astype(np.intp)
     first, following = history.first_day(history.periods + whole), history.first_day(history.periods + whole + 1)
     days = (times - whole) * (following - first).astype(float)
     return first + np.floor(days + _ROUNDING).astype("timedelta64[D]")

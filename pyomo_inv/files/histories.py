@@ -9,18 +9,19 @@ from pyomo_inv.data.anomalies import FALSE_ALARMS, chance_of_no_sales, closed_pe
 from pyomo_inv.data.history import History
 from pyomo_inv.data.items import checked_lead_times
 from pyomo_inv.files.sales.attributes import with_additions, with_lead_times_open
+from pyomo_inv.files.sales.ending import as_of
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES, with_item_sheet, with_receipts
 from pyomo_inv.files.sales.layouts import SALES, SalesOptions
+from pyomo_inv.files.sales.moves import ENDS
 from pyomo_inv.files.sales.read import read_sales, with_in_stock
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.support.diagnostics import FILE, Notes, Setting
-from pyomo_inv.support.errors import InputError, rows_to_skip
+from pyomo_inv.support.errors import JOINED_ITEMS, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import composed
-from pyomo_inv.tables.grids import Source
 from pyomo_inv.tables.headers import ITEM_TABLE, find
 from pyomo_inv.tables.reading import Reading, blaming
-from pyomo_inv.tables.table import Table, read_table
+from pyomo_inv.tables.table import Source, Table, read_table
 from pyomo_inv.tables.units import Period
 
 # Holidays are shorter than this.
@@ -47,10 +48,11 @@ def load(sources: Sources, reading: Reading, options: SalesOptions, additions: A
     in_sheets = {name: header for table in (sheet, receipts) if table for name, header in table.reading.columns.items()}
     own = replace(reading.without(in_sheets), likely_key=[in_sheets["item"]] if "item" in in_sheets else [])
     history, periods = observed_sales(sources, own, options, sheet=sheet)
+    key = history.keys if isinstance(sources.sales, Table) else reading.key
     if sheet:
-        history, periods = with_item_sheet(history, periods, sheet, reading.key, options.date_order)
+        history, periods = with_item_sheet(history, periods, sheet, key)
     if receipts:
-        history, periods = with_receipts(history, periods, receipts, reading.key, options.date_order)
+        history, periods = with_receipts(history, periods, receipts, key)
     if not isinstance(sources.sales, History):
         _warn_of_case(history, reading.notes)
     return _without_invalid(with_additions(history, periods, additions, reading.notes), reading)
@@ -61,7 +63,7 @@ def observed_sales(
 ) -> tuple[History, dict[str, Period]]:
     """The sales and the stock-outs, and the units of time that the history's attributes state."""
     if isinstance(sources.sales, History):
-        if options != SalesOptions(date_order=options.date_order, keep_zeros=options.keep_zeros):
+        if options != SalesOptions(keep_zeros=options.keep_zeros, today=options.today) or reading.skip_items:
             raise InputError("A History has been read already. Give its period, dates and rows when you read it.")
         history = replace(sources.sales, keep_zeros=True) if options.keep_zeros else sources.sales
         history, periods = with_lead_times_open(history)
@@ -72,6 +74,9 @@ def observed_sales(
         history = with_in_stock(history, sources.in_stock, reading, options)
     if not isinstance(sources.sales, History):
         history = _recorded_periods(history, str(sources.sales), options, reading.notes)
+    if options.today:
+        source = None if isinstance(sources.sales, History) else sources.sales
+        history = as_of(history, options.today, reading.notes, source)
     return history, periods
 
 
@@ -136,14 +141,14 @@ def _long_gaps(history: History) -> list[tuple[int, int]]:
 
 def _sheet_table(source: Source | None, reading: Reading) -> Table | None:
     """The table, if one is given, with those of the user's headers that it has."""
-    if source is None:
-        return None
+    if source is None or isinstance(source, Table):
+        return source
     with blaming(source):
         table = read_table(source, reading, {**ITEM_TABLE, **RECEIPT_DATES})
         columns = {
             name: header
             for name, header in reading.columns.items()
-            if name not in SALES and find(table.headers, header) is not None
+            if name not in (*SALES, *ENDS) and find(table.headers, header) is not None
         }
         key = [header for header in reading.key if find(table.headers, header) is not None]
     return replace(table, reading=replace(reading, columns=columns, key=key))
@@ -166,6 +171,6 @@ def _without_invalid(history: History, reading: Reading) -> History:
     if not (reading.skip_invalid and "lead_time_days" in history.attributes):
         return history
     if faults := checked_lead_times(history)[1]:
-        skipped = rows_to_skip(InputError(*faults), "The item table", history.items, None, True, reading.notes)
+        skipped = rows_to_skip(InputError(*faults), JOINED_ITEMS, history.items, None, True, reading.notes)
         return history.select(~skipped)
     return history

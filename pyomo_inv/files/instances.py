@@ -18,14 +18,14 @@ from pyomo_inv.model.instance import Instance, Stated, model_of, standard_limits
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit, parse_where
 from pyomo_inv.support.arrays import Cells, Indices
-from pyomo_inv.support.diagnostics import Words
+from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import TimeUnits
 from pyomo_inv.tables.cells import as_objects, parse
-from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain
+from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain, words_of
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
-from pyomo_inv.tables.units import SHARES, Period, read_units
+from pyomo_inv.tables.units import DOZEN, SHARES, Period, names_a_pack, read_units, scaled, unit_meant
 from pyomo_inv.tables.vocabulary import header_words, pattern
 
 if TYPE_CHECKING:
@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 # Beside σ these are no source to derive it from, and they keep the names that state their units.
 _BESIDE_SIGMA = ("lead_time_sd_days", "yearly_demand_sd")
-_LIMIT_TABLE = header_words("limits")
+_NUMBERS_OF_UNITS = ("min_order", "max_order", "pack_size")
+LIMIT_TABLE = header_words("limits")
 _REMARK = pattern("header_patterns.limit_remark")
 
 
@@ -95,18 +96,44 @@ def model_columns(
     table: "Table", positions: Mapping[str, int], others: Mapping[str, int], numeric: Collection[str] = ()
 ) -> tuple[dict[str, Cells], dict[str, Period]]:
     """The model's columns, which are at `positions`, then the `others`; and the units of time that they state."""
-    numbers = table.numbers([*positions.values(), *(others[name] for name in numeric)])
+    from pyomo_inv.tables.money import Currencies, refuse_money_as
+
+    for name in (name for name in _NUMBERS_OF_UNITS if name in positions):
+        refuse_money_as(name, table, positions[name])
+    modelled = {name: at for name, at in positions.items() if name != "currency"}
+    numbers = table.numbers([*modelled.values(), *(others[name] for name in numeric)])
     columns = {
         name: numbers[at] if name in SHARES else _with_percent_signs(numbers[at], table, at)
-        for name, at in positions.items()
+        for name, at in modelled.items()
     }
+    for name, rates in Currencies.of(table, positions).factors(table.reading.exchange_rates).items():
+        columns[name] = scaled(columns[name], rates)
+    columns |= _minimum_in_units(table, positions, columns)
     columns |= {name: numbers[at] if name in numeric else table.columns[at].to_numpy() for name, at in others.items()}
-    return read_units(columns, {name: table.headers[at] for name, at in positions.items()}, table.warn)
+    return read_units(columns, {name: table.headers[at] for name, at in modelled.items()}, table.warn)
+
+
+def _minimum_in_units(table: "Table", positions: Mapping[str, int], columns: Mapping[str, Cells]) -> dict[str, Cells]:
+    """The least order in single units, if its header counts packs, as "MOQ (cases)" does."""
+    header = table.headers[positions["min_order"]] if "min_order" in positions else ""
+    packs = [unit_meant(word) for word in words_of(header).split() if names_a_pack(word)]
+    if not packs:
+        return {}
+    if packs[0] == "dozen":
+        return {"min_order": scaled(columns["min_order"], DOZEN)}
+    if "pack_size" not in positions or packs[0] == "pallet":
+        fix = "Export it in units, or go without it with " + Setting("ignore", [header]) + "."
+        problem = f"The column {header!r} counts by the {packs[0]}, and no column says how many units that is. "
+        raise InputError(problem + fix, code="minimum-in-packs", column=header)
+    if not table.reading.is_declared:
+        text = f"took {header!r} times {table.headers[positions['pack_size']]!r} as the least order in units."
+        table.warn("minimum-in-packs", text, header)
+    return {"min_order": scaled(columns["min_order"], np.nan_to_num(parse(columns["pack_size"])[0], nan=1.0))}
 
 
 def tell_of_others(table: "Table", positions: Mapping[str, int], others: Iterable[str], passing: list[str]) -> None:
     """Which of the `others` are `passing` through, and whether one could be the holding cost that is missing."""
-    if passing:
+    if passing and not table.reading.is_declared:
         table.remark("columns-passed-through", f"passing through {first_few(list(map(repr, passing)), 20)}.")
     if "holding_cost" in positions:
         return
@@ -148,14 +175,14 @@ def _read_limits(path: Path, reading: Reading) -> list[Limit]:
     from pyomo_inv.tables.table import read_table
 
     with blaming(path):
-        table = read_table(path, reading, _LIMIT_TABLE)
-        positions = table.assign(_LIMIT_TABLE)
+        table = read_table(path, reading, LIMIT_TABLE)
+        positions = table.assign(LIMIT_TABLE)
         faults: list[Words] = [
             f"Column {name!r} is missing. Add it." for name in ("name", "measure", "bound") if name not in positions
         ]
         # A misspelt `where` would widen a limit to all items without a word.
         strangers = [name for name in table.others(positions.values(), ()) if not _REMARK.match(name.lower())]
-        faults += [f"Column {name!r} is unknown. Use {', '.join(_LIMIT_TABLE)} and note." for name in strangers]
+        faults += [f"Column {name!r} is unknown. Use {', '.join(LIMIT_TABLE)} and note." for name in strangers]
         if faults:
             raise InputError(*faults)
         cells = {name: table.columns[at].to_numpy() for name, at in positions.items()}

@@ -20,11 +20,10 @@ from pyomo_inv.support.arrays import Cells, Floats
 from pyomo_inv.support.diagnostics import Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import rows_named
-from pyomo_inv.tables.grids import Source
+from pyomo_inv.tables.cells import rows_of_items
 from pyomo_inv.tables.headers import ITEM, PLACE, best_header, find, header_for
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
-from pyomo_inv.tables.table import Table, read_table
+from pyomo_inv.tables.table import Source, Table, read_table
 from pyomo_inv.tables.vocabulary import header_words
 
 # A multiple or a quantity of 0 is none. An item that has a quantity orders it, whatever its maximum.
@@ -64,7 +63,7 @@ def read_policy(path: Source, instance: Instance, reading: Reading, items: Items
 
 def _by_item(given: _PolicyRows, instance: Instance, path: Source, notes: Notes) -> dict[str, Cells]:
     names, faults = item_names(given.names, "Keep one row an item, or tell them apart with " + Setting("key") + ".")
-    rows = rows_named(instance.items, names)
+    rows = rows_of_items(instance.items, names)
     strangers = sorted(np.delete(names, rows[rows >= 0]))
     fix = f"Add a row for it, or correct a name such as {strangers[0]!r}." if strangers else "Add a row for it."
     faults += item_faults((rows < 0) & instance.stocked, instance.items, "The policy lacks an item", fix)

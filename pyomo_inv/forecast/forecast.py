@@ -1,14 +1,15 @@
 """What a forecaster is, what it is given, and the forecast that it returns."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from pyomo_inv.data.history import History, require_room_for
+from pyomo_inv.data.history import History, PartPeriod, require_room_for
 from pyomo_inv.forecast.season import seasonal_indices
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.time_units import DAYS
@@ -17,6 +18,7 @@ GREATEST_ERROR = 3.0
 
 _MOST_PERIODS_AHEAD = 1500
 _BYTES_A_CELL = 25  # at the peak, as measured. Finding a season takes more, which is checked then.
+_TINY = 1e-12
 _MOST_REVIEWS = 29  # that a plan's rate is averaged over
 
 
@@ -67,7 +69,7 @@ class ForecastTask:
     @property
     def ahead(self) -> int:
         """The periods to forecast: to the end of what the plan's last order covers."""
-        return min(int(self.span.max()) + self.in_force + 1, _MOST_PERIODS_AHEAD)
+        return min(int(self.span.max()) + self.in_force + 1 + math.ceil(self.history.delay), _MOST_PERIODS_AHEAD)
 
     @cached_property
     def sales(self) -> Sales:
@@ -134,6 +136,26 @@ class Forecast:
         period = np.minimum(time, self.season.shape[1] - 1).astype(np.intp)
         before = self._season_before[rows, period]
         return self.level[rows] * (before + self.season[rows, period] * (time - period))
+
+    def after(self, delay: float) -> "Forecast":
+        """The same forecast, with its periods counted from this much later."""
+        if not delay:
+            return self
+        whole, part = int(delay), delay % 1
+        later = np.minimum(np.arange(self.season.shape[1]) + whole, self.season.shape[1] - 1)
+        following = np.minimum(later + 1, self.season.shape[1] - 1)
+        return replace(self, season=(1 - part) * self.season[:, later] + part * self.season[:, following])
+
+    def knowing(self, part: PartPeriod, counts: Mask) -> "Forecast":
+        """Corrected by what has sold in a part of its first period, for the items whose sales there `counts` marks.
+
+        The level's error is weighed against the noise of those sales, as in the posterior of a gamma prior.
+        """
+        expected = self.level * self.season[:, 0] * part.share
+        surprise = (
+            self.error**2 * (part.sales - expected) / np.maximum(self.dispersion + self.error**2 * expected, _TINY)
+        )
+        return replace(self, level=self.level * (1 + surprise * counts))
 
     def columns(self, cover: Floats, in_force: int, period_days: float) -> dict[str, Floats]:
         """The model's columns, for a plan that stays `in_force` for some periods and whose orders `cover` some.

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_inv.data.history import History, require_room_for
+from pyomo_inv.data.items import NOT_BOUGHT
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.progress import check_stop
@@ -25,7 +26,7 @@ from pyomo_inv.tables.headers import DETAILS, assign
 _MOST_GROUPINGS = 8
 _LEAST_MEAN_SIZE = 1.5
 # These tell of today, so they must not reach a forecast that is made for a past date.
-_OF_TODAY = ("on_hand", "on_order", "discontinued")
+_OF_TODAY = ("on_hand", "on_order", "reserved", *NOT_BOUGHT)
 
 _WEEK = 7
 _WEEKS_OF_WEEKDAYS = 52

@@ -49,6 +49,8 @@ COLUMNS = {
     "pack_size": Column("the multiple that orders come in", 1.0, restriction=True),
 }
 
+# An item sheet often has today's policy, whose names are near those of the model's restrictions.
+_OF_A_POLICY = ("reorder_point", "order_quantity")
 
 _OTHER_WAYS: dict[str, Words] = {
     "lead_time_demand": ", or add 'lead_time'",
@@ -113,7 +115,7 @@ def numbers(
 
 def name_faults(table: Mapping[str, Cells], in_use: set[str], known: Mapping[str, Column]) -> list[Fault]:
     """Required columns that are missing, and other columns that look like a misspelling of an absent one."""
-    strangers = {name.lower(): name for name in table if name not in known and name not in in_use}
+    strangers = {name.lower(): name for name in table if name not in (*known, *in_use, *_OF_A_POLICY)}
     faults = []
     for name, column in {"item": Column("each item's name"), **known}.items():
         if name in table:

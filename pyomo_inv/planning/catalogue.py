@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import Items, item_table
+from pyomo_inv.data.items import Items, check_lead_times, item_table, tell_of_unbought
 from pyomo_inv.forecast.forecast import Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.forecasters import FORECASTERS
 from pyomo_inv.forecast.season import groupings_of
@@ -23,7 +23,7 @@ from pyomo_inv.model.measures import economic_quantity
 from pyomo_inv.simulation.engine import DEFAULT_REPLAN_DAYS, in_periods
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Notes
-from pyomo_inv.support.errors import InputError, rows_to_skip
+from pyomo_inv.support.errors import JOINED_ITEMS, InputError, rows_to_skip
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import parse
 
@@ -77,6 +77,8 @@ class Catalogue:
             text = f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
             notes.warn("column-replaced", text, column=stale[0])
         history, items = _checked_items(history, limits, model, skip_invalid, notes)
+        check_lead_times(history, items.lead_time_days, notes)
+        tell_of_unbought(history, notes)
         by_name = {limit.name: limit for limit in limits}
         return cls(history, items, by_name, model, in_force, groupings_of(history), np.ones(len(items)), forecasters)
 
@@ -157,7 +159,7 @@ class Catalogue:
                 columns = _checked_columns(past, {**latest, **known}, list(self.limits.values()), self.model)
                 return replace(self, items=replace(self.items, columns=columns))
             except InputError as error:
-                unusable |= rows_to_skip(error, "The item table", self.items.names, None, True, Notes())
+                unusable |= rows_to_skip(error, JOINED_ITEMS, self.items.names, None, True, Notes())
 
     def as_sold(self) -> Instance:
         """The items, of which those that sold in the last year have a demand. A policy must stock those."""
@@ -208,7 +210,7 @@ def _checked_items(
         try:
             columns = _checked_columns(history, given, limits, model)
         except InputError as error:
-            skipped = rows_to_skip(error, "The item table", history.items, None, skip_invalid, notes)
+            skipped = rows_to_skip(error, JOINED_ITEMS, history.items, None, skip_invalid, notes)
             history = history.select(~skipped)
         else:
             return history, Items.of(history, columns)

@@ -1,7 +1,7 @@
 """`plan`: from a sales history to reorder points whose promise has been tested on the past."""
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.today import Today, check_cap
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.solvers.solve import solve
+from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import FILE, Diagnostic, Notes, Setting, warning
 from pyomo_inv.support.errors import InputError
@@ -54,6 +55,7 @@ class Plan:
         ordering: The rule that turns the stock into orders. It is None if there is no policy.
         stock: The stock on hand and on order, if it was given.
         today: Today's orders and alerts, if there is a policy and the stock was given.
+        sources: What was understood of each table: its rows, its columns' roles, its dates and its totals.
     """
 
     history: History
@@ -65,6 +67,7 @@ class Plan:
     today: Today | None = None
     _: KW_ONLY
     items: Items
+    sources: tuple[Account, ...] = ()
 
     @property
     def order_now(self) -> Floats | None:
@@ -107,8 +110,9 @@ class Plan:
         """What needs a look, as a table of items for each kind of alert.
 
         Returns:
-            The items that are "running_out" before an order can arrive, the "overdue" orders, the "excess" and the
-            "dead" stock, and the orders that were "dropped" to keep within `max_spend`.
+            The items that are "running_out" before an order can arrive, the "overdue" orders, the "late" ones that
+            are due long after the shelf runs out, the "excess" and the "dead" stock, and the orders that were
+            "dropped" to keep within `max_spend`.
         """
         import pandas as pd
 
@@ -120,7 +124,8 @@ class Plan:
         fields = self.solution.to_dict()
         items = [item | {"order_now": item.get("order_now")} for item in fields.pop("items")]
         today = self.today.to_dict() if self.today else {"purchases": None, "alerts": None}
-        return fields | {"backtest": self.evidence and self.evidence.to_dict(), **today, "items": items}
+        evidence, sources = self.evidence and self.evidence.to_dict(), list(map(asdict, self.sources))
+        return fields | {"backtest": evidence, **today, "sources": sources, "items": items}
 
     def item_table(self) -> "pd.DataFrame":
         """The forecast and the costs as an item table, which `Instance.from_table` takes."""
@@ -151,7 +156,7 @@ def make_plan(
 ) -> Plan:
     """With no `stock` there are no orders for today. The solution's diagnostics begin with all of the notes'."""
     Options(gap, time_limit)  # refuses bad ones before the work begins
-    history, items = catalogue.history, catalogue.items
+    history, items, sources = catalogue.history, catalogue.items, tuple(notes.accounts.values())
     if max_spend is not None:
         check_cap(max_spend, items)
         if stock is None:
@@ -163,8 +168,12 @@ def make_plan(
     with Progress("Planning") as progress:
         progress.show()
         # Overrides and discontinued marks were not known at past dates, so the replay has used neither.
-        forecast = _overridden(catalogue.forecasts(history.periods)[calibration.forecaster], catalogue)
-        ordered_for = replace(forecast, level=forecast.level * ~items.discontinued)
+        forecast = catalogue.forecasts(history.periods)[calibration.forecaster]
+        if history.part_period:  # an item that had no stock a period ago may have none yet
+            forecast = forecast.knowing(history.part_period, history.observed[:, -1])
+        forecast = _overridden(forecast, catalogue)
+        from_today = forecast.after(history.delay)
+        ordered_for = replace(from_today, level=forecast.level * ~items.discontinued)
 
         def solved(aim: Aim) -> Solution:
             instance = catalogue.instance(ordered_for, aim).with_columns(history=flag_column)
@@ -175,16 +184,16 @@ def make_plan(
             calibration, solution = lower, solved(lower.aim)
     if not solution.per_item:
         solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
-        return Plan(history, forecast, solution, None, None, stock, items=items)
+        return Plan(history, forecast, solution, None, None, stock, items=items, sources=sources)
 
     evidence = calibration.evidence(solution)
     ordering = Ordering.of(catalogue, solution.instance, _policy(solution), ordered_for)
     notes.diagnostics += _promise_warnings(catalogue, evidence, is_held_back=lower is not None)
     notes.diagnostics += _item_warnings(catalogue, solution)
-    today = stock and Today.of(catalogue, ordering, stock, forecast, max_spend)
+    today = stock and Today.of(catalogue, ordering, stock, from_today, max_spend)
     solution = replace(solution, per_item=_figures(solution, stock, today))
     solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
-    return Plan(history, forecast, solution, evidence, ordering, stock, today, items=items)
+    return Plan(history, forecast, solution, evidence, ordering, stock, today, items=items, sources=sources)
 
 
 def forecast_columns(result: Plan) -> dict[str, Cells]:
@@ -276,6 +285,13 @@ def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bo
 
 def _item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnostic]:
     names = catalogue.history.items
+    part = catalogue.history.part_period
+    if part and (is_new := (part.sales > 0) & ~solution.instance.stocked & ~catalogue.items.discontinued).any():
+        yield warning(
+            "first-sales-in-part-period",
+            f"{first_few(names[is_new])} sold after the last whole {catalogue.history.period_name}, but no demand is "
+            "expected yet. To stock an item now, give it a forecast_override.",
+        )
     if (had_gaps := catalogue.history.flags["likely stock-out"] & solution.instance.stocked).any():
         yield warning(
             "likely-stock-out",

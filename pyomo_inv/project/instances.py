@@ -1,7 +1,7 @@
 """From the settings to an instance: `read`, and the steps behind it."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from pyomo_inv.model.instance import Instance, with_sources
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit
-from pyomo_inv.project.settings import Settings
+from pyomo_inv.project.settings import SCHEMA, Settings
 from pyomo_inv.support.diagnostics import HEADER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.progress import Progress
@@ -31,6 +31,8 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     skip_invalid: bool = False,
+    ignore: str | Sequence[str] = (),
+    exchange_rates: Mapping[str, float] | None = None,
     demand_model: str | None = None,
     review_days: float | None = None,
     **bounds: Any,
@@ -52,6 +54,8 @@ def read(
         encoding: The encoding of text that is not Unicode, such as "cp1251".
         decimal: The decimal mark, "." or ",", where the file leaves it open.
         skip_invalid: Go on without the rows that cannot be solved, and list them in a warning.
+        ignore: The headers of columns to go without.
+        exchange_rates: What one of each other currency is worth in your own, as in `{"USD": 0.92}`.
         demand_model: The model of demand, in place of a .dat file's own.
         review_days: The days between reviews, in place of a .dat file's own.
         **bounds: The standard limits, such as `space=3000` and `fill_rate=0.98`, which override all others. Also
@@ -113,7 +117,13 @@ def load_instance(
 
 def files_among(tables: Iterable[Any]) -> list[Path]:
     """As absolute paths, since the program may move to another folder before it writes."""
-    return [Path(table).absolute() for table in tables if isinstance(table, str | Path)]
+    paths = (each for table in tables for each in _files_of(table))
+    return [Path(path).absolute() for path in paths if isinstance(path, str | Path)]
+
+
+def _files_of(table: Any) -> Sequence[Any]:
+    """A project's table is made of files. It is told by its attribute, since its class would load Arrow."""
+    return table.files if hasattr(type(table), "files") else [table]
 
 
 def reading_of(settings: Settings, notes: Notes) -> Reading:
@@ -121,11 +131,11 @@ def reading_of(settings: Settings, notes: Notes) -> Reading:
     if settings.key and "item" in settings.columns:
         both = Setting("key") + " and " + Setting("columns", {"item": HEADER})
         raise InputError(both + " both say what names an item. Give one of them.", code="two-keys")
-    return Reading(**settings.only(["columns", "key", "sheet", "encoding", "decimal", "skip_invalid"]), notes=notes)
+    return Reading(**settings.only(each.name for each in fields(Reading) if each.name in SCHEMA), notes=notes)
 
 
 def additions_of(settings: Settings) -> Additions:
-    values = dict(settings.values)
+    values = {name: value for name, value in settings.values.items() if name != "quantity"}  # that is a sale's
     if settings.lead_time is not None:
         values["lead_time"] = settings.lead_time
     units = {"lead_time": settings.lead_time_unit, "demand": settings.demand_unit, "demand_sd": settings.demand_sd_unit}

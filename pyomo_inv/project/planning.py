@@ -12,9 +12,13 @@ from pyomo_inv.files.histories import Sources, load, observed_sales
 from pyomo_inv.files.instances import stated_limits
 from pyomo_inv.files.policies import POLICY as POLICY_COLUMNS
 from pyomo_inv.files.policies import read_policy
+from pyomo_inv.files.profiles import UNREAD
+from pyomo_inv.files.sales.ending import day_named
 from pyomo_inv.files.sales.layouts import SALES as SALES_COLUMNS
 from pyomo_inv.files.sales.layouts import SalesOptions
-from pyomo_inv.files.stock import StockOptions, read_stock
+from pyomo_inv.files.stock.lines import StockOptions
+from pyomo_inv.files.stock.read import read_stock
+from pyomo_inv.files.units import check_sizes_were_used
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.planning.backtest import Backtest, run_backtest
@@ -22,11 +26,13 @@ from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.estimate import estimated_columns
 from pyomo_inv.planning.plan import DEFAULT_GAP, Plan, make_plan
 from pyomo_inv.project.instances import additions_of, files_among, named_limits, reading_of
-from pyomo_inv.project.settings import Settings
+from pyomo_inv.project.opening import opened, takes_a_project
+from pyomo_inv.project.project import Project
+from pyomo_inv.project.settings import SCHEMA, Settings
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched
-from pyomo_inv.tables.grids import Source, source_of
+from pyomo_inv.tables.table import Source, source_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +65,12 @@ def read_history(
     encoding: str | None = None,
     decimal: str | None = None,
     skip_invalid: bool = False,
+    ignore: str | Sequence[str] = (),
+    exchange_rates: Mapping[str, float] | None = None,
+    skip_items: str | Sequence[str] = (),
+    today: Any = None,
+    period_dates: str | None = None,
+    missing_sales: str = "zero",
 ) -> History:
     """Read sales from a file or a DataFrame, with a row a sale, a column a period, or a column an item.
 
@@ -91,6 +103,13 @@ def read_history(
         encoding: The encoding of text that is not Unicode, such as "cp1251".
         decimal: The decimal mark, "." or ",", where the file leaves it open.
         skip_invalid: Go on without the rows that cannot be used, and list them in a warning.
+        ignore: The headers of columns to go without.
+        exchange_rates: What one of each other currency is worth in your own, as in `{"USD": 0.92}`.
+        skip_items: The items to leave out of every table, such as a delivery charge.
+        today: The day of the stock count and of the orders. By default it is the day after the sales. What is dated
+            today or later is left out.
+        period_dates: "start" or "end", for whether a week's date is its first day or its last.
+        missing_sales: "unknown" if a period that has no row was not recorded. By default nothing sold in it.
 
     >>> import pandas as pd
     >>> sales = pd.DataFrame({"Date": ["2024-01-01", "2024-01-15", "2024-01-22"], "SKU": "bolt", "Qty": [4, 2, 6]})
@@ -104,15 +123,20 @@ def read_history(
     return history
 
 
+@takes_a_project
 def estimate(
-    history: "History | pd.DataFrame | str | Path", *, holdout: int = 0, undershoot: bool = True, **options: Any
+    history: "History | Project | pd.DataFrame | str | Path",
+    *,
+    holdout: int = 0,
+    undershoot: bool = True,
+    **options: Any,
 ) -> "pd.DataFrame":
     """The item table that a sales history implies, which `Instance.from_table` takes.
 
     Each item's demand is the mean of its observed periods. The column `history` flags the doubtful items.
 
     Args:
-        history: The sales, as a path, a DataFrame or a History.
+        history: The sales, as a path, a DataFrame or a History. Or a Project or its file, which keywords override.
         holdout: How many of the last periods to leave out.
         undershoot: Whether the demand in a lead time includes how far the stock is below r when a review sends the
             order.
@@ -127,13 +151,15 @@ def estimate(
     import pandas as pd
 
     settings, notes = Settings.of_call("estimate", locals(), options), Notes()
+    history, settings = opened(history, settings, notes, "estimate")
     columns = estimated_columns(load_history(history, settings, notes), notes, holdout, undershoot)
     notes.emit()
     return pd.DataFrame(columns).infer_objects()
 
 
+@takes_a_project
 def plan(
-    history: "History | pd.DataFrame | str | Path",
+    history: "History | Project | pd.DataFrame | str | Path",
     *,
     limits: Iterable[Limit] | str | Path = (),
     stock: Any = None,
@@ -152,7 +178,7 @@ def plan(
     """Forecast each item's demand, find out from the past what to aim for, and solve for whole r and Q.
 
     Args:
-        history: The sales, as a path, a DataFrame or a History.
+        history: The sales, as a path, a DataFrame or a History. Or a Project or its file, which keywords override.
         limits: Named limits, or the path of a table of them, beside those in `options`.
         stock: Each item's `on_hand`, and perhaps `on_order`, as a path or a DataFrame that names the items as the
             sales do. Without it, those columns of the item sheet are used.
@@ -168,8 +194,8 @@ def plan(
         stop: A function that is asked often, and ends the work by returning true. If there is no plan by then,
             `Stopped` is raised.
         **options: Any of the limits `fill_rate`, `service`, `space`, `budget`, `max_orders` and `min_item_service`;
-            `stock_sheet` and `open_orders_sheet`; and the keywords of `read_history`, such as `items`, `values` and
-            `holding_rate`.
+            `stock_sheet`, `open_orders_sheet`, `count_drafts`, `overdue_days` and `repeated_stock`; and the keywords
+            of `read_history`, such as `items`, `today`, `values` and `holding_rate`.
 
     >>> import pandas as pd
     >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))
@@ -179,14 +205,16 @@ def plan(
     """
     settings, notes = Settings.of_call("plan", locals(), options), Notes()
     with watched(progress, stop):
+        history, settings = opened(history, settings, notes, "plan")
         catalogue, todays_stock = load_plan_inputs(history, settings, notes)
-        result = make_plan(catalogue, notes, todays_stock, max_spend=max_spend, gap=gap, time_limit=time_limit)
+        result = make_plan(catalogue, notes, todays_stock, **settings.only(["max_spend", "gap", "time_limit"]))
     notes.emit()
     return result
 
 
+@takes_a_project
 def backtest(
-    history: "History | pd.DataFrame | str | Path",
+    history: "History | Project | pd.DataFrame | str | Path",
     *,
     limits: Iterable[Limit] | str | Path = (),
     replan_days: float | None = None,
@@ -201,7 +229,7 @@ def backtest(
     """Plan at past dates from what was known then, and replay the sales with the stock carried forward.
 
     Args:
-        history: The sales, as a path, a DataFrame or a History.
+        history: The sales, as a path, a DataFrame or a History. Or a Project or its file, which keywords override.
         limits: As for `plan`.
         replan_days: The days from one plan to the next: four weeks by default, and at least a period.
         review_days: As for `plan`.
@@ -222,8 +250,9 @@ def backtest(
     """
     settings, notes = Settings.of_call("backtest", locals(), options), Notes()
     with watched(progress, stop):
+        history, settings = opened(history, settings, notes, "backtest")
         catalogue, todays_rule = load_backtest_inputs(history, settings, notes)
-        result = run_backtest(catalogue, notes, holdout, todays_rule)
+        result = run_backtest(catalogue, notes, settings.holdout, todays_rule)
     notes.emit()
     return result
 
@@ -242,6 +271,8 @@ def load_history(sales: Any, settings: Settings, notes: Notes, foreign: Collecti
     with Progress("Reading the history") as progress:
         progress.show()
         history = load(sources, reading, _sales_options(settings), additions_of(settings))
+    if settings.stock is None and settings.open_orders is None:
+        check_sizes_were_used(reading, are_for_sales_alone=True)
     earlier = sales.sources if isinstance(sales, History) else ()
     return replace(history, sources=(*earlier, *files_among([sales, *settings.tables])))
 
@@ -251,7 +282,9 @@ def load_sales(settings: Settings, notes: Notes) -> History:
     given = reading_of(settings, notes).of_sheet(settings.history_sheet, "history_sheet")
     reading = replace(given, columns=given.mapped(SALES_COLUMNS), likely_key=given.item_headers)
     sources = Sources(source_of(settings.history, "The sales"), in_stock=_source(settings, "in_stock"))
-    return observed_sales(sources, reading, _sales_options(settings), with_attributes=False)[0]
+    history = observed_sales(sources, reading, _sales_options(settings), with_attributes=False)[0]
+    check_sizes_were_used(reading, are_for_sales_alone=True)
+    return history
 
 
 def load_plan_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, Stock | None]:
@@ -259,13 +292,15 @@ def load_plan_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Cata
     options = StockOptions(
         _source(settings, "stock"),
         _source(settings, "open_orders"),
-        settings.missing_stock,
-        SalesOptions(**settings.only(["date_order", "where", "unit_sizes", "all_rows"])),
-        settings.stock_sheet,
-        settings.open_orders_sheet,
+        is_today_stated=settings.today is not None,
+        **settings.only(StockOptions.SETTINGS),
     )
     catalogue = _catalogue(load_history(sales, settings, notes, options.own_columns), settings, notes)
-    return catalogue, read_stock(catalogue, options, reading_of(settings, notes))
+    reading = reading_of(settings, notes)
+    catalogue, stock = read_stock(catalogue, options, reading)
+    if options.stock is not None or options.open_orders is not None:
+        check_sizes_were_used(reading, are_for_sales_alone=False)
+    return catalogue, stock
 
 
 def load_backtest_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, OrderRule | None]:
@@ -288,6 +323,8 @@ def load_policy(instance: Instance, settings: Settings, notes: Notes, items: Ite
 def _catalogue(history: History, settings: Settings, notes: Notes) -> Catalogue:
     headers = ["item", *history.attributes]
     limits = stated_limits(named_limits(settings), settings.bounds, headers, reading_of(settings, notes))
+    named = {name for limit in limits for name in (limit.weight, *limit.where)}  # so these are read after all
+    notes.diagnostics[:] = [each for each in notes.diagnostics if each.code != UNREAD or each.column not in named]
     options = settings.only(["replan_days", "review_days", "demand_model", "skip_invalid"])
     return Catalogue.of(history, limits, notes, **options)
 
@@ -298,4 +335,6 @@ def _source(settings: Settings, name: str) -> Source | None:
 
 
 def _sales_options(settings: Settings) -> SalesOptions:
-    return SalesOptions(**settings.only(each.name for each in fields(SalesOptions)))
+    given = settings.only(each.name for each in fields(SalesOptions) if each.name in SCHEMA)
+    given["today"] = settings.today and day_named(settings.today, settings.date_order)
+    return SalesOptions(**given, quantity=settings.values.get("quantity"))

@@ -100,6 +100,12 @@ class Settings:
         Group.READING, Kind.TEXT, "the decimal mark, . or , if the file leaves it open", "MARK", choices=(".", ",")
     )
     skip_invalid: bool = _setting(Group.READING, Kind.SWITCH, "list the rows that cannot be used, and go on")
+    ignore: Sequence[str] = _setting(
+        Group.READING, Kind.TEXTS, "read the files as if they lacked this column", "HEADER"
+    )
+    exchange_rates: Mapping[str, float | str] = _setting(
+        Group.READING, Kind.PAIRS, "what one of a currency is worth in your own", "CODE=RATE", flag="exchange-rate"
+    )
 
     demand_unit: str | None = _setting(
         Group.ITEM_TABLE, Kind.TEXT, "the period that demand is for (default: year)", "UNIT"
@@ -119,6 +125,18 @@ class Settings:
     date_order: str | None = _setting(Group.PERIODS, Kind.TEXT, "how to read 01/02/2024", choices=("dmy", "mdy"))
     since: str | None = _setting(Group.PERIODS, Kind.DATE, "the first date that counts", "DATE")
     until: str | None = _setting(Group.PERIODS, Kind.DATE, "the last date that counts", "DATE")
+    today: str | None = _setting(
+        Group.PERIODS, Kind.DATE, "the day of the stock count and the orders (default: the day after the sales)", "DATE"
+    )
+    period_dates: str | None = _setting(
+        Group.PERIODS,
+        Kind.TEXT,
+        "which day of its week a date is (default: as its header says)",
+        choices=("start", "end"),
+    )
+    missing_sales: str = _setting(
+        Group.PERIODS, Kind.TEXT, "what a period with no row is", choices=("zero", "unknown"), default="zero"
+    )
     in_stock: Any = _setting(Group.PERIODS, Kind.TABLE, "yes or no, laid out like the sales")
     keep_zeros: bool = _setting(Group.PERIODS, Kind.SWITCH, "infer no late start or stock-out from zeros")
 
@@ -133,6 +151,9 @@ class Settings:
     )
     unit_sizes: Mapping[str, float | str] = _setting(
         Group.ROWS, Kind.PAIRS, "the size of a unit of measure: case=24", "NAME=SIZE", flag="unit"
+    )
+    skip_items: Sequence[str] = _setting(
+        Group.ROWS, Kind.TEXTS, "leave this item out of every file", "ITEM", flag="skip-item"
     )
     all_rows: bool = _setting(Group.ROWS, Kind.SWITCH, "all rows count, whatever their status, unit or date")
 
@@ -168,6 +189,16 @@ class Settings:
     open_orders_sheet: str | None = _setting(Group.STOCK, Kind.TEXT, "the sheet of that workbook", "NAME")
     missing_stock: str = _setting(
         Group.STOCK, Kind.TEXT, "what an item with no stock given is", choices=("error", "zero"), default="error"
+    )
+    repeated_stock: str | None = _setting(
+        Group.STOCK, Kind.TEXT, "for a figure that is the same in all an item's rows of stock", choices=("once", "add")
+    )
+    count_drafts: bool = _setting(Group.STOCK, Kind.SWITCH, "count draft orders as coming")
+    overdue_days: float | None = _setting(
+        Group.STOCK,
+        Kind.NUMBER,
+        "an order that is later than this does not count (default: 60, or two lead times)",
+        "N",
     )
     max_spend: float | None = _setting(Group.STOCK, Kind.SHARE, "the most that today's orders may cost", "AMOUNT")
 

@@ -36,7 +36,11 @@ class Stories:
     def of(self, row: int) -> list[tuple[str, str]]:
         """A heading and a paragraph for each of the plan's decisions on one item."""
         if not self._instance.stocked[row]:
-            reason = "It is discontinued" if "discontinued" in self._flags(row) else "No demand is expected"
+            reason = (
+                "It is discontinued, or not to be bought"
+                if "discontinued" in self._flags(row)
+                else "No demand is expected"
+            )
             return [("Not stocked", " ".join([f"{reason}, so none is ordered.", *self._cautions(row)]))]
         paragraphs = {
             "Forecast": self._forecast(row),
@@ -117,7 +121,9 @@ class Stories:
         side = "at or below" if on_hand + on_order <= self._figure("reorder_point", row) else "above"
         sentences = [f"With {units(on_hand)} on hand and {units(on_order)} on order, it is {side} its reorder point."]
         wanted = self.plan.today.wanted[row]
-        if self.plan.ordering.is_projected[row] and wanted != self._by_position[row]:
+        if self.plan.today.is_bridging[row]:
+            sentences.append("But an open order is due long after the shelf runs out, so this one bridges the gap.")
+        elif self.plan.ordering.is_projected[row] and wanted != self._by_position[row]:
             sentences.append(
                 f"That alone would call for {units(self._by_position[row])}. But a missed sale is lost, not owed, so "
                 "the order allows for the stock that will be left when it arrives."

@@ -13,9 +13,11 @@ from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.page import LETTERS_OF_A_NAME, Cell, Excerpt, ItemRow, limit_cards, report_html
+from pyomo_inv.report.sources_wording import understood
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day
 from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.support.diagnostics import Wording
 from pyomo_inv.support.phrases import amount, joined_labels, money, shortened, units
 from pyomo_inv.tables.cells import rows_named
 
@@ -48,12 +50,12 @@ class Listing(NamedTuple):
     lines: Excerpt
 
 
-def plan_html(plan: Plan) -> str:
+def plan_html(plan: Plan, wording: Wording = str) -> str:
     """One file that stands alone. Of a large catalogue it has the items that matter most, and says so."""
     if plan.evidence is None:
         return report_html(plan.solution)
     room, stories = _MOST_ITEMS, Stories(plan)
-    while len((page := _Page(plan, plan.evidence, stories, room).html()).encode()) > _MOST_BYTES and room > 1:
+    while len((page := _Page(plan, plan.evidence, stories, room, wording).html()).encode()) > _MOST_BYTES and room > 1:
         room //= 2
     return page
 
@@ -64,6 +66,7 @@ class _Page:
     evidence: Evidence
     stories: Stories
     room: int  # the most items to show
+    wording: Wording
 
     def html(self) -> str:
         plan, history = self.plan, self.plan.history
@@ -71,7 +74,7 @@ class _Page:
             plan.solution,
             "plan.html",
             history=history,
-            start=None if history.start is None else day(history.first_day(history.periods)),
+            start=None if history.start is None else day(history.plan_start),
             today=plan.today,
             orders=self._orders,
             alerts=self._alerts,
@@ -82,6 +85,7 @@ class _Page:
             headers=list(self._item_columns),
             rows=Excerpt(self._item_rows(), len(history.items)),
             band=_BAND,
+            sources=[understood(account, plan.diagnostics, self.wording) for account in plan.sources],
             data={
                 "periods": self._period_labels(),
                 "items": self._details(),

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_inv.planning.today import Columns, Today, total_value
+from pyomo_inv.planning.lists import Columns, total_value
+from pyomo_inv.planning.today import Today
 from pyomo_inv.report.wording import day, duration
 from pyomo_inv.support.phrases import amount, counted, money, units
 
@@ -53,6 +54,7 @@ def alert_topics(today: Today) -> list[Topic]:
     topics = [
         _running_out(today.alerts["running_out"]),
         _overdue(today.alerts["overdue"]),
+        _late(today.alerts["late"]),
         _dropped(today.dropped, today.max_spend or 0.0),
         _excess(today.alerts["excess"]),
         _dead(today.alerts["dead"]),
@@ -83,7 +85,24 @@ def _overdue(table: Columns) -> Topic:
         "due": Field("due", _when),
         "days_late": Field("days late", units),
     }
+    if "no" in table["counted"]:
+        advice = "The plan counts on the recent ones arriving now, and not on the others. Chase or close them."
+        fields["counted"] = Field("counted")
     return _topic("overdue", headline, advice, table, fields)
+
+
+def _late(table: Columns) -> Topic:
+    size = len(table["item"])
+    headline = f"{counted(size, 'open order')} {'is' if size == 1 else 'are'} due long after the shelf runs out"
+    advice = "Ask for an earlier delivery. Until then, the item is ordered as if that order were not there."
+    fields = {
+        "supplier": Field("supplier"),
+        "order": Field("order"),
+        "quantity": Field("quantity", units),
+        "runs_out": Field("runs out", _when),
+        "due": Field("due", _when),
+    }
+    return _topic("late", headline, advice, table, fields)
 
 
 def _dropped(table: Columns, max_spend: float) -> Topic:

@@ -32,8 +32,8 @@ class Calendar(NamedTuple):
         """The day of any time, such as that of an arrival. It may lie after the history."""
         if self.history is None or self.history.start is None:
             return None
-        after_history = self.start + time - self.history.periods
-        return dates_at(np.array([after_history]), self.history).item()
+        from_today = self.start + time - self.history.periods - self.history.delay
+        return dates_at(np.array([from_today]), self.history).item()
 
 
 AT_START = Calendar()

@@ -10,10 +10,13 @@ A message never spells out a flag. It names a `Setting`, which each front end wo
 """
 
 import logging
+import sys
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
+
+from pyomo_inv.support.accounts import Account
 
 Level = Literal["error", "warning", "note"]
 
@@ -50,6 +53,7 @@ class Setting(_Joinable):
 
     name: str
     value: Any = None
+    source: str | None = field(default=None, compare=False, repr=False)  # that of the message, once it is worded
 
     def __str__(self) -> str:
         return f"{self.name}=" if self.value is None else f"{self.name}={self.value!r}"
@@ -77,8 +81,11 @@ class Text(_Joinable):
     def settings(self) -> tuple[Setting, ...]:
         return tuple(part for part in self.parts if isinstance(part, Setting))
 
-    def worded(self, wording: Wording) -> str:
-        return "".join(wording(part) if isinstance(part, Setting) else part for part in self.parts)
+    def worded(self, wording: Wording, source: str | None = None) -> str:
+        """In a project, where a setting belongs depends on the `source` that the words are about."""
+        return "".join(
+            wording(replace(part, source=source)) if isinstance(part, Setting) else part for part in self.parts
+        )
 
     def __str__(self) -> str:
         return self.worded(str)
@@ -123,7 +130,7 @@ class Diagnostic:
         return self.text.settings
 
     def worded(self, wording: Wording) -> str:
-        text = self.text.worded(wording)
+        text = self.text.worded(wording, self.source)
         return f"{self.source}: {text}" if self.source else text
 
     def to_dict(self, wording: Wording = str) -> dict[str, Any]:
@@ -185,9 +192,11 @@ class InventoryWarning(UserWarning):
 
 @dataclass
 class Notes:
-    """The warnings and notes of one run, in the order in which they were found."""
+    """The warnings and notes of one run, in the order in which they were found, and the account of each source."""
 
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    accounts: dict[str, Account] = field(default_factory=dict)
+    units_seen: set[str] = field(default_factory=set)  # a size may be meant for any of the tables
 
     def warn(
         self, code: str, text: Words, source: object = None, column: str | None = None, rows: Iterable[int] = ()
@@ -203,4 +212,12 @@ class Notes:
             if found.level == "note":
                 logging.getLogger("pyomo_inv").info(found.message)
             else:
-                warnings.warn(InventoryWarning(found), stacklevel=3)
+                warnings.warn(InventoryWarning(found), stacklevel=_depth_of_the_caller())
+
+
+def _depth_of_the_caller() -> int:
+    """Of the first frame outside this package, counted from the function that asks."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("pyomo_inv."):
+        frame, depth = frame.f_back, depth + 1
+    return depth

@@ -10,6 +10,8 @@ from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting, Text, Word
 from pyomo_inv.support.phrases import MOST_NAMED, listing, ranges
 
 BAD_INPUT = "bad-input"  # the code of a fault that no setting settles, and that a program need not tell from others
+JOINED_ITEMS = "The item table"  # the source of a fault in what the sales and the item sheet say together
+_MOST_SKIPPED_BY_NAME = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ class InputError(ValueError):
         return text + "\n" + self._hint if self._hint else text
 
     def worded(self, wording: Wording) -> str:
-        return self.text.worded(wording)
+        return self.text.worded(wording, self.source)
 
     def _words(self, fault: Fault | Words) -> Words:
         return fault.describe(self._row_numbers) if isinstance(fault, Fault) else fault
@@ -120,6 +122,8 @@ def rows_to_skip(
     curable = len(faults) == len(error.faults) and not skipped.all()
     if not (allowed and curable):
         hint = "Or give " + Setting("skip_invalid", True) + " to go on without those rows." if curable else ""
+        if curable and source == JOINED_ITEMS and np.count_nonzero(skipped) <= _MOST_SKIPPED_BY_NAME:
+            hint += " " + Setting("skip_items", items[skipped].tolist()) + " leaves out these items alone."
         raise InputError(*error.faults, source=source, row_numbers=row_numbers, hint=hint) from None
     for fault in faults:
         numbers = () if row_numbers is None else row_numbers[fault.rows]

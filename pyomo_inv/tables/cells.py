@@ -1,6 +1,7 @@
 """What a single cell holds: a name, a number, a blank, or a yes or no."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterable
 from numbers import Real
@@ -12,6 +13,7 @@ from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.tables.vocabulary import WORDS
 
 _YES, _NO = set(WORDS["answers"]["yes"]), set(WORDS["answers"]["no"])
+_CODE_IN_BRACKETS = re.compile(r"\[([^\]]+)\] ")
 
 
 def as_text(cell: Any) -> str:
@@ -42,6 +44,23 @@ def rows_named(wanted: Iterable[str], names: Cells) -> Indices:
     composed_place = {composed(name): row for row, name in enumerate(listed) if not str(name).isascii()}
     rows = [place[name] if name in place else composed_place.get(composed(name), -1) for name in wanted]
     return np.array(rows, np.intp)
+
+
+def rows_of_items(wanted: Iterable[str], names: Cells) -> Indices:
+    """The same, where "G121" and Odoo's "[G121] Pot" are one item, unless several of `names` have that code."""
+    listed = list(wanted)
+    rows = rows_named(listed, names)
+    if len(absent := np.flatnonzero(rows < 0)):
+        place: dict[str, int] = {}
+        for row, code in enumerate(map(item_code, names.tolist())):
+            place[code] = -1 if code in place else row
+        rows[absent] = [place.get(item_code(listed[at]), -1) for at in absent]
+    return rows
+
+
+def item_code(name: str) -> str:
+    found = _CODE_IN_BRACKETS.match(name)
+    return found[1] if found else name
 
 
 def first_rows(group_of_row: Indices) -> Indices:

@@ -54,7 +54,6 @@ class Frame(NamedTuple):
         return self.name
 
 
-Source = Path | Frame
 Row = Sequence[str]
 # How many of a row's cells look like the headers that the caller wants.
 Score = Callable[[Row], int]
@@ -76,12 +75,7 @@ class _Header(NamedTuple):
     end: int  # and of the first row of data
 
 
-def source_of(given: Any, name: str) -> Source:
-    """A path, or else a DataFrame, which messages call by this name."""
-    return Path(given) if isinstance(given, str | Path) else Frame(given, name)
-
-
-def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
+def read_grid(source: Path | Frame, reading: Reading, score: Score) -> Grid:
     """The format is told from the contents, since exports are often misnamed."""
     if isinstance(source, Frame):
         return frame_grid(source.data)
@@ -96,7 +90,7 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     # Each form of a large file replaces the one before, so that no more than two are held at a time.
     text = decode(data, source, reading)
     del data
-    delimiter, header, body_start = _find_header(text, score)
+    delimiter, header, body_start = _find_header(text, score, reading.headers)
     text = text[body_start:].rstrip("\n")
     if f'{delimiter} "' in text[:100_000]:  # Arrow takes a quote for one only straight after the delimiter
         text = re.sub(f'{re.escape(delimiter)} +"', f'{delimiter}"', text)
@@ -129,7 +123,7 @@ def _workbook_grid(book: Workbook, path: Path, reading: Reading, score: Score) -
         other = " " + setting + " picks another." if setting else ""
         reading.notes.note("sheet-chosen", f"read the sheet {best!r}." + other, path)
 
-    header = _stacked_header(tops[best], found[best][1], score)
+    header = _given_header(tops[best], reading.headers) or _stacked_header(tops[best], found[best][1], score)
     columns = _sheet_columns(book, best, header)
     return Grid(header.names, columns, header.end + 1, header.rows, None, header.end - header.top)
 
@@ -137,6 +131,9 @@ def _workbook_grid(book: Workbook, path: Path, reading: Reading, score: Score) -
 def _sheet_columns(book: Workbook, name: str, header: _Header) -> list[TextColumn]:
     """A cell that shows 25% holds 0.25, and only its format says that this is no amount of money."""
     rows = book.rows(name)[header.end :]
+    for row, column, error in book.error_cells(name):  # they would pass for blanks
+        if 0 < row - header.end <= len(rows) and column <= len(rows[0]):
+            rows[row - header.end - 1][column - 1] = error
     columns = [text_column(cells) for cells in (zip_longest(*rows, fillvalue="") if rows else [()] * len(header.names))]
     shown = np.zeros((len(columns), len(rows)), bool)
     for row, column in book.percent_cells(name):
@@ -147,7 +144,7 @@ def _sheet_columns(book: Workbook, name: str, header: _Header) -> list[TextColum
     ]
 
 
-def _find_header(text: str, score: Score) -> tuple[str, _Header, int]:
+def _find_header(text: str, score: Score, given: Sequence[str]) -> tuple[str, _Header, int]:
     """The delimiter under which the best header shows, that header, and where the text below it begins."""
     refuse_beyond(text.count("\n"), MOST_ROWS, "rows")
     if re.match(r"\s*(<[?!a-zA-Z]|[\[{])", text):
@@ -163,9 +160,17 @@ def _find_header(text: str, score: Score) -> tuple[str, _Header, int]:
     (_, filled), position = found[delimiter]
     if not filled:
         raise InputError("The file is empty. Give one that has a table in it.")
-    header = _stacked_header([cells for cells, _ in trials[delimiter]], position, score)
-    lines_used = trials[delimiter][header.end - 1][1]
+    rows = [cells for cells, _ in trials[delimiter]]
+    header = _given_header(rows, given) or _stacked_header(rows, position, score)
+    lines_used = trials[delimiter][header.end - 1][1] if header.end else 0
     return delimiter, header, start + sum(len(line) + 1 for line in lines[:lines_used])
+
+
+def _given_header(rows: Sequence[Row], names: Sequence[str]) -> _Header | None:
+    """The user's names for the columns of a file that has no header row."""
+    if names and (width := max(map(len, rows))) != len(names):
+        raise InputError(f"It has {width} columns, and 'headers' names {len(names)}. Give each column a name.")
+    return _Header(list(names), [list(names)], 0, 0) if names else None
 
 
 def _records(lines: list[str], delimiter: str) -> Iterator[tuple[list[str], int]]:

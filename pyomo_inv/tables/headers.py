@@ -1,7 +1,7 @@
 """Which of a file's headers means what, and the unit of time that one states."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from pyomo_inv.support.diagnostics import HEADER, Placeholder, Setting
@@ -81,6 +81,11 @@ def meaning(header: str, vocabulary: Vocabulary, any_period: bool = False) -> tu
     if not name or wrong_period or wrong_kind or (core == "units" and not unit and name == "demand"):
         return None
     return (_AFTER_ALL if is_a_rate else rank), name  # an amount of money goes before a rate on the unit cost
+
+
+def with_stated(vocabulary: Vocabulary, names: Iterable[str], stated: Container[str]) -> Vocabulary:
+    """With those of these names for which the user has stated a header. No header suggests them by itself."""
+    return {**vocabulary, **{name: () for name in names if name in stated}}
 
 
 def best_header(headers: Sequence[str], vocabulary: Vocabulary) -> int | None:

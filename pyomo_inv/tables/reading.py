@@ -35,6 +35,13 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     skip_invalid: bool = False
+    ignore: Sequence[str] = ()
+    skip_items: Sequence[str] = ()
+    date_order: str | None = None
+    unit_sizes: Mapping[str, float | str] = field(default_factory=dict)
+    exchange_rates: Mapping[str, float | str] = field(default_factory=dict)
+    headers: Sequence[str] = ()  # for a file that has no header row
+    is_declared: bool = False  # a project has said what every column is, so nothing is left to guess
     likely_key: Sequence[str] = ()  # another file's key, which serves here too if the headers are here
     notes: Notes = field(default_factory=Notes)
     sheet_setting: str | None = "sheet"  # the setting that picks this table's sheet, if it has one

@@ -19,8 +19,9 @@ _SAMPLED_ROWS = 2000
 _LARGEST_WHOLE = 2.0**63
 
 _BLANK = r"(?i)^(|[-–—]|n/?a|null|none|\\N)$"
-_CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|IRR|TRY|kr|zł|Kč|Fr|Rs"
-CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|(?:{_CODES})\.?)"
+CURRENCY_CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|IRR|TRY"
+CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|(?:{CURRENCY_CODES}|kr|zł|Kč|Fr|Rs)\.?)"
+EXCEL_ERROR = r"^#(N/A|NV|(VALUE|WERT|VALEUR|REF|BEZUG|DIV/0|NUM|NULL|SPILL|CALC)!|NAME\?)$"
 _GROUPED = r"[1-9]\d{0,2}(?:MARK\d{2,3})*MARK\d{3}"  # by threes, or by twos as in India
 
 
@@ -51,6 +52,11 @@ class TextColumn:
         """The cells that a person sees as a percentage."""
         written = matching(self.labels, "[%％]$")
         return written if self._shown_as_percent is None else written | self._shown_as_percent
+
+    @cached_property
+    def is_plain_numbers(self) -> bool:
+        """Whether every cell is blank, or a number as a program writes it."""
+        return _as_floats(self._cells) is not None
 
     @cached_property
     def distinct(self) -> tuple[list[str], Indices]:
@@ -108,6 +114,10 @@ class TypedColumn(TextColumn):
     def percent(self) -> Mask:
         return np.zeros(len(self.typed), bool)
 
+    @cached_property
+    def is_plain_numbers(self) -> bool:
+        return not self.has_dates
+
     @property
     def has_dates(self) -> bool:
         return bool(pa.types.is_temporal(self._cells.type))
@@ -141,6 +151,11 @@ def text_column(cells: Any) -> TextColumn:
     text = pa.array([cell_text(cell) for cell in cells], pa.large_string())
     typed = [isinstance(cell, int | float) and not isinstance(cell, bool) and cell == cell for cell in cells]
     return TextColumn(trimmed(text), np.array(typed, bool))
+
+
+def column_of(values: Floats) -> TypedColumn:
+    """From numbers, with NaN for a blank."""
+    return TypedColumn(pa.array(values, from_pandas=True), ~np.isnan(values))
 
 
 def digits(numbers: Any) -> Any:

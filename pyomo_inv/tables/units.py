@@ -14,6 +14,7 @@ from pyomo_inv.tables.cells import as_objects, as_text, as_texts, parse
 from pyomo_inv.tables.headers import (
     UNIT_WORDS,
     header_for,
+    plain,
     says_percent,
     time_unit,
     unit_named,
@@ -39,7 +40,10 @@ _MULTIPLES = {
     r"\b(cents|pence)\b|¢": 0.01,
 }
 _PER_MANY = re.compile(r"(?:\bper |/ ?)(1,?000|100|10|dozen|hundred|thousand)\b")
-_NUMBERS = {"dozen": 12, "hundred": 100, "thousand": 1000}
+DOZEN = 12
+# How many of the first unit make one of the second.
+KNOWN_SIZES = {("each", "dozen"): DOZEN, ("kg", "g"): 0.001, ("g", "kg"): 1000}
+_NUMBERS = {"dozen": DOZEN, "hundred": 100, "thousand": 1000}
 _PER_WORD = re.compile(r"(?:\bper |/ ?)(\w+)")
 _MONEY = re.compile(r"[$€£¥₹¢]|(?i:per unit|/ ?unit|euro|dollar|cents)|\b[A-Z]{3}\b")
 _AMOUNT_AND_UNIT = re.compile(r"<?p?(\d+(?:\.\d+|,\d\d?)?) ?([^\W\d][^\d>]*?)\.?(?:,? 0?0:00:00)?>?")
@@ -77,9 +81,18 @@ def states_lead_time_unit(header: str) -> bool:
     return bool(_UNIT_COLUMN.fullmatch(words_of(header)))
 
 
-def names_a_pack(unit: str) -> bool:
-    """Whether a unit of measure holds several single ones, as "CS" and "Box of 12" do."""
-    return any(UNITS.get(word) in PACKS for word in words_of(unit).split())
+def names_a_pack(unit: str, or_perhaps: bool = False) -> bool:
+    """Whether a unit of measure holds several single ones, as "CS" and "Box of 12" do, and as a bag may."""
+    return any(UNITS.get(word) in (_PRICED_PACKS if or_perhaps else PACKS) for word in words_of(unit).split())
+
+
+def unit_meant(unit: str) -> str:
+    """One spelling for all those of a unit of measure. A blank is a single one."""
+    return UNITS.get(plain(unit), plain(unit) or "each")
+
+
+def is_a_known_unit(unit: str) -> bool:
+    return any(word in UNITS for word in words_of(unit).split())
 
 
 def read_units(

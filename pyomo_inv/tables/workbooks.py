@@ -6,7 +6,7 @@ import re
 import tempfile
 import threading
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from xml.etree import ElementTree
@@ -25,6 +25,7 @@ _MOST_DEFLATION = 1032  # no part can be more times larger than it is when packe
 _COLUMNS_IN_XLS = 256
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]+)</v>')
 
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 _BOOK_AND_LINKS = ("workbook.xml", "_rels/workbook.xml.rels")
@@ -65,20 +66,33 @@ class Workbook:
             return sheet.to_python(skip_empty_area=False, nrows=most)
 
     def percent_cells(self, name: str) -> list[tuple[int, int]]:
-        """The row and the column, from 1, of each cell that is shown as a percentage.
-
-        None is found in an xls file, or in a workbook that is laid out unusually.
-        """
-        if not self._is_zipped:
+        """The row and the column, from 1, of each cell that is shown as a percentage."""
+        styles = self._part(lambda archive: "xl/styles.xml")
+        with opening(_WORKBOOK, _SAVE_ANEW):
+            numbers = _percent_styles(ElementTree.fromstring(styles)) if styles else []
+        if not numbers:
             return []
+        cells = re.findall(rf'<c r="([A-Z]+)(\d+)"[^>]* s="(?:{"|".join(numbers)})"'.encode(), self._xml(name))
+        return [(int(row), _column_number(letters)) for letters, row in cells]
+
+    def error_cells(self, name: str) -> list[tuple[int, int, str]]:
+        """Likewise for each cell that shows an error, with that error, such as "#N/A"."""
+        xml = self._xml(name)
+        cells = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
+        return [(int(row), _column_number(letters), error.decode(errors="replace")) for letters, row, error in cells]
+
+    def _xml(self, sheet: str) -> bytes:
+        return self._part(lambda archive: _part_of(sheet, archive))
+
+    def _part(self, name_in: Callable[[zipfile.ZipFile], str]) -> bytes:
+        """It is empty for an xls file, and for a workbook that is laid out unusually."""
+        if not self._is_zipped:
+            return b""
         with opening(_WORKBOOK, _SAVE_ANEW), zipfile.ZipFile(io.BytesIO(self._data)) as archive:
             try:
-                styles = _percent_styles(ElementTree.fromstring(archive.read("xl/styles.xml")))
-                xml = archive.read(_part_of(name, archive)) if styles else b""
+                return archive.read(name_in(archive))
             except (KeyError, ElementTree.ParseError):
-                return []
-        cells = re.findall(rf'<c r="([A-Z]+)(\d+)"[^>]* s="(?:{"|".join(styles)})"'.encode(), xml)
-        return [(int(row), _column_number(letters)) for letters, row in cells]
+                return b""
 
 
 def _check_archive(data: bytes) -> None:

@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 
 from pyomo_inv import History, InputError
-from pyomo_inv.files.sales.layouts import SalesOptions
-from pyomo_inv.files.stock import StockOptions, read_stock
+from pyomo_inv.files.stock.lines import StockOptions
+from pyomo_inv.files.stock.read import read_stock
 from pyomo_inv.files.writing import write_table
 from pyomo_inv.support.diagnostics import warning_messages
-from pyomo_inv.tables.grids import source_of
 from pyomo_inv.tables.labels import cells_of
 from pyomo_inv.tables.reading import Reading
+from pyomo_inv.tables.table import source_of
 from tests.planning.histories import COSTS, catalogue_of
 
 # Four weeks from Monday 4 March, so the plan begins on Monday 1 April 2024.
@@ -28,12 +28,9 @@ def read(write):
             for name, table in (("stock.csv", stock), ("orders.csv", orders))
         ]
         sources = [None if table is None else source_of(table, "The table") for table in tables]
-        sales = SalesOptions(
-            **{name: keywords.pop(name) for name in ("where", "unit_sizes", "date_order") if name in keywords}
-        )
-        options = StockOptions(*sources, keywords.pop("missing_stock", "error"), sales)
+        own = {name: keywords.pop(name) for name in StockOptions.SETTINGS if name in keywords}
         reading = Reading(**keywords)
-        found = read_stock(catalogue_of(history), options, reading)
+        found = read_stock(catalogue_of(history), StockOptions(*sources, **own), reading)[1]
         told = " ".join(warning_messages(reading.notes.diagnostics))
         return found.on_hand.tolist(), list(zip(*found.open_orders, strict=True)), told
 

@@ -1,6 +1,6 @@
 """What a history or an item sheet says of each item, as one value an item, completed with what all items share."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from types import MappingProxyType
@@ -17,7 +17,8 @@ from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, STILL_SOLD, Vocabulary, meaning, time_unit
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, STILL_SOLD, meaning, time_unit
+from pyomo_inv.tables.money import refuse_money_as
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import matching, read_numbers
 from pyomo_inv.tables.units import DAYS_IN, FROM_CELLS, HOLDING_SHARE, Period, scaled, states_lead_time_unit
@@ -27,7 +28,10 @@ MEASURED_SD = "lead_time_spread"
 # What is taken of an attribute that varies within an item, where that is not its median.
 STATISTICS = {"lead_time": "mean", MEASURED_SD: "deviation"}
 
-_FIGURES = {name: DETAILS[name] for name in ("on_hand", "on_order", "shelf_life")} | {"forecast_override": ()}
+_STOCKS = ("on_hand", "on_order", "reserved")
+_FIGURES = {name: DETAILS[name] for name in (*_STOCKS, "shelf_life", "units_per_purchase_unit")} | {
+    "forecast_override": ()
+}
 _ON_EVERY_ROW = {name: DETAILS[name][:1] for name in ("on_hand", "on_order", "description")}
 
 _LEAD_TIMES = ("lead_time", "lead_time_sd")
@@ -37,11 +41,6 @@ class Attributes(NamedTuple):
     columns: dict[str, Cells]
     periods: dict[str, Period]  # for the columns that state a unit of time
     by_row: Mapping[str, Floats] = MappingProxyType({})  # the figures behind each column that sums up unlike rows
-
-
-def with_stated_details(vocabulary: Vocabulary, stated: Collection[str]) -> Vocabulary:
-    """A detail keeps its own header, unless the user names one for it."""
-    return {**vocabulary, **{name: () for name in DETAILS if name in stated}}
 
 
 def other_columns(table: Table, positions: Mapping[str, int], keys: list[int], used: Iterable[int]) -> dict[str, int]:
@@ -71,7 +70,7 @@ def item_attributes(
     Where an item's rows differ, a lead time gives its mean and deviation, any other of the model's columns its
     median, and a stock or a description that in the item's `latest_row`. Any other column is left out.
     """
-    modelled = {name: at for name, at in positions.items() if name in ITEM_TABLE and name != "item"}
+    modelled = {name: at for name, at in positions.items() if name in (*ITEM_TABLE, "currency") and name != "item"}
     unit_columns = {name: at for name, at in others.items() if states_lead_time_unit(name)}
     cells, periods = model_columns(table, modelled, unit_columns)
     if "lead_time" in periods and "lead_time_sd" in cells:  # it keeps this unit if the lead time is replaced
@@ -92,6 +91,7 @@ def item_attributes(
             columns[name] = _medians(by_row[name], item_of_row, len(first))
             medians.append(name)
     for name, at in others.items():
+        _check_detail(table, name, at)
         if table.columns[at].agrees(first[item_of_row]):
             columns[name] = _other_cells(table, name, at, first)
         elif latest_row is not None and meaning(name, _ON_EVERY_ROW):
@@ -103,6 +103,15 @@ def item_attributes(
     if dropped:
         table.remark("columns-dropped", f"not carrying over {first_few(dropped)}, which vary within an item.")
     return Attributes({name: cells for name, cells in columns.items() if name not in unit_columns}, periods, by_row)
+
+
+def _check_detail(table: Table, name: str, position: int) -> None:
+    """Refuse money as a stock, and a spreadsheet's error where it would pass for a name or for a no."""
+    found = meaning(name, DETAILS)
+    if found and found[1] in _STOCKS:
+        refuse_money_as(found[1], table, position)
+    if found and found[1] != "description":
+        table.refuse_error_cells([position])
 
 
 def _agrees(cells: Cells, other_row: Indices) -> bool:

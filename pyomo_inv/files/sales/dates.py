@@ -6,13 +6,13 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
-from pyomo_inv.data.history import MONTHS_IN
-from pyomo_inv.support.arrays import Cells, Indices
+from pyomo_inv.data.history import MONTHS_IN, History
+from pyomo_inv.support.arrays import Cells, Floats, Indices
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.time_units import DAYS
@@ -52,6 +52,10 @@ class Timeline(NamedTuple):
     days: float  # in one period
     unit: str
     start: datetime.date | None = None
+    end: datetime.date | None = None  # the day after the last that is recorded, which may lie in a part of a period
+
+    def first_day(self, place: int | Indices) -> Any:
+        return History(["any"], [[0]], self.period, start=self.start).first_day(place)
 
     @property
     def period(self) -> str | int:
@@ -193,7 +197,7 @@ def timeline(found: Sequence[Moment], period: str | None, in_columns: bool, cove
         raise InputError("Some periods are dates and some are not. Write them all in one way, such as 2024-01-31.")
     numbers, own = np.array([each.number for each in found]), units.pop() if len(units) == 1 else ""
     if kinds == {"date"}:
-        spacing = own or _spacing(np.unique(numbers), in_columns)
+        spacing = own or spacing_of(np.unique(numbers), in_columns)
         line = _dated(np.array([*numbers, *(covered if spacing == "day" else ())]), spacing, period)
         line = line._replace(places=line.places[: len(numbers)])
     else:
@@ -227,11 +231,18 @@ def counted_on(found: Sequence[Moment]) -> Indices:
     return numbers
 
 
+def days_in(column: TextColumn, date_order: str | None) -> Floats:
+    """The ordinal of each row's date, and NaN where it has none."""
+    labels, which = distinct_days(column)
+    found = moments(labels, date_order)
+    return np.array([each.number if each and each.kind == "date" else np.nan for each in found], float)[which]
+
+
 def as_days(ordinals: Indices) -> Cells:
     return np.datetime64("0001-01-01") + (ordinals - 1)
 
 
-def _spacing(ordinals: Indices, in_columns: bool) -> str | int:
+def spacing_of(ordinals: Indices, in_columns: bool) -> str | int:
     """The period that these dates mark: its name, or its number of days."""
     dates = [datetime.date.fromordinal(ordinal) for ordinal in ordinals.tolist()]
     step = int(np.gcd.reduce(np.diff(ordinals))) if len(dates) > 1 else 1
@@ -267,7 +278,11 @@ def _dated(ordinals: Indices, own: str | int, period: str | None) -> Timeline:
     start = datetime.date.fromordinal(int(ordinals.min()))
     if unit in MONTHS_IN:
         start = np.datetime64(int(before + 1) * MONTHS_IN[unit], "M").item()
-    return Timeline(np.where(complete, places - before - 1, -1), max(int(after - before - 1), 0), days, unit, start)
+    end = datetime.date.fromordinal(int(ordinals.max() + own_days))
+    if own in MONTHS_IN:
+        end = np.datetime64(int(_months(ordinals).max()) + MONTHS_IN[str(own)], "M").item()
+    length = max(int(after - before - 1), 0)
+    return Timeline(np.where(complete, places - before - 1, -1), length, days, unit, start, end)
 
 
 def _unfit_period(cause: str) -> InputError:

@@ -1,6 +1,6 @@
 """An item sheet or a table of receipts, read and joined to a history."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,24 +8,27 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_inv.data.history import History
+from pyomo_inv.data.items import is_understood
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.instances import tell_of_others
+from pyomo_inv.files.profiles import Context, warn_of_unread
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,
     item_attributes,
     lead_time_columns,
     other_columns,
-    with_stated_details,
 )
 from pyomo_inv.files.sales.dates import distinct_days, moments
 from pyomo_inv.model.columns import item_names
+from pyomo_inv.support.accounts import PASSED_THROUGH
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import as_objects, as_text, as_texts, first_rows, parse, rows_named
-from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, header_for, meaning
+from pyomo_inv.tables.cells import as_objects, as_text, as_texts, first_rows, parse, rows_of_items
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, claims, header_for, meaning, must_find, with_stated
+from pyomo_inv.tables.money import currency_column
 from pyomo_inv.tables.reading import blaming
 from pyomo_inv.tables.table import KEY_SEPARATOR, Table
 from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period, scaled
@@ -44,10 +47,11 @@ class Sheet(NamedTuple):
     attributes: Attributes
 
 
-def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False) -> Sheet:
-    """A table is one of receipts if the caller says so, or if its rows have dates, or differ in lead time alone."""
+def read_sheet(given: Table, kind: str) -> Sheet:
+    """A table of "items" is one of "receipts" too if its rows have dates, or differ in lead time alone."""
+    are_receipts = kind == "receipts"
     table = given.without_stated(RECEIPT_DATES)
-    positions = table.assign(with_stated_details(ITEM_TABLE, table.reading.columns))
+    positions = table.assign(with_stated(ITEM_TABLE, DETAILS, table.reading.columns))
     keys = table.key_positions(positions)
     repeats = len(table.names(keys).distinct[0]) < len(table.row_numbers)
     dates = _date_columns(given, positions, keys, repeats or are_receipts)
@@ -56,7 +60,11 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
         fix = "Give " + header_for("lead_time") + ", or " + both_dates + "."
         raise InputError("Receipts need a lead time, or two dates. " + fix, code="missing-column", column="lead_time")
     are_receipts = are_receipts or bool(dates) or (repeats and _lists_receipts(table, positions, keys))
-    table, days = _valid_rows(table, keys, dates, date_order, are_receipts)
+    named = {at: name for name, at in (positions | dates).items()} | dict.fromkeys(keys, "item")
+    details = {at: name for name, at in detail_positions(table, named).items()}
+    account = table.account(kind, named | details)
+    table = table.take(np.flatnonzero(table.not_skipped(keys)))
+    table, days = _valid_rows(table, keys, dates, are_receipts)
 
     used = list(dates.values())
     if dates and "lead_time" in positions:  # it is what was promised, and the dates are what happened
@@ -65,13 +73,27 @@ def read_sheet(given: Table, date_order: str | None, are_receipts: bool = False)
     others = other_columns(table, positions, keys, used)
     attributes = item_attributes(table, positions, others, item_of_row, are_receipts=are_receipts)
     tell_of_others(table, positions, others, [name for name in others if name in attributes.columns])
+    account.totals = {"items": len(items)}
+    if not are_receipts:
+        table.account(kind, dict.fromkeys(others.values(), PASSED_THROUGH))
+        read = {*named, currency_column(table, positions)}
+        read |= {
+            at for at, name in details.items() if name != "discontinued" or is_understood(table.columns[at].distinct[0])
+        }
+        warn_of_unread(Context("items", table, None, item_of_row), read)
     if dates:
+        account.totals["days from order to receipt, on average"] = float(np.ma.masked_invalid(days).mean() or 0)
         ordered, received = (table.headers[dates[name]] for name in RECEIPT_DATES)
         text = f"took the days from {ordered!r} to {received!r} as lead times, with their mean and deviation."
         table.remark("lead-times-measured", text)
         lead_times = lead_time_columns(np.ma.masked_invalid(days), item_of_row, len(items), is_a_sample=True)
         attributes = Attributes(attributes.columns | lead_times, attributes.periods | {"lead_time": FROM_CELLS})
     return Sheet(np.array(items, object), attributes)
+
+
+def detail_positions(table: Table, taken: Collection[int]) -> dict[str, int]:
+    """The columns that keep their own headers, and are read by those later on."""
+    return {name: best[0] for name, best in claims(table.headers, DETAILS, list(taken)).items()}
 
 
 def _date_columns(table: Table, positions: dict[str, int], keys: list[int], may_be_receipts: bool) -> dict[str, int]:
@@ -84,12 +106,10 @@ def _date_columns(table: Table, positions: dict[str, int], keys: list[int], may_
     return dates if len(dates) == len(RECEIPT_DATES) else {}
 
 
-def _valid_rows(
-    table: Table, keys: list[int], dates: dict[str, int], date_order: str | None, are_receipts: bool
-) -> tuple[Table, Floats]:
+def _valid_rows(table: Table, keys: list[int], dates: dict[str, int], are_receipts: bool) -> tuple[Table, Floats]:
     """The rows that have no fault, and the days from order to receipt in each, if there are dates."""
     names = table.names(keys).to_numpy()
-    days, faults = _days_between(table, dates, names, date_order) if dates else (np.full(len(names), np.nan), [])
+    days, faults = _days_between(table, dates, names) if dates else (np.full(len(names), np.nan), [])
     if are_receipts:
         faults += item_faults(names == "", names, "Every receipt needs an item", "Fill it in.")
     else:
@@ -108,11 +128,12 @@ def _lists_receipts(table: Table, positions: dict[str, int], keys: list[int]) ->
     return [at for at, column in enumerate(table.columns) if not column.agrees(first_row)] == [positions["lead_time"]]
 
 
-def _days_between(table: Table, dates: dict[str, int], names: Cells, order: str | None) -> tuple[Floats, list[Fault]]:
+def _days_between(table: Table, dates: dict[str, int], names: Cells) -> tuple[Floats, list[Fault]]:
     """From each order to its receipt. It is NaN for an order that is still open."""
     columns = [table.columns[dates[name]] for name in RECEIPT_DATES]
     (first_labels, first), (second_labels, second) = map(distinct_days, columns)
-    found = moments(first_labels + second_labels, order)  # together, since one date may settle the order for all
+    # Together, since one date may settle the order of day and month for all.
+    found = moments(first_labels + second_labels, table.reading.date_order)
     days = np.array([each.number if each and each.kind == "date" and not each.unit else np.nan for each in found])
     ordered, received = days[first], days[second + len(first_labels)]
     is_open = ~columns[1].filled
@@ -130,47 +151,55 @@ def _days_between(table: Table, dates: dict[str, int], names: Cells, order: str 
 
 
 def with_item_sheet(
-    history: History, periods: dict[str, Period], table: Table, key: Sequence[str], date_order: str | None
+    history: History, periods: dict[str, Period], table: Table, key: Sequence[str]
 ) -> tuple[History, dict[str, Period]]:
     """The history with the sheet's columns and its unsold items, and the units of time that the columns then have."""
     with blaming(table.path):
-        sheet, on = read_sheet(table, date_order), _shared_key(history, table, key)
+        sheet, on = read_sheet(table, "items"), _shared_key(history, table, key)
         if on and (stocks := [header for header in sheet.attributes.columns if meaning(header, _STOCKS)]):
             text = f"it has only a part of the key, so each item that shares a row gets all of its {stocks[0]!r}."
             table.warn("partial-key", text, stocks[0])
-        return _joined(history, periods, sheet, table, on, adds_items=not on)  # a part of a key makes no item
+        return _joined(history, periods, sheet, table, on, "items")
 
 
 def with_receipts(
-    history: History, periods: dict[str, Period], table: Table, key: Sequence[str], date_order: str | None
+    history: History, periods: dict[str, Period], table: Table, key: Sequence[str]
 ) -> tuple[History, dict[str, Period]]:
     """The history with the receipts' lead times. Their prices and suppliers are of the past, and are left out."""
     with blaming(table.path):
-        items, (columns, units, _) = read_sheet(table, date_order, are_receipts=True)
+        items, (columns, units, _) = read_sheet(table, "receipts")
         lead_times = {name: cells for name, cells in columns.items() if name in ("lead_time", MEASURED_SD)}
         sheet = Sheet(items, Attributes(lead_times, {name: units[name] for name in lead_times.keys() & units.keys()}))
-        return _joined(history, periods, sheet, table, _shared_key(history, table, key), adds_items=False)
+        return _joined(history, periods, sheet, table, _shared_key(history, table, key), "receipts")
 
 
 def _shared_key(history: History, table: Table, key: Sequence[str]) -> list[str]:
     """The history's key columns that the table is keyed by, if it has only some of them."""
     shared = [name for header, name in zip(key, history.keys, strict=False) if header in table.reading.key]
+    if not shared and history.keys and table.reading.is_declared:  # its headers are its own, so the values must tell
+        names = set(
+            table.names([must_find(table.headers, header) for header in table.reading.item_headers]).distinct[0]
+        )
+        overlaps = {name: len(names.intersection(as_texts(history.attributes[name]))) for name in history.keys}
+        shared = [max(overlaps, key=overlaps.__getitem__)] if names.isdisjoint(history.items) else []
     return shared if len(shared) < len(history.keys) else []
 
 
 def _joined(
-    history: History, periods: dict[str, Period], sheet: Sheet, table: Table, on: Sequence[str], adds_items: bool
+    history: History, periods: dict[str, Period], sheet: Sheet, table: Table, on: Sequence[str], kind: str
 ) -> tuple[History, dict[str, Period]]:
     parts = zip(*(history.attributes[name] for name in on), strict=True)
     keys = list(map(_key, parts)) if on else history.items.tolist()
-    rows = rows_named(keys, sheet.items)
+    rows = rows_of_items(keys, sheet.items)
     if (rows < 0).all():
         problem = f"None of its items, such as {sheet.items[0]!r}, is in the history, which has {keys[0]!r}."
         raise InputError(problem + " Check " + Setting("key") + ".", code="no-items-match")
     if (rows < 0).any():
         table.warn("items-not-listed", f"it lacks {first_few(history.items[rows < 0])}, so it gives them nothing.")
     unsold = np.setdiff1d(np.arange(len(sheet.items)), rows)
-    if len(unsold) and not adds_items:
+    account = table.account(kind)
+    account.unjoined, account.lacking = sheet.items[unsold].tolist(), history.items[rows < 0].tolist()
+    if len(unsold) and (on or kind == "receipts"):  # neither a part of a key nor a delivery makes an item
         table.warn("unknown-items", f"left out {first_few(sheet.items[unsold])}, which the history lacks.")
         unsold = unsold[:0]
 
@@ -201,6 +230,7 @@ def _with_unsold(history: History, unsold: Cells) -> History:
     if not len(unsold):
         return history
     rows = np.concatenate([np.arange(len(history.items)), np.full(len(unsold), -1)])
+    part = history.part_period
     return replace(
         history,
         items=np.concatenate([history.items, unsold]),
@@ -208,6 +238,7 @@ def _with_unsold(history: History, unsold: Cells) -> History:
         in_stock=None if history.in_stock is None else history.in_stock[rows] | (rows < 0)[:, None],
         launched=None if history.launched is None else np.where(rows < 0, 0, history.launched[rows]),
         attributes={name: _picked(cells, rows) for name, cells in history.attributes.items()},
+        part_period=part and part._replace(sales=np.append(part.sales, np.zeros(len(unsold)))),
     )
 
 

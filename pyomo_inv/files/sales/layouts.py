@@ -1,7 +1,8 @@
 """Where a table of sales keeps its items, periods and values, whatever its shape."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,24 +33,26 @@ class SalesOptions:
     """`read_history` says what each means. None leaves a matter open, so that an ambiguous file is refused."""
 
     period: str | None = None
-    date_order: str | None = None
     returns: str = "net"
     sales_sign: str | None = None
     since: str | None = None
     until: str | None = None
     where: Sequence[str] = ()
-    unit_sizes: Mapping[str, float | str] = field(default_factory=dict)
     all_rows: bool = False
     keep_zeros: bool = False
+    today: datetime.date | None = None
+    period_dates: str | None = None
+    missing_sales: str = "zero"
+    quantity: float | str | None = None  # of every row, in a table that has no column for it
 
 
 def tells_time(header: str) -> bool:
     return bool(YEAR_HEADER.fullmatch(plain(header)) or plain(header) == "weekday" or meaning(header, DATE))
 
 
-def read_dates(table: Table, position: int, date_order: str | None) -> tuple[list[Moment | None], Indices]:
+def read_dates(table: Table, position: int) -> tuple[list[Moment | None], Indices]:
     """The distinct moments in a column of dates, and which one each row has."""
-    header = table.headers[position]
+    header, date_order = table.headers[position], table.reading.date_order
     labels, which = distinct_days(table.columns[position])
     unit = "week" if _WEEK_HEADER.fullmatch(plain(header)) else unit_named(header) or time_unit(header)
     found = moments(as_weeks(labels) if unit == "week" else labels, date_order)
@@ -94,6 +97,13 @@ class Layout:
     @property
     def is_long(self) -> bool:
         return bool(self.keys) and self.moment_of_row is not None
+
+    @property
+    def roles(self) -> dict[int, str]:
+        """What each column that is read is taken for, by position."""
+        figures = "a period" if self.moment_of_row is None else "an item"
+        named = {at: name for name, at in self.positions.items()}
+        return dict.fromkeys(self.value_columns, figures) | dict.fromkeys(self.keys, "item") | named
 
     @property
     def known_moments(self) -> list[Moment]:

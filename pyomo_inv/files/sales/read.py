@@ -10,24 +10,45 @@ import numpy as np
 from pyomo_inv.data.history import History
 from pyomo_inv.data.returns import Lines, net_of_returns
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.sales.attributes import STATISTICS, Attributes, item_attributes, other_columns, with_stated_details
+from pyomo_inv.files.profiles import Context, warn_of_unread
+from pyomo_inv.files.sales.attributes import STATISTICS, Attributes, item_attributes, other_columns
 from pyomo_inv.files.sales.dates import Timeline, as_days, timeline
+from pyomo_inv.files.sales.ending import (
+    before_today,
+    closed_days_after,
+    dated_by_first_days,
+    with_part_period,
+    without_period_under_way,
+)
 from pyomo_inv.files.sales.layouts import SALES, Entries, Layout, SalesOptions
-from pyomo_inv.files.sales.quantities import in_one_unit, refuse_money, refuse_wrong_sign, unit_column, with_blanks
-from pyomo_inv.files.sales.row_kinds import check_item_column, pooled_places, refuse_unlike_rows, row_faults
-from pyomo_inv.files.sales.selection import applicable, chosen_dates, chosen_rows, stray_date_faults
+from pyomo_inv.files.sales.moves import ENDS, customers_moves, directions, ends_of_moves
+from pyomo_inv.files.sales.quantities import refuse_money, refuse_wrong_sign, with_blanks
+from pyomo_inv.files.sales.row_kinds import (
+    check_item_column,
+    drop_ship_column,
+    pooled_places,
+    refuse_unlike_rows,
+    row_faults,
+    without_drop_shipments,
+    without_text_lines,
+)
+from pyomo_inv.files.sales.selection import applicable, chosen_dates, chosen_rows, conditions, stray_date_faults
 from pyomo_inv.files.sales.shapes import find_layout, header_marks, with_years_side_by_side
+from pyomo_inv.files.units import own_unit_column, sizes_of_sales, unit_column
 from pyomo_inv.model.columns import LARGEST
+from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import first_rows, parse, rows_named, yes_or_no
-from pyomo_inv.tables.grids import Source
-from pyomo_inv.tables.headers import ITEM, ITEM_TABLE, find, names_a_code, words_of
+from pyomo_inv.tables.cells import first_rows, parse, rows_of_items, yes_or_no
+from pyomo_inv.tables.combining import with_usual_order_fields
+from pyomo_inv.tables.headers import DETAILS, ITEM, ITEM_TABLE, best_header, find, names_a_code, with_stated, words_of
+from pyomo_inv.tables.money import MONEY_COLUMNS, has_one_currency
 from pyomo_inv.tables.reading import Reading, blaming
-from pyomo_inv.tables.table import Table, read_table
+from pyomo_inv.tables.table import Source, Table, read_table
+from pyomo_inv.tables.text_columns import text_column
 from pyomo_inv.tables.units import Period, multiple_in
 from pyomo_inv.tables.vocabulary import header_words, pattern
 
@@ -36,9 +57,12 @@ _MOST_CELLS = 10**9
 _BYTES_A_CELL = 3
 
 _ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd")
-_ATTRIBUTES = {name: others for name, others in ITEM_TABLE.items() if name not in _ESTIMATED}
+ATTRIBUTES = {name: others for name, others in ITEM_TABLE.items() if name not in _ESTIMATED}
+SALES_WORDS = ATTRIBUTES | SALES
+# A column of units is known by its values as well as by its header, and one headed "Returned" may be a mark.
+ONLY_IF_STATED = ("unit", "unit_size", "returned")
 
-_IN_STOCK_WORDS = header_words("in_stock")
+IN_STOCK_WORDS = header_words("in_stock")
 _IN, _OUT = pattern("stock.in"), pattern("stock.out")
 _FEWEST_DATES = 4  # to tell from their spacing that each stands for a week or a month
 
@@ -49,16 +73,23 @@ def read_sales(
     """The history, and the units of time that its attributes state. The item `sheet` may give units' sizes."""
     with blaming(source):
         layout = _layout(source, reading, options, with_attributes)
-        layout = with_years_side_by_side(chosen_rows(layout, options.where))
+        account = layout.table.account("sales", layout.roles)
+        layout = with_years_side_by_side(_rows_that_count(layout, options))
+        layout = before_today(dated_by_first_days(layout, options), options.today)
         layout, covered = chosen_dates(layout, options)
         layout, quantities, blank = _valid_rows(layout, options)
         sales = _sales(layout, quantities, options, sheet)
         line = _timeline(layout, options, covered)
         history = _added_up(layout, sales, line, options)
-        history = with_blanks(history, layout, line, quantities, blank)
+        history = with_part_period(history, layout, line, sales)
+        if options.missing_sales == "unknown":
+            history = _with_unrecorded(history, layout, line, blank)
+        else:
+            history = with_blanks(history, layout, line, quantities, blank)
+        _sum_up(account, layout, sales)
         if not (with_attributes and layout.keys):
             return history, {}
-        attributes, keys = _attributes(layout, line, history.in_stock is not None, options)
+        attributes, keys = _attributes(layout, line, history.in_stock is not None, options.all_rows, sheet)
         history = replace(history, attributes=attributes.columns, keys=keys, varying=_varying(layout, line, attributes))
         return history, attributes.periods
 
@@ -68,7 +99,9 @@ def with_in_stock(history: History, source: Source, reading: Reading, options: S
     with blaming(source):
         layout = _in_stock_layout(source, reading, options)
         outs = layout.entries([_out_of_stock(layout, at) for at in layout.value_columns])
-        rows = rows_named(layout.items, history.items)
+        rows = rows_of_items(layout.items, history.items)
+        account = layout.table.account("in_stock", layout.roles)
+        account.totals, account.unjoined = {"stock-outs": len(outs.item)}, layout.items[rows < 0].tolist()
         if np.all(rows < 0):
             raise InputError(
                 f"None of its items, such as {layout.items[0]!r}, is in the history, which has {history.items[0]!r}."
@@ -85,30 +118,39 @@ def with_in_stock(history: History, source: Source, reading: Reading, options: S
 
 
 def _layout(source: Source, reading: Reading, options: SalesOptions, with_attributes: bool) -> Layout:
-    table = read_table(source, reading, {**_ATTRIBUTES, **SALES}, header_marks)
-    table = _with_order_fields(_with_group_headings(table))
-    attributes = with_stated_details(_ATTRIBUTES, reading.columns) if with_attributes else ITEM
-    # Unless the user names it, a column of units is known by its values as well as by its header.
-    words = {name: others for name, others in SALES.items() if name != "unit" or name in reading.columns}
-    return find_layout(table, "quantity", words, attributes, options.date_order)
+    table = read_table(source, reading, SALES_WORDS, header_marks)
+    table = _with_quantity(with_usual_order_fields(with_group_headings(table)), options.quantity)
+    stated = table.reading.columns
+    attributes = with_stated(ATTRIBUTES, DETAILS, stated) if with_attributes else ITEM
+    words = {name: others for name, others in SALES.items() if name not in ONLY_IF_STATED or name in stated}
+    if ENDS.keys() & stated.keys() or (not options.all_rows and ends_of_moves(table)):
+        words |= ENDS
+    return find_layout(table, "quantity", words, attributes)
 
 
-def _with_order_fields(table: Table) -> Table:
-    """Shopify writes an order's own fields, such as its status, on its first line alone. This copies them down."""
-    order = find(table.headers, "Name") if "lineitem quantity" in map(str.casefold, table.headers) else None
-    if order is None:
+def _with_quantity(table: Table, quantity: float | str | None) -> Table:
+    """A till's log has a row for each unit, and no column that says so."""
+    if quantity is None:
         return table
-    first_line = first_rows(table.columns[order].distinct[1])
-    columns = [
-        column
-        if header.casefold().startswith("lineitem")
-        else column.take(np.where(column.filled, np.arange(len(first_line)), first_line))
-        for header, column in zip(table.headers, table.columns, strict=True)
-    ]
-    return replace(table, columns=columns)
+    if "quantity" in table.reading.columns or best_header(table.headers, {"quantity": SALES["quantity"]}) is not None:
+        problem = "It has a column of quantities, so " + Setting("values", {"quantity": quantity}) + " is one too many."
+        raise InputError(problem + " Leave that out.", code="bad-setting")
+    return table.with_column("quantity", text_column([quantity]).take(np.zeros(len(table.row_numbers), np.intp)))
 
 
-def _with_group_headings(table: Table) -> Table:
+def _rows_that_count(layout: Layout, options: SalesOptions) -> Layout:
+    layout = customers_moves(layout.of_rows(chosen_rows(layout.table, options.where)))
+    if not layout.keys:
+        skipped = [at for at in layout.value_columns if layout.table.headers[at] in layout.table.reading.skip_items]
+        return replace(layout, value_columns=[at for at in layout.value_columns if at not in skipped])
+    layout = layout.of_rows(layout.table.not_skipped(layout.keys))
+    layout = without_text_lines(layout if options.all_rows else without_drop_shipments(layout))
+    if not len(layout.table.row_numbers):
+        raise InputError("None of its rows counts as demand. Keep some.", code="no-rows-left")
+    return layout
+
+
+def with_group_headings(table: Table) -> Table:
     """QuickBooks names each product in a row of its own above its sales, in a first column that has no header."""
     first, *others = table.columns
     if table.headers[0] or not others or not first.filled[0]:
@@ -151,26 +193,62 @@ def _sales(layout: Layout, quantities: list[Floats], options: SalesOptions, shee
         factor *= multiple_in(layout.table.headers[layout.positions["quantity"]])
     if factor != 1:
         quantities = [factor * column for column in quantities]
+    if "origin" in layout.positions:
+        quantities = [directions(layout) * quantities[0]]
     if not options.all_rows:
         refuse_money(layout)
-        if layout.is_long:
-            check_item_column(layout)
-            refuse_unlike_rows(layout, quantities[0], options)
-    sales = layout.entries([in_one_unit(layout, column, options, sheet) for column in quantities])
+    if layout.is_long and not (options.all_rows or layout.table.reading.is_declared):
+        check_item_column(layout)
+        refuse_unlike_rows(layout, quantities[0], options)
+        _warn_of_unread(layout, quantities[0], options)
+    if "returned" in layout.positions and options.returns != "ignore":
+        quantities = [quantities[0] - np.abs(layout.table.figures(layout.positions["returned"]))]
+    if layout.is_long:
+        quantities = [quantities[0] * sizes_of_sales(layout, quantities[0], options.all_rows, sheet)]
+    sales = layout.entries(quantities)
     if not options.all_rows:
         refuse_wrong_sign(sales, options)
     return sales
 
 
+def _warn_of_unread(layout: Layout, quantities: Floats, options: SalesOptions) -> None:
+    """A column whose values the user has picked from has been seen."""
+    filtered = [each.position for each in conditions(layout.table, options.where)]
+    used = {*layout.roles, *filtered, unit_column(layout), drop_ship_column(layout.table)}
+    warn_of_unread(Context("sales", layout.table, quantities, layout.item_of_row), used)
+
+
+def _with_unrecorded(history: History, layout: Layout, line: Timeline, blank: Mask) -> History:
+    """A period for which an item has no figure tells nothing of its demand, like one in which it had no stock."""
+    figures = layout.entries(list((~blank).astype(float)))
+    periods = line.places[figures.moment]
+    recorded = np.zeros(history.sales.shape, bool)
+    recorded[figures.item[periods >= 0], periods[periods >= 0]] = True
+    layout.table.remark("periods-not-recorded", f"{np.count_nonzero(~recorded):,} periods of items are not recorded.")
+    return replace(history, in_stock=recorded if history.in_stock is None else recorded & history.in_stock)
+
+
+def _sum_up(account: Account, layout: Layout, sales: Entries) -> None:
+    days = [each.number for each in layout.known_moments if each.kind == "date"]
+    if days:
+        first, last = as_days(np.array([min(days), max(days)]))
+        account.dates = (str(first), str(last))
+    account.totals = {"items": len(layout.items), "units sold": float(sales.value[sales.value > 0].sum())}
+    if returned := float(-sales.value[sales.value < 0].sum()):
+        account.totals |= {"units returned": returned, "units net": float(sales.value.sum())}
+
+
 def _timeline(layout: Layout, options: SalesOptions, covered: list[int]) -> Timeline:
+    covered = covered if options.until else [*covered, *closed_days_after(layout, options)]
     line = timeline(layout.known_moments, options.period, not layout.is_long, covered)
+    line = without_period_under_way(line, options.today)
     if line.length < 2:
         fix = "Give at least two, or a shorter " + Setting("period") + "."
         raise InputError(f"The history covers {line.length} whole {line.unit}. " + fix, code="history-too-short")
     missing = line.length - len(np.unique(line.places[line.places >= 0]))
     if layout.moment_of_row is None and not options.period and not options.all_rows and missing > line.length / 2:
         raise InputError("The periods' columns are not evenly spaced. Head each with a full date, such as 2024-01-31.")
-    if missing:
+    if missing and options.missing_sales == "zero":
         layout.table.remark("periods-without-entry", f"{missing:,} {line.unit}s have no entry, and count as no sales.")
     size, cells = f"{layout.items.size:,} items over {line.length:,} {line.unit}s", layout.items.size * line.length
     fix = "Give a longer " + Setting("period") + "."
@@ -186,7 +264,7 @@ def _added_up(layout: Layout, sales: Entries, line: Timeline, options: SalesOpti
     inside, is_return = lines.period >= 0, sales.value < 0
     if partial := np.count_nonzero(~inside):
         text = f"left out {partial:,} sales in a first or last period that the history covers only in part."
-        table.warn("partial-period", text)
+        table.warn("partial-period", text + " Those in the last still correct a plan's forecast.")
     netted = is_return & (options.returns != "ignore")
     net, reversals = net_of_returns(lines.only(inside & ~is_return), lines.only(inside & netted), shape)
     if is_return.any():
@@ -262,10 +340,12 @@ def _mark_outs(in_stock: Mask, outs: Entries, period_of_moment: Indices) -> None
 
 def _in_stock_layout(source: Source, reading: Reading, options: SalesOptions) -> Layout:
     own = reading.of_sheet(None, None).only({"item", "date", "in_stock"})
-    table = read_table(source, own, {**ITEM, **_IN_STOCK_WORDS}, header_marks)
-    table = table.without_stated([name for name, header in own.columns.items() if find(table.headers, header) is None])
-    layout = find_layout(table, "in_stock", _IN_STOCK_WORDS, ITEM, options.date_order)
-    layout = chosen_dates(chosen_rows(layout, applicable(table, options.where)), options)[0]
+    table = read_table(source, own, {**ITEM, **IN_STOCK_WORDS}, header_marks)
+    stated = table.reading.columns
+    table = table.without_stated([name for name, header in stated.items() if find(table.headers, header) is None])
+    layout = find_layout(table, "in_stock", IN_STOCK_WORDS, ITEM)
+    layout = dated_by_first_days(layout.of_rows(chosen_rows(table, applicable(table, options.where))), options)
+    layout = chosen_dates(layout, options)[0]
     if faults := row_faults(layout):
         raise InputError(*faults, source=str(source), row_numbers=layout.table.row_numbers)
     return layout
@@ -285,8 +365,7 @@ def _periods_covered(layout: Layout, history: History) -> tuple[Indices, Indices
     days = as_days(np.array([each.number for each in found]))
     first = last = history.period_of(days)
     if line.days > history.period_days and (found[0].unit or len(found) >= _FEWEST_DATES):
-        own = History(["any"], [[0]], line.period, start=line.start)
-        first, last = (history.period_of(own.first_day(line.places + end) - end) for end in (0, 1))
+        first, last = (history.period_of(line.first_day(line.places + end) - end) for end in (0, 1))
     if np.all((last < 0) | (first >= history.periods)):
         raise InputError(
             f"None of its dates, such as {days[0]}, lies within the history, which begins {history.start}."
@@ -295,16 +374,26 @@ def _periods_covered(layout: Layout, history: History) -> tuple[Indices, Indices
 
 
 def _attributes(
-    layout: Layout, line: Timeline, has_in_stock: bool, options: SalesOptions
+    layout: Layout, line: Timeline, has_in_stock: bool, all_rows: bool, sheet: Table | None
 ) -> tuple[Attributes, list[str]]:
     """The items' attributes, and which of them are the parts of the key."""
     table = layout.table
     positions = {name: at for name, at in layout.positions.items() if name != "in_stock" or has_in_stock}
     units = unit_column(layout)
-    converted = [units] if options.unit_sizes and units is not None else []  # its names no longer fit the quantities
+    # The names of units that were converted no longer fit the quantities.
+    is_converted = (
+        table.reading.unit_sizes or "unit_size" in positions or (sheet and own_unit_column(sheet) is not None)
+    )
+    converted = [units] if is_converted and units is not None else []
+    if converted:
+        positions.pop("unit", None)
+    if not has_one_currency(table, positions):
+        cause = "its prices and costs are in several currencies, so they are not used. "
+        table.warn("several-currencies", cause + Setting("exchange_rates") + " converts them.")
+        converted += [positions.pop(name) for name in MONEY_COLUMNS if name in positions]
     others = other_columns(table, positions, layout.keys, [*layout.value_columns, *layout.ignored, *converted])
     places = pooled_places(layout) if layout.is_long else []
-    if places and not options.all_rows:
+    if places and not all_rows:
         key = Setting("key", [*(table.headers[at] for at in layout.keys), places[0]])
         text = f"the sales of several {places[0]!r} are pooled into one item. " + key + " keeps them apart."
         table.warn("places-pooled", text, places[0])

@@ -20,11 +20,11 @@ from pyomo_inv.model.columns import item_names
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
-from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.phrases import counted, first_few
 from pyomo_inv.tables.cells import parse, yes_or_no
-from pyomo_inv.tables.headers import header_for, names_a_code, names_a_place, words_of
+from pyomo_inv.tables.headers import DETAILS, best_header, header_for, names_a_code, names_a_place, words_of
 from pyomo_inv.tables.table import Table
-from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.text_columns import TextColumn, matching
 from pyomo_inv.tables.vocabulary import WORDS, any_of, pattern
 
 
@@ -94,7 +94,7 @@ class _KindColumn:
 
     @cached_property
     def kinds(self) -> Cells:
-        return np.array(_kinds_of(words_of(self.header), self.words), object)
+        return np.array(kinds_of(words_of(self.header), self.words), object)
 
     def is_headed(self, words: re.Pattern[str]) -> bool:
         return bool(words.search(words_of(self.header)))
@@ -165,7 +165,7 @@ def _objections(
         if where:
             cause = f"The column {column.header!r} has {column}, and not all of these are demand."
             yield _Objection(column.header, cause + _note_on_unsigned_returns(column), where)
-    if header := _numbers_of_mixed_transfers(layout.table):
+    if "origin" not in layout.positions and (header := _numbers_of_mixed_transfers(layout.table)):
         yield _Objection(
             header, f"The column {header!r} numbers other transfers beside deliveries.", [f"{header}=*/OUT/*"]
         )
@@ -261,6 +261,36 @@ def _with_one_document(column: _KindColumn) -> list[str]:
     return column.dropping(value for values in present[1:] for value in values)
 
 
+def verdicts_by_words(header: str, column: TextColumn, quantities: Floats) -> dict[str, str]:
+    """For each value whose words tell it, whether a project should "keep", "drop" or "subtract" its rows."""
+    words, is_a_mark = words_of(header), _is_a_mark(words_of(header), column)
+    tells_kinds = any(each.search(words) for each in (STATUS_HEADER, _MOVEMENT_HEADER, _DOCUMENT_TYPE_HEADER))
+    if not (is_a_mark or (tells_kinds and column.has_few_values(_MOST_KINDS))) or _BESIDE_THE_POINT.search(words):
+        return {}
+    values, which = np.array(column.distinct[0], object), column.distinct[1]
+    value_words = list(map(words_of, values))
+    kinds = kinds_of(words, value_words)
+    if is_a_mark:
+        kinds = [RowKind.SALE if is_plain else RowKind.TAKEN_BACK for is_plain in yes_or_no(values)[1] | (values == "")]
+    elif sum(
+        any(map(document.fullmatch, value_words)) for document in _DOCUMENTS_OF_A_SALE
+    ) > 1 and not STATUS_HEADER.search(words):
+        return {}  # one sale may stand under several documents
+    # A row that takes a sale back does so by itself if its sign is not that of most rows.
+    comes_off = (
+        np.bincount(which, np.nan_to_num(quantities) * np.sign(np.nansum(np.sign(quantities))) < 0, len(values)) > 0
+    )
+    verdicts = {}
+    for value, own_words, kind, has_its_sign in zip(values, value_words, kinds, comes_off, strict=True):
+        if kind is RowKind.SALE or (kind is RowKind.TAKEN_BACK and has_its_sign):
+            verdicts[value] = "keep"
+        elif kind is RowKind.TAKEN_BACK and not is_a_mark and not STATUS_HEADER.search(words):
+            verdicts[value] = "drop" if _CALLED_OFF.search(own_words) else "subtract"
+        elif kind is not RowKind.UNKNOWN:
+            verdicts[value] = "drop"
+    return verdicts
+
+
 def _numbers_of_mixed_transfers(table: Table) -> str | None:
     """The header of a column that has both "WH/OUT/00012" and "WH/IN/00007", which may be all that tells them apart."""
     for header, column in zip(table.headers, table.columns, strict=True):
@@ -272,7 +302,7 @@ def _numbers_of_mixed_transfers(table: Table) -> str | None:
     return None
 
 
-def _kinds_of(header: str, values: list[str]) -> list[RowKind]:
+def kinds_of(header: str, values: list[str]) -> list[RowKind]:
     """What each of a column's values says of its rows. Some words have their meaning only beside others."""
     if _MOVEMENT_HEADER.search(header) and any(_SAP_KINDS.get(value) is RowKind.SALE for value in values):
         return [_SAP_KINDS.get(value, RowKind.NO_DEMAND) for value in values]
@@ -321,12 +351,41 @@ def _repeats(copy: Floats, original: Floats, items: Floats) -> bool:
     return bool(np.mean(copy == original) >= _SHARE_REPEATED)
 
 
+def drop_ship_column(table: Table) -> int | None:
+    return best_header(table.headers, {"drop_ship": DETAILS["drop_ship"]})
+
+
+def without_drop_shipments(layout: Layout) -> Layout:
+    """What a supplier sends straight to the customer takes nothing from the stock."""
+    table, position = layout.table, layout.positions.get("drop_ship", drop_ship_column(layout.table))
+    if position is None or not layout.is_long:
+        return layout
+    values, which = table.columns[position].distinct
+    is_direct, header = yes_or_no(np.array(values, object))[0][which], table.headers[position]
+    if is_direct.any():
+        text = f"left out {counted(int(is_direct.sum()), 'row')} with a yes in {header!r}, which took no stock."
+        table.warn("drop-shipments-left-out", text, header, table.row_numbers[is_direct])
+    return layout.of_rows(~is_direct)
+
+
+def without_text_lines(layout: Layout) -> Layout:
+    """An order's headings and notes are lines with no item and no quantity."""
+    if not layout.is_long or "" not in layout.items:
+        return layout
+    quantity = layout.table.columns[layout.positions["quantity"]]
+    is_text = (layout.items == "")[layout.item_of_row] & matching(quantity.text, r"^0([.,]0*)?$")
+    if is_text.any():
+        text = f"left out {counted(int(is_text.sum()), 'row')} with no item and a quantity of 0."
+        layout.table.remark("text-lines-left-out", text)
+    return layout.of_rows(~is_text)
+
+
 def pooled_places(layout: Layout) -> list[str]:
     """The headers of the columns, such as "Warehouse", that name several places for one item."""
     return [
         header
         for at, header in enumerate(layout.table.headers)
-        if names_a_place(header) and layout.varies_within_an_item(at)
+        if names_a_place(header) and at not in layout.positions.values() and layout.varies_within_an_item(at)
     ]
 
 
@@ -376,7 +435,7 @@ def _fix_for_repeated_items(layout: Layout) -> Words:
         return "Merge the rows, or name the columns that tell them apart with " + Setting("key") + "."
     header, values = table.headers[telling[0]], table.columns[telling[0]].distinct[0]
     key = Setting("key", [table.headers[at] for at in sorted([*layout.keys, telling[0]])])
-    kinds = _kinds_of(words_of(header), [words_of(value) for value in values])
+    kinds = kinds_of(words_of(header), [words_of(value) for value in values])
     likeliest = next((value for value, kind in zip(values, kinds, strict=True) if kind is RowKind.SALE), values[0])
     apart, picked = key + " to keep the rows apart", Setting("where", [f"{header}={likeliest}"]) + " to pick one"
     if RowKind.NO_DEMAND in kinds and not names_a_place(header):

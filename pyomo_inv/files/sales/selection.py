@@ -14,7 +14,7 @@ from pyomo_inv.support.arrays import Indices, Mask
 from pyomo_inv.support.diagnostics import Setting, Text
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import suggestion
-from pyomo_inv.tables.headers import must_find
+from pyomo_inv.tables.headers import PLACE, meaning, must_find
 from pyomo_inv.tables.table import Table
 
 # At each end, this share of the rows may be strays. The rest are the history's core.
@@ -24,6 +24,9 @@ _SHORTEST_GAP = 90
 _TIMES_THE_LONGEST_GAP = 5
 # Fewer gaps than this tell less of what is usual, and the multiple grows in proportion.
 _ENOUGH_GAPS = 12
+# This share of the gaps are usual ones, and a holiday may add some days to them.
+_USUAL_GAPS = 0.9
+_LONG_WEEKEND = 3
 
 
 def stray_date_faults(layout: Layout, options: SalesOptions) -> list[Fault]:
@@ -33,13 +36,17 @@ def stray_date_faults(layout: Layout, options: SalesOptions) -> list[Fault]:
     if options.all_rows or not days.any():
         return []
     first, last = _span_without_strays(days[days > 0], rows[days > 0])
+    is_far_ahead = last < days.max()
+    last = min(last, _last_usual_day(days[days > 0], rows[days > 0]))
     early = (days > 0) & (days < first) & (options.since is None)
     late = (days > last) & (options.until is None)
     if not np.any(early | late):
         return []
     since, until = as_days(np.array([first, last]))
     problem = f"A date lies far from the others, which run from {since} to {until}"
-    sides = (("since", since, early), ("until", until, late))
+    # A bound that is kept for next week's export would cut off its sales, so a near stray is settled by today's date.
+    is_cut_by_today = not is_far_ahead and options.today is None
+    sides = (("since", since, early), ("today", until + 1, late) if is_cut_by_today else ("until", until, late))
     bounds = Text.join(" and ", (Setting(name, str(day)) for name, day, strays in sides if strays.any()))
     fix = "Correct it, or leave it out with " + bounds + ", or give " + ALL_ROWS + " if it is right."
     table = layout.table
@@ -66,6 +73,22 @@ def _span_without_strays(days: Indices, rows: Indices) -> tuple[int, int]:
     times = _TIMES_THE_LONGEST_GAP * max(_ENOUGH_GAPS / (high - low), 1)
     wide = np.flatnonzero(gaps > max(times * gaps[low:high].max(), _SHORTEST_GAP))
     return days[wide[wide < low].max(initial=-1) + 1], days[wide[wide >= high].min(initial=len(gaps))]
+
+
+def _last_usual_day(days: Indices, rows: Indices) -> int:
+    """The last day before any that follow a gap and have few rows, as orders that were entered ahead do.
+
+    A shop that opens again after a holiday has as many rows a day as before.
+    """
+    days, which = np.unique(days, return_inverse=True)
+    rows, gaps = np.bincount(which, rows), np.diff(days)
+    if len(gaps) < _ENOUGH_GAPS:
+        return days[-1]
+    usual = np.quantile(gaps, _USUAL_GAPS, method="lower")
+    rows_after, days_after = np.cumsum(rows[:0:-1])[::-1], np.arange(len(gaps), 0, -1)
+    is_thin = (rows_after <= days_after * np.median(rows) / 2) & (rows_after <= _MOST_STRAYS * rows.sum())
+    breaks = np.flatnonzero(is_thin & (gaps > max(2 * usual, usual + _LONG_WEEKEND)))
+    return days[breaks[0]] if len(breaks) else days[-1]
 
 
 class Condition(NamedTuple):
@@ -96,12 +119,17 @@ def applicable(table: Table, where: Sequence[str]) -> list[str]:
     return found
 
 
-def chosen_rows(layout: Layout, where: Sequence[str]) -> Layout:
+def about_places(table: Table, where: Sequence[str]) -> list[str]:
+    """The history's conditions on a warehouse. One on a status means something else in a table of stock."""
+    fitting = applicable(table, where)
+    return [text for text in fitting if meaning(table.headers[conditions(table, [text])[0].position], PLACE)]
+
+
+def chosen_rows(table: Table, where: Sequence[str]) -> Mask:
     """A row must have one of the values that `=` gives for each column, and none of those that `!=` gives."""
-    if not where:
-        return layout
-    table = layout.table
     kept = np.ones(len(table.row_numbers), bool)
+    if not where:
+        return kept
     wanted: dict[int, Mask] = {}
     for condition in conditions(table, where):
         matching = _matching(table, condition)
@@ -117,15 +145,21 @@ def chosen_rows(layout: Layout, where: Sequence[str]) -> Layout:
     table.remark(
         "rows-picked", Setting("where", list(where)) + f" keeps {np.count_nonzero(kept):,} of {len(kept):,} rows."
     )
-    return layout.of_rows(kept)
+    return kept
+
+
+def values_meant(wanted: str, values: Sequence[str]) -> Mask:
+    """In any case. A star stands for any text, unless a cell has just that."""
+    matching = np.array([value.casefold() == wanted.casefold() for value in values], bool)
+    if matching.any() or "*" not in wanted:
+        return matching
+    pattern = re.compile(".*".join(map(re.escape, wanted.split("*"))), re.IGNORECASE | re.DOTALL)
+    return np.array([pattern.fullmatch(value) is not None for value in values], bool)
 
 
 def _matching(table: Table, condition: Condition) -> Mask:
     values, which = table.columns[condition.position].distinct
-    matching = np.array([value.casefold() == condition.value.casefold() for value in values])
-    if not matching.any() and "*" in condition.value:  # it stands for any text, unless a cell has just this
-        pattern = re.compile(".*".join(map(re.escape, condition.value.split("*"))), re.IGNORECASE)
-        matching = np.array([pattern.fullmatch(value) is not None for value in values])
+    matching = values_meant(condition.value, values)
     if not matching.any():
         header = table.headers[condition.position]
         problem = f"has {condition.value!r} in {header!r}. {suggestion(condition.value, filter(None, values))}"
@@ -147,9 +181,9 @@ def chosen_dates(layout: Layout, options: SalesOptions) -> tuple[Layout, list[in
         places = counted_on(known)
     first, last = places.min(), places.max()
     if options.since:
-        first = max(first, _places_of("since", options.since, known, places, options.date_order)[0])
+        first = max(first, _places_of("since", options.since, known, places, layout.table.reading.date_order)[0])
     if options.until:
-        last = min(last, _places_of("until", options.until, known, places, options.date_order)[1])
+        last = min(last, _places_of("until", options.until, known, places, layout.table.reading.date_order)[1])
     within = (places >= first) & (places <= last)
     if not within.any():
         span = as_days(np.array([places.min(), places.max()]))

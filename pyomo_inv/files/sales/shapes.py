@@ -35,17 +35,17 @@ _TOTAL_HEADER = re.compile(rf"{TOTAL}|^total ({MEASURE_WORDS})$")
 _REMARK_HEADER = pattern("header_patterns.remark")
 
 
-def find_layout(table: Table, value: str, words: Vocabulary, attributes: Vocabulary, date_order: str | None) -> Layout:
+def find_layout(table: Table, value: str, words: Vocabulary, attributes: Vocabulary) -> Layout:
     """`words` are for a long table's own columns, among them `date` and the `value`. `attributes` fit any table."""
     recognised = filter(None, (meaning(header, {**ITEM, **words}) for header in table.headers))
     named = {name for _, name in recognised} | set(table.reading.columns) | ({"item"} if table.reading.key else set())
     if named >= {"date", value}:
         positions = table.assign({**attributes, **words})
-        dates = read_dates(table, positions["date"], date_order)
+        dates = read_dates(table, positions["date"])
         return Layout(table, positions, table.key_positions(positions), [positions[value]], *dates)
-    if not named & {"item", value} and (by_item := _a_column_an_item(table, date_order)):
+    if not named & {"item", value} and (by_item := _a_column_an_item(table)):
         return by_item
-    periods, ignored = _period_columns(table, date_order)
+    periods, ignored = _period_columns(table)
     if not periods:
         raise _no_layout(table, [name for name in ("date", value) if name not in named])
     # A word that picked the periods' measure is no header of its own.
@@ -55,6 +55,15 @@ def find_layout(table: Table, value: str, words: Vocabulary, attributes: Vocabul
         positions = {"item": 0}  # the one column that is no period, whatever heads it
     keys = table.key_positions(positions)
     return Layout(table, positions, keys, list(periods), list(periods.values()), None, ignored)
+
+
+def figure_columns(table: Table) -> list[int]:
+    """The columns that are each an item, if the user has named the dates' column, and else each a period."""
+    if "date" in table.reading.columns:
+        by_item = _a_column_an_item(table)
+        return by_item.value_columns if by_item else []
+    periods, ignored = _period_columns(table)
+    return [*periods, *ignored]
 
 
 def header_marks(row: Sequence[str]) -> int:
@@ -71,10 +80,12 @@ def _periods_in_header(row: Sequence[str]) -> int:
     return 2 if count > 2 else 0  # no more, or a sale with several dates would outdo its header
 
 
-def _period_columns(table: Table, date_order: str | None) -> tuple[dict[int, Moment], list[int]]:
+def _period_columns(table: Table) -> tuple[dict[int, Moment], list[int]]:
     """The periods by position, and the columns that hold something else for each period, such as its revenue."""
     labels, measures = _labels(table)
-    found = _of_one_kind({at: each for at, each in enumerate(moments(labels, date_order)) if each is not None})
+    found = _of_one_kind(
+        {at: each for at, each in enumerate(moments(labels, table.reading.date_order)) if each is not None}
+    )
     if len(found) < 2:
         return {}, []
     periods = _of_the_quantity(_without_forecasts(found, table), measures, table)
@@ -282,6 +293,8 @@ def _no_layout(table: Table, missing: list[str]) -> InputError:
         columns = Setting("columns", guesses) + " if that is meant, or give " + columns
     problem = "A history needs a date and a quantity in each row, or a column for each period or each item. "
     fix = "Give " + columns + ", or head the periods' columns with dates."
+    if missing == ["quantity"]:
+        fix += " If each row is one unit, give " + Setting("values", {"quantity": 1}) + "."
     headers = f" The headers are: {first_few(table.headers, 20)}."
     return InputError(problem + fix + headers, code="missing-column", column=missing[0])
 
@@ -291,7 +304,7 @@ def _guess(table: Table, name: str) -> str | None:
     for header, column in zip(table.headers, table.columns, strict=True):
         cell = column.cell(0)
         if name == "date":
-            fits = _is_a_date(cell)
+            fits = is_a_date(cell)
         else:
             fits = bool(re.search(rf"\b({QUANTITY_WORDS})\b", words_of(header)) and re.match(r"\W?\d", cell))
         if fits:
@@ -299,19 +312,19 @@ def _guess(table: Table, name: str) -> str | None:
     return None
 
 
-def _is_a_date(label: str) -> bool:
+def is_a_date(label: str) -> bool:
     """Without a header that says so, numbers and the likes of "P1" are more likely codes."""
     found = moment(label, True) or moment(label, False)
     return found is not None and found.kind != "count" and not re.fullmatch(r"\d+|\d+[.,]\d+", label)
 
 
-def _a_column_an_item(table: Table, date_order: str | None) -> Layout | None:
+def _a_column_an_item(table: Table) -> Layout | None:
     """One column has each period once, and the others have numbers, but for a few of remarks."""
     used = [at for at, column in enumerate(table.columns) if table.headers[at] or column.filled.any()]
     named = assign(table.headers, DATE, table.reading.mapped(DATE))
     first = named.get("date", used[0])
     others = [at for at in used if at != first and not tells_time(table.headers[at])]
-    if not (named or _is_a_date(table.columns[first].cell(0))) or any(
+    if not (named or is_a_date(table.columns[first].cell(0))) or any(
         _names_a_measure(table.headers[at]) for at in others
     ):
         return None
@@ -320,7 +333,7 @@ def _a_column_an_item(table: Table, date_order: str | None) -> Layout | None:
     # One column of figures beside one of text is more likely a quantity beside its item.
     if not others or (len(others) == 1 and not all(_is_headed_as_remarks(table, at) for at in remarks)):
         return None
-    found_moments, moment_of_row = read_dates(table, first, date_order)
+    found_moments, moment_of_row = read_dates(table, first)
     if len(found_moments) < len(moment_of_row):
         return None
     if remarks:

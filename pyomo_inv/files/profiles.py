@@ -1,0 +1,319 @@
+"""Whether a column that nothing reads may change an order, and what is at stake.
+
+Its values tell that, in any language. Its header can only show that it is harmless, as a customer's name is.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_inv.data.items import NOT_BOUGHT
+from pyomo_inv.files.sales.dates import as_days, days_in
+from pyomo_inv.files.sales.layouts import tells_time
+from pyomo_inv.files.sales.row_kinds import RowKind, kinds_of
+from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.support.diagnostics import Setting, Text, Words
+from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.phrases import counted, listing, shortened, units
+from pyomo_inv.tables.cells import first_rows, yes_or_no
+from pyomo_inv.tables.headers import DETAILS, ENDED, ITEM_TABLE, header_for, meaning, names_a_place, words_of
+from pyomo_inv.tables.money import is_money
+from pyomo_inv.tables.table import Table
+from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.units import is_a_known_unit, names_a_pack
+from pyomo_inv.tables.vocabulary import pattern
+
+UNREAD = "column-may-matter"
+MOST_KINDS = 12  # a column with more values names things, and not kinds of row
+
+_HARMLESS, GROUPING = pattern("header_patterns.harmless"), pattern("header_patterns.grouping")
+_TELLING = pattern(
+    "header_patterns.telling",
+    "header_patterns.status",
+    "header_patterns.movement",
+    "header_patterns.received",
+    "rows.called_off",
+    "rows.returned",
+)
+_TERMS, _NOT_FOR_SALE = pattern("header_patterns.minimum", "header_patterns.pack"), pattern("stock.not_for_sale")
+_BESIDE_THE_POINT = pattern("header_patterns.beside_the_point")
+_MINIMUM, _MONEY = pattern("header_patterns.minimum"), pattern("header_patterns.money")
+_RETURNS, _REGION = pattern("rows.returned"), pattern("header_patterns.region")
+# What is said of an item in a table that has no use for it.
+_KNOWN = {
+    name: words for name, words in (ITEM_TABLE | DETAILS).items() if name not in (*NOT_BOUGHT, "on_order", "reserved")
+}
+
+_SAMPLED_ROWS = 2000
+_MOST_WORDS_OF_A_STATUS = 4
+_LEAST_DOCUMENT_NUMBER = 1000
+# A supplier may deliver a little more than was ordered, and a few rows may be odd.
+_MOST_OVERDELIVERY, _SHARE_OF_ROWS = 1.1, 0.9
+_MOST_VALUES_SHOWN, _LETTERS_OF_A_VALUE = 6, 40
+
+
+class Concern(Enum):
+    HARMLESS = auto()
+    UNKNOWN = auto()  # nothing speaks for it or against it, so a project asks, and a single run does not warn
+    SUSPECT = auto()
+
+
+class Profile(NamedTuple):
+    concern: Concern
+    may_be: str = ""
+    stakes: str = ""
+    roles: Sequence[str] = ()  # those that it could have, the likeliest first
+    may_decide: bool = False  # whether its values could tell which rows count
+
+
+_NO_CONCERN = Profile(Concern.HARMLESS)
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """A table of some kind, with what is known of its rows."""
+
+    kind: str
+    table: Table
+    quantity: Floats | None
+    item_of_row: Indices | None
+
+    @cached_property
+    def first_of_item(self) -> Indices | None:
+        return None if self.item_of_row is None else first_rows(self.item_of_row)
+
+    def stakes(self, position: int) -> dict[str, str]:
+        """What each of a column's values stands for, such as "200 units", the largest first."""
+        values, which = self.table.columns[position].distinct
+        if self.quantity is None:
+            sizes = np.bincount(which, minlength=len(values))
+            return {values[at]: counted(int(sizes[at]), "row") for at in np.argsort(-sizes, kind="stable")}
+        sums = np.bincount(which, np.nan_to_num(self.quantity), len(values))
+        return {values[at]: f"{units(sums[at])} units" for at in np.argsort(-np.abs(sums), kind="stable")}
+
+
+def warn_of_unread(context: Context, used: Collection[int | None]) -> None:
+    """Name each suspect column of which nothing has been said yet. A project has a word for every column."""
+    table = context.table
+    if table.reading.is_declared or not len(table.row_numbers):
+        return
+    told = {each.column for each in table.reading.notes.diagnostics if each.source == str(table)}
+    for at, header in enumerate(table.headers):
+        if at not in used and header not in told and (found := profile(context, at)).concern is Concern.SUSPECT:
+            text = f"nothing reads the column {header!r}, which may be {found.may_be}: {found.stakes}. "
+            table.warn(UNREAD, text + _advice(context, header, found), header)
+
+
+def _advice(context: Context, header: str, found: Profile) -> Words:
+    ways: list[Words] = [header_for(role, header) for role in found.roles if role != "unit" or context.kind != "items"]
+    if found.may_decide and context.kind == "sales":
+        ways.insert(0, Setting("where"))
+    project = "in a project, which the command init writes."
+    if not ways:
+        return "If it matters, say how " + project
+    return "If it matters, give " + Text.join(" or ", ways) + ", or say how " + project
+
+
+def profile(context: Context, position: int) -> Profile:
+    table = context.table
+    header, column = table.headers[position], table.columns[position]
+    words = words_of(header)
+    if not column.filled.any():
+        return _NO_CONCERN
+    if context.kind == "items" and _TERMS.search(words) and (terms := _of_terms(header, column)):
+        return terms
+    if is_harmless(header, context.kind) or _tells_the_time(context, position):
+        return _NO_CONCERN
+    if is_a_tick(column):
+        return _of_a_tick(context, position)
+    if (days := dates_in(table, position)) is not None:
+        return _of_dates(context, days)
+    if (values := numbers_in(table, position)) is not None:
+        return _of_numbers(context, position, values)
+    return _of_words(context, position)
+
+
+def _of_terms(header: str, column: TextColumn) -> Profile | None:
+    """A supplier's terms. A price for a case is none, and neither is a second header for a role that is taken."""
+    if _MINIMUM.search(words_of(header)) and (is_money(header, column) or _MONEY.search(words_of(header))):
+        return Profile(Concern.SUSPECT, "a minimum in money, which no order is checked against", examples(column))
+    if meaning(header, _KNOWN) or _HARMLESS.search(words_of(header)) or not column.is_plain_numbers:
+        return None
+    return Profile(Concern.SUSPECT, "a minimum or a pack", examples(column), ["min_order", "pack_size"])
+
+
+def is_harmless(header: str, kind: str) -> bool:
+    words = words_of(header)
+    if kind == "sales" and _BESIDE_THE_POINT.search(words) and "status" in words:
+        return True
+    if _TELLING.search(words) or names_a_place(header):
+        return False
+    return bool(_HARMLESS.search(words) or GROUPING.search(words) or meaning(header, _KNOWN, any_period=True))
+
+
+def _tells_the_time(context: Context, position: int) -> bool:
+    """A sale's weekday, or its year."""
+    return context.kind == "sales" and tells_time(context.table.headers[position])
+
+
+def is_a_tick(column: TextColumn) -> bool:
+    if not column.has_few_values(len(("yes", "no", "blank"))):
+        return False
+    values = np.array(column.distinct[0], object)
+    yes, no = yes_or_no(values)
+    return bool(np.all(yes | no | (values == "")))
+
+
+def dates_in(table: Table, position: int) -> Floats | None:
+    """The ordinal of each row's date, if the column is one of dates."""
+    column = table.columns[position]
+    first = column.cell(int(column.filled.argmax()))
+    if not re.search(r"\d[-./ ]\w+[-./ ,]+\d", first):
+        return None
+    days = days_in(column, table.reading.date_order or "dmy")
+    if np.any(np.isnan(days) & column.filled) and not table.reading.date_order:
+        days = min(days, days_in(column, "mdy"), key=lambda found: np.isnan(found).sum())
+    return days if np.count_nonzero(~np.isnan(days)) > np.count_nonzero(column.filled) / 2 else None
+
+
+def numbers_in(table: Table, position: int) -> Floats | None:
+    """With NaN for a blank, if the column is one of numbers."""
+    column = table.columns[position]
+    if not re.fullmatch(r"\W{0,3}\d[\d.,' ]*\W{0,3}", column.cell(int(column.filled.argmax()))):
+        return None
+    try:
+        values, blank = table.parsed(position)
+    except InputError:  # its decimal mark is open, which matters only if it is read
+        return None
+    return values if np.count_nonzero(np.isnan(values) & ~blank) <= np.count_nonzero(~blank) / 2 else None
+
+
+def _of_a_tick(context: Context, position: int) -> Profile:
+    values = np.array(context.table.columns[position].distinct[0], object)
+    is_for_all = len(values) == 1 and context.kind in ("sales", "items")  # which it cannot mean to leave out
+    if is_for_all or not yes_or_no(values)[0].any():
+        return Profile(Concern.UNKNOWN, "a tick", _by_value(context, position), may_decide=True)
+    may_be = (
+        "a tick on the items that are not bought" if context.kind == "items" else "a tick on rows that do not count"
+    )
+    return Profile(Concern.SUSPECT, may_be, _by_value(context, position), may_decide=True)
+
+
+def _of_dates(context: Context, days: Floats) -> Profile:
+    known = days[~np.isnan(days)].astype(np.intp)
+    first, last = as_days(np.array([known.min(), known.max()]))
+    stakes = f"{len(known):,} of {counted(len(days), 'row')} have a date, from {first} to {last}"
+    if context.kind == "stock":
+        return Profile(Concern.SUSPECT, "when a lot expires", stakes, ["expires", "counted_on", "due"])
+    if context.kind == "open_orders":
+        return Profile(Concern.SUSPECT, "when an order came, or is due", stakes, ["received_on", "due"], True)
+    if len(known) < len(days) and context.kind == "sales":
+        return Profile(Concern.SUSPECT, "when a sale was called off", stakes, may_decide=True)
+    if len(known) < len(days) and context.kind == "items":
+        return Profile(Concern.UNKNOWN, "when an item ended", stakes, may_decide=True)
+    return _NO_CONCERN
+
+
+def _of_numbers(context: Context, position: int, values: Floats) -> Profile:
+    column, known = context.table.columns[position], values[~np.isnan(values)]
+    stakes, quantity = f"it adds up to {units(known.sum())}", context.quantity
+    if context.kind == "items":
+        roles = ["unit_cost", "lead_time", "pack_size", "min_order", "on_hand", "on_order", "price"]
+        return Profile(Concern.UNKNOWN, "a figure that a plan needs", examples(column), roles)
+    has_fractions = bool(np.any(known % 1)) and (quantity is None or not np.any(np.nan_to_num(quantity) % 1))
+    is_a_part = quantity is not None and _is_a_part_of(values, quantity)
+    is_a_document = known.min() >= _LEAST_DOCUMENT_NUMBER and not is_a_part
+    if has_fractions or is_a_document or is_money(context.table.headers[position], column):
+        return _NO_CONCERN
+    if quantity is not None:
+        stakes += f", beside a quantity of {units(np.nansum(quantity))}"
+    if context.kind in ("stock", "open_orders"):
+        roles = ["reserved", "on_order"] if context.kind == "stock" else ["received", "open_quantity", "unit_size"]
+        is_a_copy = context.kind == "stock" and quantity is not None and np.array_equal(values, quantity)
+        concern = Concern.SUSPECT if is_a_part and not is_a_copy else Concern.UNKNOWN
+        may_be = "what is reserved, or on order" if context.kind == "stock" else "what has come, or a unit's size"
+        return Profile(concern, may_be, stakes, roles, column.has_few_values(MOST_KINDS) and not is_a_part)
+    if _RETURNS.search(words_of(context.table.headers[position])):  # what was returned was wanted all the same
+        return Profile(Concern.UNKNOWN, "what was returned", stakes, ["returned"])
+    if is_a_part and np.count_nonzero(np.nan_to_num(values)) < len(values) / 2:
+        return Profile(Concern.SUSPECT, "what was returned or called off", stakes, ["returned"], True)
+    if column.has_few_values(MOST_KINDS):
+        return _of_few_values(context, position)
+    return _NO_CONCERN
+
+
+def _is_a_part_of(values: Floats, quantity: Floats) -> bool:
+    values = np.nan_to_num(values)
+    fits = (values >= 0) & (values <= _MOST_OVERDELIVERY * np.abs(np.nan_to_num(quantity)))
+    return bool(values.any() and fits.mean() >= _SHARE_OF_ROWS)
+
+
+def _of_words(context: Context, position: int) -> Profile:
+    column = context.table.columns[position]
+    sample = [value for value in column.head(_SAMPLED_ROWS).to_pylist() if value]
+    if context.kind == "items" and not column.filled.all() and _are_other_items(context, position):
+        return Profile(Concern.SUSPECT, "an item's successor", examples(column), ["replaced_by"])
+    is_free_text = bool(sample) and np.mean([len(value.split()) for value in sample]) > _MOST_WORDS_OF_A_STATUS
+    # A number that a document shares with its other lines has few values too, in a short table.
+    is_numbered = bool(sample) and all(re.search(r"\d", value) and not names_a_pack(value) for value in sample)
+    is_numbered &= len(set(sample)) > len(sample) / 2 or all(re.search(r"\d{3}", value) for value in sample)
+    if not (is_free_text or is_numbered) and column.has_few_values(MOST_KINDS):
+        return _of_few_values(context, position)
+    if not is_free_text and not column.filled.all():
+        stakes = f"{np.count_nonzero(column.filled):,} of {counted(len(column.filled), 'row')} are filled"
+        concern = Concern.UNKNOWN if context.kind == "items" else Concern.SUSPECT
+        return Profile(concern, "a mark on rows that do not count", stakes, may_decide=True)
+    return _NO_CONCERN
+
+
+def _are_other_items(context: Context, position: int) -> bool:
+    named = set(context.table.columns[position].distinct[0]) - {""}
+    others = (column for at, column in enumerate(context.table.columns) if at != position and column.filled.all())
+    return any(named <= set(column.distinct[0]) for column in others)
+
+
+def _of_few_values(context: Context, position: int) -> Profile:
+    header, column = context.table.headers[position], context.table.columns[position]
+    values, stakes = column.distinct[0], _by_value(context, position)
+    words = [words_of(value) for value in values]
+    if context.kind == "items":
+        if len(values) > 1 and all(re.fullmatch("[A-Z]{3}|", value) for value in values):
+            return Profile(Concern.SUSPECT, "a currency", stakes, ["currency"], True)
+        is_a_status = any(map(ENDED.fullmatch, words)) or (len(values) > 1 and bool(_TELLING.search(words_of(header))))
+        concern = Concern.SUSPECT if is_a_status else Concern.UNKNOWN
+        return Profile(concern, "a status", stakes, ["supplier", "currency", "unit"], True)
+    if all(is_a_known_unit(value) or not value for value in values):
+        concern = Concern.SUSPECT if any(names_a_pack(value, or_perhaps=True) for value in values) else Concern.UNKNOWN
+        return Profile(concern, "a unit of measure", stakes, ["unit"])
+    if names_a_place(header):
+        is_set_apart = any(_NOT_FOR_SALE.fullmatch(words_of(value.rpartition("/")[2])) for value in values)
+        concern = Concern.SUSPECT if is_set_apart else Concern.UNKNOWN
+        return Profile(concern, "a place whose rows do not count", stakes, may_decide=True)
+    is_suspect = len(values) > 1 or bool(_TELLING.search(words_of(header)))
+    if context.kind == "sales":
+        is_suspect = len(values) > 1 and _tells_sales_apart(context, column) and not _REGION.fullmatch(words_of(header))
+        is_suspect &= set(kinds_of(words_of(header), words)) != {RowKind.SALE} or "" in values
+    concern = Concern.SUSPECT if is_suspect else Concern.UNKNOWN
+    return Profile(concern, "a status, a kind of movement or a unit", stakes, ["unit"], True)
+
+
+def _tells_sales_apart(context: Context, column: TextColumn) -> bool:
+    """A column that is the same in all an item's rows is about the item."""
+    return context.first_of_item is None or not column.agrees(context.first_of_item)
+
+
+def _by_value(context: Context, position: int) -> str:
+    stakes = context.stakes(position)
+    shown = [f"{shortened(value, _LETTERS_OF_A_VALUE) or '(blank)'} {stake}" for value, stake in stakes.items()]
+    return listing(shown[:_MOST_VALUES_SHOWN], len(shown))
+
+
+def examples(column: TextColumn, most: int = _MOST_VALUES_SHOWN) -> str:
+    filled = column.take(np.flatnonzero(column.filled)[:_SAMPLED_ROWS]).distinct[0]
+    values = [shortened(value, _LETTERS_OF_A_VALUE) for value in filled[:most]]
+    return f"it has {listing(values)}{' and others' * (len(filled) > most)}" if values else "it is empty"

@@ -1,0 +1,1 @@
+"""Today's stock: what is on hand, and what is on order."""

@@ -1,0 +1,215 @@
+"""A project file: loading it, changing it without losing its comments, and wording a setting as one of its lines."""
+
+import copy
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyomo_inv.files.writing import write_text
+from pyomo_inv.project.project_format import OUTPUTS, TOP, Sections, place, sections_of, toml
+from pyomo_inv.project.source_kinds import KINDS, TICKS, VERDICTS
+from pyomo_inv.support.diagnostics import Setting
+from pyomo_inv.support.errors import InputError
+from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
+
+FILE_NAME = "inventory.toml"
+
+_MOST_BYTES = 10**6
+_REPLACED_WHOLE = ("key", "headers", "join")
+_SECTION_OF_A_SOURCE = re.compile(r"\[(\w+)\] ")
+
+
+class Edit(NamedTuple):
+    """A list or a table is added to the one that is there. With `removes`, a list's entries are taken out of it."""
+
+    section: str
+    key: str
+    value: Any
+    removes: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Project:
+    """A project file, which says where the tables are, what each column means, and what to plan for.
+
+    `plan` and `backtest` take one in place of a history, and their keywords override it.
+
+    Attributes:
+        path: The file. The paths within it start from its folder.
+        text: What the file says, with its comments.
+
+    >>> from pyomo_inv import plan
+    >>> project = Project.load("instances/garden.toml")
+    >>> [(source.kind, source.rows) for source in plan(project, fill_rate=0.95).sources if source.kind == "stock"]
+    [('stock', 30)]
+    """
+
+    path: Path
+    text: str
+    overridden: frozenset[str] = field(default=frozenset(), kw_only=True)  # the settings that the caller has given
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Project":
+        """Read and check a project file, or the `inventory.toml` in a folder. Its tables are not read yet."""
+        file = Path(path, FILE_NAME) if Path(path).is_dir() else Path(path)
+        with blaming(file):
+            if not file.exists():
+                raise InputError("There is no such project. Check the path, or write one with the command init.")
+            project = cls(file, decode(read_bytes(file, _MOST_BYTES), file, Reading()))
+            _ = project.sections
+        return project
+
+    def with_setting(self, section: str, key: str, value: Any) -> "Project":
+        """The project with one key set, and with its comments as they were. `save` writes it.
+
+        Args:
+            section: Such as "plan" or "sales". The keys at the top, such as `today`, have the section "".
+            key: The key's name.
+            value: Its new value, or None to take the key out.
+        """
+        return self._with_values({(section, key): value})
+
+    def save(self) -> None:
+        """Write the file, whole or not at all."""
+        write_text(self.path, self.text)
+
+    def __repr__(self) -> str:
+        return f"<Project: {self.path}>"
+
+    @cached_property
+    def sections(self) -> Sections:
+        with blaming(self.path):
+            return sections_of(self.text)
+
+    @cached_property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+    def section(self, name: str) -> Mapping[str, Any]:
+        return self.sections.get(name, {})
+
+    @property
+    def outputs(self) -> dict[str, Path]:
+        """The files that `plan` writes, by the names of their flags."""
+        entries = self.section("output")
+        return {flag: self.path.parent / entries[key] for key, flag in OUTPUTS.items() if key in entries}
+
+    def edited(self, edits: Iterable[Edit]) -> "Project":
+        return self._with_values(self._changes(edits))
+
+    def lines(self, edits: Iterable[Edit]) -> list[tuple[str, str]]:
+        """Each line that these edits change, whole, after its section."""
+        return [(section, f"{key} = {toml(value)}") for (section, key), value in self._changes(edits).items()]
+
+    def edit_for(self, setting: Setting) -> Edit:
+        """A setting that a message advises, in the section where it belongs."""
+        named = _SECTION_OF_A_SOURCE.match(setting.source or "")
+        kinds = [KINDS[name] for name in (named and named[1], "items", *KINDS) if name and name in self.sections]
+        if setting.name == "columns":
+            roles = {
+                "quantity" if role == "ordered" else role: header for role, header in (setting.value or {}).items()
+            }
+            section = next((kind.name for kind in kinds if roles.keys() <= kind.words.keys()), "items")
+            return Edit(section, "columns", roles or None)
+        if named and setting.name in kinds[0].keys:
+            return Edit(named[1], setting.name, setting.value)
+        # Any other goes where it stands already, since a source's own line would override one under [plan].
+        homes = [name for name in KINDS if setting.name in self.section(name) and setting.name != "skip_invalid"]
+        usual = {"today": TOP, "key": "sales", "ignore": "sales"}.get(setting.name, "plan")
+        return Edit(homes[0] if homes else usual, setting.name, setting.value)
+
+    def wording(self, setting: Setting) -> str:
+        if setting.name in KINDS:
+            return f"a section [{setting.name}]"
+        edit = self.edit_for(setting)
+        lines = [f"`{line}`" for _, line in self.lines([edit])] if edit.value is not None else []
+        return f"{' and '.join(lines) or f'`{edit.key}`'} {place(edit.section)}"
+
+    def _changes(self, edits: Iterable[Edit]) -> dict[tuple[str, str], Any]:
+        after = copy.deepcopy(self.sections)
+        for edit in edits:
+            entries = after.setdefault(edit.section, {})
+            if edit.section in KINDS:
+                _make_room(entries, edit)
+            entries[edit.key] = _merged(entries.get(edit.key), edit)
+        return {
+            (section, key): value
+            for section, entries in after.items()
+            for key, value in entries.items()
+            if value != self.section(section).get(key, [] if value == [] else None)
+        }
+
+    def _with_values(self, values: Mapping[tuple[str, str], Any]) -> "Project":
+        import tomlkit  # only a change needs it
+
+        document = tomlkit.parse(self.text)
+        for (section, key), value in values.items():
+            if section and section not in document:
+                document.add(section, tomlkit.table())
+            _put(document[section] if section else document, key, value)
+        changed = replace(self, text=tomlkit.dumps(document))
+        _ = changed.sections  # which refuses a key or a value that is wrong
+        return changed
+
+
+def _merged(old: Any, edit: Edit) -> Any:
+    new = list(edit.value) if isinstance(edit.value, tuple) else edit.value
+    if edit.removes:
+        return [each for each in old or () if each not in new]
+    if old is None or edit.key in _REPLACED_WHOLE:
+        return copy.deepcopy(new)
+    if isinstance(new, list):
+        return list(dict.fromkeys([*old, *new]))
+    if edit.key in VERDICTS:
+        return old | {header: list(dict.fromkeys([*old.get(header, ()), *values])) for header, values in new.items()}
+    return old | new if isinstance(new, dict) else new
+
+
+def _make_room(entries: dict[str, Any], edit: Edit) -> None:
+    """A column that is given a new use loses any old one that would contradict it."""
+    if edit.key not in ("columns", "key", "ignore", "pass_through", *VERDICTS) or edit.removes:
+        return
+    headers: Sequence[str] = list(edit.value.values() if edit.key == "columns" else edit.value)
+    roles = entries.get("columns", {})
+    if edit.key == "columns":  # the column that had the role is still there
+        displaced = [roles[role] for role in edit.value if roles.get(role, headers[0]) not in headers]
+        displaced += entries.get("key", []) if "item" in edit.value else []
+        entries["ignore"] = [*entries.get("ignore", []), *displaced]
+        if "item" in edit.value and "key" in entries:
+            entries["key"] = []
+    for role, header in list(roles.items()):
+        keeps_its_role = edit.key in VERDICTS and role not in TICKS
+        if (header in headers and not keeps_its_role) or (edit.key == "key" and role == "item"):
+            del roles[role]
+    for key in ("ignore", "pass_through"):
+        if key in entries and key != edit.key and not (key == "pass_through" and edit.key in VERDICTS):
+            entries[key] = [header for header in entries[key] if header not in headers]
+    if edit.key == "ignore":
+        for verdict in entries.keys() & VERDICTS:
+            entries[verdict] = {header: values for header, values in entries[verdict].items() if header not in headers}
+
+
+def _put(table: Any, key: str, value: Any) -> None:
+    """A value that is spread over several lines is changed in place, since it may have comments inside."""
+    import tomlkit
+    from tomlkit.items import Array, InlineTable
+
+    old = table.get(key)
+    if value is None:
+        table.pop(key, None)
+    elif isinstance(old, Array) and isinstance(value, list) and "\n" in old.as_string():
+        for at in reversed([at for at, each in enumerate(old) if each not in value]):
+            del old[at]
+        old.extend([each for each in value if each not in old])
+    elif (
+        isinstance(old, dict)
+        and isinstance(value, dict)
+        and (not isinstance(old, InlineTable) or "\n" in old.as_string())
+    ):
+        for name in [name for name in {**old, **value} if old.get(name) != value.get(name)]:
+            _put(old, name, value.get(name))
+    else:
+        table[key] = tomlkit.value(toml(str(value) if isinstance(value, Path) else value))

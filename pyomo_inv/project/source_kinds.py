@@ -1,0 +1,76 @@
+"""The kinds of source that a project may have: the roles of each one's columns, and the keys of its section."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES
+from pyomo_inv.files.sales.moves import ENDS
+from pyomo_inv.files.sales.read import IN_STOCK_WORDS, SALES_WORDS
+from pyomo_inv.files.stock.on_hand import STOCK_WORDS
+from pyomo_inv.files.stock.open_orders import ORDER_WORDS, REFERENCE
+from pyomo_inv.tables.headers import DETAILS, ITEM, ITEM_TABLE, Vocabulary
+
+# What may become of the rows that have some value. A column that any of these names is a deciding column.
+VERDICTS = ("keep", "drop", "subtract", "not_bought")
+# These are read under their own names alone, so a column that has one of the roles is given that name.
+NAMED_ROLES = ("forecast_override", "max_reorder_point", "warehouse")
+# The roles of columns that say yes or no.
+TICKS = ("discontinued", "blocked", "stocked", "drop_ship")
+
+_LAYOUT_KEYS = ("files", "headers", "join", "fill_down", "overlap", "keep", "drop")
+_READING_KEYS = ("columns", "key", "ignore", "sheet", "encoding", "decimal", "date_order", "skip_invalid", "where")
+_OF_ITEMS = ("pass_through", "lead_time_unit", "exchange_rates", "values")
+_ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd", "forecast_error")
+_ITEM_WORDS = {name: words for name, words in ITEM_TABLE.items() if name not in _ESTIMATED} | DETAILS
+_UNITS: Vocabulary = {"unit": (), "unit_size": ()}
+
+
+class SourceKind(NamedTuple):
+    name: str  # of its section
+    title: str
+    words: Vocabulary  # its roles, with the headers that suggest each
+    needs: Sequence[Sequence[str]]  # one role of each of these, beside the item
+    own_keys: Sequence[str]
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return (*_LAYOUT_KEYS, *_READING_KEYS, *self.own_keys)
+
+
+_KINDS = (
+    SourceKind(
+        "sales",
+        "the sales",
+        {**DETAILS, **SALES_WORDS, **ENDS},
+        [["date"], ["quantity"]],
+        (
+            *_OF_ITEMS,
+            *("subtract", "period", "since", "until", "period_dates", "missing_sales", "keep_zeros"),
+            *("sales_sign", "returns", "unit_sizes", "all_rows"),
+        ),
+    ),
+    SourceKind("items", "an item sheet", _ITEM_WORDS | dict.fromkeys(NAMED_ROLES, ()), [], (*_OF_ITEMS, "not_bought")),
+    SourceKind(
+        "stock",
+        "the stock on hand",
+        {**_UNITS, **STOCK_WORDS},
+        [["on_hand"]],
+        ("unit_sizes", "missing_stock", "repeated_stock"),
+    ),
+    SourceKind(
+        "open_orders",
+        "the open orders",
+        {**_UNITS, **ORDER_WORDS, **REFERENCE},
+        [["quantity", "open_quantity"]],
+        ("unit_sizes", "count_drafts", "overdue_days"),
+    ),
+    SourceKind(
+        "receipts",
+        "past deliveries",
+        {**ITEM, **RECEIPT_DATES, "lead_time": ITEM_TABLE["lead_time"]},
+        [["order_date", "lead_time"], ["receipt_date", "lead_time"]],
+        ("lead_time_unit",),
+    ),
+    SourceKind("in_stock", "when each item was in stock", {**ITEM, **IN_STOCK_WORDS}, [["date"], ["in_stock"]], ()),
+)
+KINDS = {kind.name: kind for kind in _KINDS}

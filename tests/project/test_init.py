@@ -1,0 +1,287 @@
+"""From a folder of exports to a project, with and without a person to ask."""
+
+import csv
+import datetime
+import io
+import random
+import shutil
+import tomllib
+
+import pandas as pd
+import pytest
+
+import pyomo_inv as inv
+from tests.buyer import USUAL, export, figures, items, sales
+from tests.conftest import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyomo_inv.InventoryWarning")
+
+ODOO = ROOT / "tests" / "fixtures" / "odoo"
+TRUTH = pd.read_csv(ODOO / "truth.csv", index_col="code")
+
+
+@pytest.fixture
+def init(cli, tmp_path, monkeypatch, capfd):
+    """Run init. Each answer is for the question that has its first text, and picks the choice that has its second."""
+
+    def run(answers=None):
+        def reply(prompt):
+            shown = capfd.readouterr().out
+            asked.append(shown)
+            wanted = next((choice for words, choice in answers.items() if words in shown), "")
+            if not prompt.startswith("Which") or not wanted:
+                return wanted
+            return next(
+                line.split(".")[0].strip() for line in shown.splitlines() if line.startswith("  ") and wanted in line
+            )
+
+        asked = []
+        monkeypatch.setattr("builtins.input", reply)
+        done = cli("init", tmp_path, *(["--ask"] if answers is not None else []))
+        assert done.code == 0, done.err
+        text = (tmp_path / "inventory.toml").read_text(encoding="utf-8")
+        return tomllib.loads(text) | {"text": text, "asked": asked}
+
+    return run
+
+
+@pytest.fixture
+def totals(cli, tmp_path):
+    def of(kind):
+        run = cli("check", tmp_path, "--json")
+        assert run.code == 0, run.err
+        return next(source["totals"] for source in run.json["sources"] if source["kind"] == kind)
+
+    return of
+
+
+def test_plain_exports_need_no_answer_and_the_plan_warns_of_the_proposals(init, cli, tmp_path):
+    export(tmp_path, open_orders="PO,SKU,Quantity,Quantity Rcvd,Due\nP1,A,100,95,2025-07-02\n")
+    for name, new_name in zip(("sales", "items", "stock", "open_orders"), "dcba", strict=True):
+        (tmp_path / f"{name}.csv").rename(tmp_path / f"{new_name}.csv")
+    made = init()
+    assert [made[name]["files"] for name in ("sales", "items", "stock", "open_orders")] == [
+        [f"{name}.csv"] for name in "dcba"
+    ]
+    assert "#? How many days are there between your orders?" in made["text"]
+    run = cli("plan", tmp_path / "inventory.toml", "--json")
+    assert figures(run, "on_order") == [5, 0]
+    assert "nobody has confirmed review_days = 7" in run.err
+    assert init()["text"] == made["text"]  # the files that the plan wrote raise no question
+
+
+def test_answers_are_kept_and_only_what_is_new_is_asked_again(init, cli, tmp_path):
+    export(
+        tmp_path,
+        sales=sales("Date,SKU,Quantity,Outcome", "{day},{item},{sold},Delivered\n{day},{item},5,Not delivered"),
+    )
+    made = init(
+        {
+            "Delivered 1,040 units, Not delivered 260 units": "with 'Delivered'",
+            "between your orders": "14",
+            "from stock": "95",
+        }
+    )
+    assert (made["plan"]["review_days"], made["plan"]["fill_rate"], made.get("unconfirmed", [])) == (14, 0.95, [])
+    assert "\n#?" not in made["text"]
+
+    path = tmp_path / "inventory.toml"
+    path.write_text(made["text"].replace("[stock]", "# counted on Sundays\n[stock]"), encoding="utf-8")
+    with (tmp_path / "sales.csv").open("a") as file:
+        file.write("2025-06-23,A,9,Lent\n")
+    again = init({"'Lent'": "left out"})
+    assert len(again["asked"]) == 1
+    assert again["sales"]["drop"] == {"Outcome": ["Not delivered", "Lent"]}
+    assert "# counted on Sundays\n[stock]" in again["text"]
+
+
+def test_the_answers_so_far_survive_ctrl_c(cli, tmp_path, monkeypatch):
+    def replies(prompt, typed=iter(["14"])):  # noqa: B008
+        if (text := next(typed, None)) is None:
+            raise KeyboardInterrupt
+        return text
+
+    export(tmp_path)
+    monkeypatch.setattr("builtins.input", replies)
+    assert cli("init", tmp_path, "--ask").code == 130
+    assert inv.Project.load(tmp_path).section("plan") == {"review_days": 14}
+
+
+def test_the_clock_is_proposed_only_for_recent_sales(init, tmp_path):
+    export(tmp_path)
+    assert "today" not in init()
+    (tmp_path / "inventory.toml").unlink()
+    export(tmp_path, sales=sales(days_later=(datetime.date.today() - datetime.date(2025, 6, 30)).days))
+    assert init()["today"] == "clock"
+
+
+def test_months_in_files_of_their_own_are_one_source(init, totals, tmp_path):
+    export(tmp_path, sales=None)
+    for month, rows in pd.read_csv(io.StringIO(USUAL["sales"])).pipe(
+        lambda frame: frame.groupby(frame["Date"].str[:7])
+    ):
+        rows.to_csv(tmp_path / f"till_{month}.csv", index=False)
+    assert init()["sales"]["files"] == ["till_*.csv"]
+    assert totals("sales")["units sold"] == 1040
+
+
+def test_lines_are_joined_to_their_orders(init, totals, tmp_path):
+    lines = sales("Order No,SKU,Quantity", "S{week},{item},{sold}")
+    orders = sales("Order No,Order Date,Status", "S{week},{day},Shipped").replace(
+        "S3,2025-01-20,Shipped", "S3,2025-01-20,Cancelled"
+    )
+    export(tmp_path, sales=None, lines=lines, heads="\n".join(dict.fromkeys(orders.splitlines())))
+    assert init()["sales"]["join"]["file"] == "heads.csv"
+    cancelled = sum(int(line.split(",")[2]) for line in lines.splitlines() if line.startswith("S3,"))
+    assert totals("sales")["units sold"] == 1040 - cancelled
+
+
+def test_a_till_log_with_no_header_row(init, totals, tmp_path):
+    export(tmp_path, sales=sales("", "{day},{item}\n{day},{item}").lstrip())
+    assert init({})["sales"]["headers"] == ["column 1", "column 2"]
+    assert totals("sales")["units sold"] == 104
+
+
+def test_each_sheet_of_a_workbook_is_a_table(init, totals, tmp_path):
+    with pd.ExcelWriter(tmp_path / "firm.xlsx") as book:
+        for name, text in USUAL.items():
+            pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name.title(), index=False)
+    assert init()["stock"] | {"columns": None} == {"files": ["firm.xlsx"], "sheet": "Stock", "columns": None}
+    assert totals("stock")["units on hand"] == 20
+
+
+def test_a_table_that_cannot_be_placed_or_read_is_never_dropped_in_silence(init, cli, tmp_path):
+    export(tmp_path, zog="Blip,Frob\nA,3\nB,4\n")
+    (tmp_path / "broken.xlsx").write_bytes(b"PK\x03\x04 no more")
+    assert {"zog.csv", "broken.xlsx"} <= set(init()["unconfirmed"])
+    assert "broken.xlsx, zog.csv is not read" in cli("plan", tmp_path / "inventory.toml").err
+
+
+def test_a_minimum_in_money_is_a_question(init, cli, tmp_path):
+    export(tmp_path, items=items(",Minimum order (EUR)", ",2500", ",2500"))
+    assert "a minimum in money" in " ".join(init()["text"].replace("#?", "").split())
+    assert cli("plan", tmp_path / "inventory.toml").code == 2
+
+
+def test_an_empty_folder_is_refused(cli, tmp_path):
+    assert "no table to read" in cli("init", tmp_path).err
+    assert not list(tmp_path.iterdir())
+
+
+def by_code(values, names):
+    return pd.Series(values, [name.split("]")[0].lstrip("[") for name in names]).sort_index().tolist()
+
+
+def test_odoos_exports_lead_to_the_figures_of_its_database(init, tmp_path):
+    for name in ("sale_report", "product", "quant", "move_incoming_picked", "receipts_picked"):
+        shutil.copy(ODOO / f"{name}.xlsx", tmp_path)
+    assert "\n#?" not in init({"[SHIP]": "skip_items"})["text"]
+    plan = inv.plan(tmp_path / "inventory.toml", today="2026-12-21")
+    names, stock = plan.history.items, plan.stock
+    assert by_code(plan.history.sales.sum(axis=1), names) == TRUTH["ordered"].tolist()
+    assert by_code(stock.on_hand, names) == (TRUTH["on_hand"] - TRUTH["reserved"]).tolist()
+    assert by_code(stock.position - stock.on_hand, names) == TRUTH["on_order"].tolist()
+    assert by_code(plan.items.unit_cost, names) == TRUTH["cost"].tolist()
+    assert by_code(plan.items.lead_time_days, names) == pytest.approx(
+        TRUTH["measured_lead"].tolist(), abs=0.005
+    )  # rounded there
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "label", "total"),
+    [
+        ("sales", "sale_report_grouped.xlsx", "units sold", 9168),
+        ("sales", "so_nested.csv", "units sold", 9168),
+        ("sales", "move_line.xlsx", "units net", 9085 - 80),
+        ("items", "product.dialog.csv", "items", 30),
+        ("stock", "stock_report.xlsx", "units on hand", 3456 - 78),
+        ("stock", "quant_physical.dialog.csv", "units on hand", 3456 - 78),
+        ("open_orders", "po_line_list.csv", "units on order", 660 + 5 * 48),  # it hides five part deliveries
+        ("open_orders", "po_line_picked.xlsx", "units on order", 660 + 60),  # two lines were closed short
+        ("open_orders", "po_nested.csv", "units on order", 660 + 60),
+    ],
+)
+def test_odoos_other_exports_give_its_totals(init, totals, tmp_path, kind, name, label, total):
+    for file in ({"sales": "sale_report.xlsx", "items": "product.xlsx", "stock": "quant.xlsx"} | {kind: name}).values():
+        shutil.copy(ODOO / file, tmp_path)
+    (tmp_path / "inventory.toml").write_text("version = 1\ntoday = 2026-12-21\n")
+    init({"SHIP": "skip_items", "a delivery take": "14", "past due": "= 0"})
+    assert totals(kind)[label] == total
+
+
+def test_odoos_count_that_has_not_begun_is_no_stock(init, cli, tmp_path):
+    for name in ("sale_report.xlsx", "quant_physical.strict.csv"):
+        shutil.copy(ODOO / name, tmp_path)
+    init({})
+    assert "no column is named as the stock on hand" in cli("check", tmp_path).err
+
+
+# In each of these the last column changes an order, and the others have the `ROLES`.
+TRAPS = {
+    "status of a sale": {
+        "sales": sales("Date,SKU,Quantity,Trap", "{day},{item},{sold},Shipped\n{day},{item},40,Cancelled")
+    },
+    "tick on a sale": {"sales": sales("Date,SKU,Quantity,Trap", "{day},{item},{sold},0\n{day},{item},40,1")},
+    "date of voiding": {"sales": sales("Date,SKU,Quantity,Trap", "{day},{item},{sold},\n{day},{item},40,{day}")},
+    "unit of a sale": {"sales": sales("Date,SKU,Quantity,Trap", "{day},{item},{sold},Each\n{day},{item},2,Case")},
+    "blocked item": {"items": items(",Trap", ",1", ",0")},
+    "currency": {"items": items(",Trap", ",EUR", ",JPY")},
+    "reserved": {"stock": "SKU,On hand,Trap\nA,100,90\nB,100,0\n"},
+    "expiry": {"stock": "SKU,On hand,Trap\nA,200,2025-03-31\nA,10,2026-12-31\nB,10,2026-12-31\n"},
+    "status of stock": {"stock": "SKU,On hand,Trap\nA,200,Blocked\nA,10,Released\nB,10,Released\n"},
+    "received": {"open_orders": "SKU,Quantity,Trap\nA,100,95\n"},
+    "date of receipt": {"open_orders": "SKU,Quantity,Trap\nA,100,2025-05-03\nB,100,\n"},
+    "status of an order": {"open_orders": "SKU,Quantity,Trap\nA,100,Closed\nB,100,Open\n"},
+    "unit of an order": {"open_orders": "SKU,Quantity,Trap\nA,4,Bag\nB,100,Each\n"},
+}
+ROLES = {
+    "sales": ["date", "item", "quantity"],
+    "items": ["item", "unit_cost", "lead_time"],
+    "stock": ["item", "on_hand"],
+    "open_orders": ["item", "ordered"],
+}
+
+
+def as_nonsense(tables):
+    """Each header and each word in a trap is replaced. It returns the tables, their roles, and the trap's header."""
+    chance, words = random.Random(0), {}
+
+    def nonsense(word):
+        letters = "".join(chance.choices("bcdfghjklmnpqrvwxz", k=3 if word.isupper() else 7))
+        return words.setdefault(word, letters.upper() if word.isupper() else letters)
+
+    renamed, roles = {}, {}
+    for name, text in tables.items():
+        headers, *rows = csv.reader(text.splitlines())
+        if headers[-1] == "Trap":
+            rows = [[*row[:-1], nonsense(row[-1]) if row[-1].isalpha() else row[-1]] for row in rows]
+        headers = [nonsense(header.title()) for header in headers]
+        renamed[name] = "\n".join(",".join(row) for row in [headers, *rows])
+        roles[name] = dict(zip(ROLES[name], headers, strict=False))
+    return renamed, roles, words["Trap"]
+
+
+@pytest.mark.parametrize("trap", TRAPS)
+def test_with_nonsense_for_words_a_single_run_names_the_column(cli, tmp_path, trap):
+    tables, roles, header = as_nonsense(USUAL | TRAPS[trap])
+    flags = [word for own in roles.values() for role, name in own.items() for word in ("--column", f"{role}={name}")]
+    run = cli(*export(tmp_path, **tables), *flags, "--lead-time-unit", "day")
+    assert run.code == 0, run.err
+    assert [found["column"] for found in run.json["diagnostics"] if found["code"] == "column-may-matter"] == [header]
+
+
+@pytest.mark.parametrize("trap", TRAPS)
+def test_with_nonsense_for_words_a_project_plans_nothing_until_it_is_told(init, cli, tmp_path, trap):
+    tables, roles, header = as_nonsense(USUAL | TRAPS[trap])
+    export(tmp_path, **tables)
+    init()
+    assert cli("plan", tmp_path / "inventory.toml").code == 2
+
+    project = inv.Project.load(tmp_path)
+    for name, own in roles.items():
+        project = project.with_setting(name, "files", [f"{name}.csv"]).with_setting(name, "columns", own)
+    project.save()
+    init()
+    refusal = cli("plan", tmp_path / "inventory.toml")
+    assert (refusal.code, refusal.err.count("has no role")) == (2, 1)
+    assert f"{header!r} has no role" in refusal.err

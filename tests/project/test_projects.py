@@ -1,0 +1,250 @@
+"""Planning from a project that was written by hand: nothing goes unread, and each refusal has its line."""
+
+import re
+
+import pandas as pd
+import pytest
+
+import pyomo_inv as inv
+from tests.buyer import PLAN_SECTION, USUAL, export, figures, is_ordered, items, sales
+from tests.conftest import INSTANCES
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyomo_inv.InventoryWarning")
+
+SECTIONS = {
+    "sales": 'columns = { item = "SKU", date = "Date", quantity = "Quantity" }\n',
+    "items": 'columns = { item = "SKU", unit_cost = "Unit cost", lead_time = "Lead time (days)" }\n',
+    "stock": 'columns = { item = "SKU", on_hand = "On hand" }\n',
+}
+OUTCOMES = sales("Date,SKU,Quantity,Outcome", "{day},{item},{sold},Delivered\n{day},{item},5,Not delivered")
+
+
+@pytest.fixture
+def project(tmp_path):
+    """The usual project. `more` has further lines for a section, and `sections` whole ones."""
+
+    def make(more=None, sections=None, top="", **tables):
+        export(tmp_path, **tables)
+        text = f"version = 1\n{top}"
+        for name, lines in (SECTIONS | (sections or {})).items():
+            text += f'[{name}]\nfiles = ["{name}.csv"]\n{lines}{(more or {}).get(name, "")}\n'
+        path = tmp_path / "inventory.toml"
+        path.write_text(text + PLAN_SECTION + (more or {}).get("plan", ""), encoding="utf-8")
+        return path
+
+    return make
+
+
+def follow(path, section, lines):
+    """Write these lines under the section, each in place of any that has its key."""
+    head, heading, rest = path.read_text(encoding="utf-8").partition(f"[{section}]\n")
+    body, following = re.match(r"(?s)(.*?)(^\[.*|\Z)", rest, re.MULTILINE).groups()
+    for line in lines:
+        body = re.sub(rf"(?m)^{line.split()[0]} =.*\n", "", body) + f"{line}\n"
+    path.write_text(head + heading + body + following, encoding="utf-8")
+
+
+def answers(run):
+    """The lines that a refusal offers, for each of its choices."""
+    choices = re.findall(r"If (.*), write:\n((?: {10}.*\n)+)", run.err)
+    return {label: [line.strip() for line in lines.splitlines()] for label, lines in choices}
+
+
+def units_sold(run):
+    assert run.code == 0, run.err
+    return run.json["sources"][0]["totals"]["units sold"]
+
+
+def test_the_garden_centres_project_plans_as_its_flags_do(cli):
+    garden = [
+        word
+        for name in ("items", "stock", "open-orders")
+        for word in (f"--{name}", INSTANCES / f"garden_{name.replace('-', '_')}.csv")
+    ]
+    flags = cli(
+        "plan",
+        INSTANCES / "garden_sales.csv",
+        *garden,
+        "--set",
+        "order_cost=5",
+        "--holding-rate",
+        "25%",
+        "--fill-rate",
+        "97%",
+        "--json",
+    )
+    assert cli("plan", INSTANCES / "garden.toml", "--json").json["purchases"] == flags.json["purchases"]
+
+
+def test_a_new_column_stops_the_run_and_every_line_that_it_offers_works(cli, project):
+    refusal = cli("plan", project(sales=OUTCOMES))
+    assert refusal.code == 2
+    assert "Delivered 1,040 units, Not delivered 260 units" in refusal.err
+    right = {
+        "only the rows with 'Delivered' count": 1040,
+        "only the rows with 'Not delivered' count": 260,
+        "it does not matter": 1300,
+    }
+    for label, total in right.items():
+        path = project(sales=OUTCOMES)
+        follow(path, "sales", answers(refusal)[label])
+        assert units_sold(cli("check", path, "--json")) == total
+
+
+def test_even_a_harmless_column_must_be_named(cli, project):
+    path = project({"stock": 'ignore = ["Bin"]\n'}, stock="SKU,On hand,Bin,Notes\nA,10,R1,dusty\nB,10,R2,\n")
+    assert 'ignore = ["Bin", "Notes"]' in cli("plan", path).err
+
+
+def test_a_new_value_stops_the_run_and_its_line_works(cli, project):
+    decided = {"sales": 'keep = { Outcome = ["delivered"] }\ndrop = { Outcome = ["Not*"] }\n'}
+    path = project(decided, sales=OUTCOMES + "2025-06-23,A,9,Lent\n")
+    refusal = cli("plan", path)
+    assert "'Lent' in 'Outcome' count: 9 units" in refusal.err
+    follow(path, "sales", answers(refusal)["they count"])
+    assert units_sold(cli("check", path, "--json")) == 1049
+
+
+def test_a_column_that_was_renamed_is_asked_for(cli, project):
+    path = project(stock="SKU,In store\nA,10\nB,100\n")
+    follow(path, "stock", answers(cli("plan", path))["it is now called 'In store'"])
+    assert is_ordered(cli("plan", path, "--json")) == [True, False]
+
+
+def test_a_new_unit_stops_the_run_and_its_advice_works(cli, project):
+    section = {"open_orders": 'columns = { item = "SKU", quantity = "Qty", unit = "Per" }\n'}
+    path = project(sections=section, open_orders="SKU,Qty,Per\nA,4,Sack\nB,7,each\n")
+    line, place = re.search(r"`(.*?)` under \[(\w+)\]", cli("plan", path).err).groups()
+    follow(path, place, [line.replace("= N", "= 25")])
+    assert figures(cli("plan", path, "--json"), "on_order") == [100, 7]
+
+
+def test_the_advice_to_go_without_a_column_works_though_it_has_a_role(cli, project):
+    section = {"items": SECTIONS["items"].replace(" }", ', min_order = "Least (EUR)" }')}
+    path = project(sections=section, items=items(",Least (EUR)", ",2500", ",2500"))
+    follow(path, "items", re.findall("`(.*?)`", cli("plan", path).err))
+    assert max(figures(cli("plan", path, "--json"), "order_now")) < 2500
+
+
+def test_no_header_is_read_by_its_words(cli, project):
+    more = {"stock": 'ignore = ["Reserved"]\n', "items": 'pass_through = ["Discontinued", "MOQ"]\n'}
+    path = project(
+        more, stock="SKU,On hand,Reserved\nA,100,95\nB,10,0\n", items=items(",Discontinued,MOQ", ",no,999", ",yes,999")
+    )
+    first, second = figures(cli("plan", path, "--json"), "order_now")
+    assert (first, 0 < second < 999) == (0, True)
+
+
+def test_a_status_is_not_taken_for_a_tick(cli, project):
+    section = {"items": SECTIONS["items"].replace(" }", ', discontinued = "Life" }')}
+    assert "more than yes and no" in cli("plan", project(sections=section, items=items(",Life", ",blip", ",frob"))).err
+
+
+def test_each_source_has_its_own_headers_dates_and_units(cli, project):
+    sections = {
+        "items": 'columns = { item = "Nr", unit_cost = "EK", lead_time = "Frist" }\n'
+        'lead_time_unit = "week"\ndecimal = ","\n',
+        "open_orders": 'columns = { item = "Part", quantity = "SKU", due = "When" }\ndate_order = "mdy"\n',
+    }
+    path = project(
+        sections=sections, items="Nr;EK;Frist\nA;1,250;3\nB;1,250;3\n", open_orders="Part,SKU,When\nB,100,06/07/2025\n"
+    )
+    result = cli("plan", path, "--json").json
+    assert [(line["item"], line["unit_cost"], line["due"]) for line in result["purchases"]["lines"]] == [
+        ("A", 1.25, "2025-07-21")
+    ]
+    assert [line["due"] for line in result["alerts"]["overdue"]] == ["2025-06-07"]
+
+
+def test_stores_are_planned_apart_with_one_sheet_of_products(cli, project):
+    sections = {
+        "sales": 'key = ["Shop", "SKU"]\ncolumns = { date = "Date", quantity = "Quantity" }\n',
+        "stock": 'key = ["Where", "What"]\ncolumns = { on_hand = "Units" }\n',
+    }
+    table = sales("Date,Shop,SKU,Quantity", "{day},N,{item},{sold}\n{day},S,{item},{sold}")
+    path = project(sections=sections, sales=table, stock="Where,What,Units\nN,A,10\nN,B,100\nS,A,100\nS,B,10\n")
+    assert is_ordered(cli("plan", path, "--json")) == [True, False, False, True]
+
+
+def test_a_wide_table_may_gain_a_period(cli, project):
+    table = "Code,2025-01,2025-02,2025-03,2025-04\nA,1,2,3,4\nB,5,6,7,8\n"
+    assert (
+        units_sold(cli("check", project(sections={"sales": 'columns = { item = "Code" }\n'}, sales=table), "--json"))
+        == 36
+    )
+
+
+def test_files_that_overlap_are_asked_about_and_a_fault_names_its_file(cli, project, tmp_path):
+    path = project()
+    follow(path, "sales", ['files = ["sales*.csv"]'])
+    last_row = USUAL["sales"].splitlines()[-1]
+    (tmp_path / "sales_2.csv").write_text(f"Quantity,Date,SKU\n{last_row[13:]},{last_row[:12]}\nten,2025-06-23,A\n")
+    follow(path, "sales", answers(cli("check", path))["the exports overlap, so that such a row counts once"])
+    assert "row 3 of sales_2.csv" in cli("check", path).err
+    follow(path, "sales", ["skip_invalid = true"])
+    assert units_sold(cli("check", path, "--json")) == 1040
+
+
+def test_flags_and_keywords_override_the_project_even_with_a_default(cli, project):
+    path = project({"stock": 'missing_stock = "zero"\n'}, top="today = 2025-07-02\n", stock="SKU,On hand\nA,10\n")
+    run = cli("plan", path, "--fill-rate", "90%", "--set", "pack_size=7", "--today=2025-07-03", "--json")
+    assert (run.json["backtest"]["fill_rate"]["target"], run.json["purchases"]["date"]) == (0.9, "2025-07-03")
+    assert [quantity % 7 for quantity in figures(run, "order_quantity")] == [0, 0]
+    assert cli("plan", path, "--missing-stock", "error").code == 2
+    assert str(inv.plan(path).today.date) == "2025-07-02"
+    with pytest.raises(inv.InputError, match="stock on hand is not given"):
+        inv.plan(inv.Project.load(path), missing_stock="error")
+
+
+def test_a_table_in_place_of_a_source_is_read_as_the_project_says_if_it_can_be(project):
+    path = project({"stock": 'ignore = ["Reserved"]\n'})
+    alike = pd.DataFrame({"SKU": ["A", "B"], "On hand": [50, 60], "Reserved": 5})
+    assert inv.plan(path, stock=alike).stock.on_hand.tolist() == [50, 60]
+    assert inv.plan(path, stock=alike.rename(columns={"SKU": "Item"})).stock.on_hand.tolist() == [45, 55]
+
+
+def test_a_flag_can_answer_for_one_run(cli, project):
+    path = project(stock="SKU,On hand,Zog\nA,100,90\nB,100,0\n")
+    assert figures(cli("plan", path, "--column", "reserved=Zog", "--json"), "on_hand") == [10, 100]
+    assert (
+        "No source of the project has a column 'Zag'"
+        in cli("plan", path, "--ignore", "Zog", "--column", "reserved=Zag").err
+    )
+
+
+def test_plan_writes_the_outputs_beside_the_project_and_never_over_an_input(cli, project, tmp_path):
+    path = project(
+        {"plan": '[output]\norders = "buy.csv"\nreport = "page.html"\n'}, sales=OUTCOMES.replace("Not delivered", "<b>")
+    )
+    follow(path, "sales", ['keep = { Outcome = ["Delivered"] }', 'drop = { Outcome = ["<b>"] }'])
+    assert cli("backtest", path, "--holdout", "8").code == 0
+    assert not (tmp_path / "buy.csv").exists()
+    assert cli("plan", path).code == 0
+    assert pd.read_csv(tmp_path / "buy.csv")["item"].sort_values().tolist() == ["A", "B"]
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "Units sold: 1,040." in page
+    assert "52 rows with 260 units, as &#39;Outcome&#39; has &#39;&lt;b&gt;&#39;" in page
+    for name in ("sales.csv", "stock.csv"):
+        assert "This is an input" in cli("plan", path, "--orders", tmp_path / name).err
+
+
+def test_check_shows_roles_totals_what_was_left_out_and_what_did_not_join(cli, project):
+    decided = {
+        "sales": 'keep = { Outcome = ["Delivered"] }\ndrop = { Outcome = ["Not delivered"] }\n',
+        "stock": 'missing_stock = "zero"\n',
+    }
+    shown = " ".join(cli("check", project(decided, sales=OUTCOMES, stock="SKU,On hand\nA,10\nC,3\n")).out.split())
+    assert "104 rows, dated 2024-12-30 to 2025-06-23. Items: 2. Units sold: 1,040." in shown
+    assert "Quantity quantity Outcome decides which rows count" in shown
+    assert "left out 52 rows with 260 units, as 'Outcome' has 'Not delivered'" in shown
+    assert "not in the plan, and are left out (1): C." in shown
+    assert "Items of the plan that it lacks (1): B." in shown
+
+
+def test_there_may_be_no_open_orders(cli, project):
+    section = {
+        "open_orders": 'columns = { item = "SKU", quantity = "Qty" }\n'
+        'keep = { State = ["open"] }\ndrop = { State = ["off"] }\n'
+    }
+    for table in ("SKU,Qty,State\n", "SKU,Qty,State\nA,100,off\n"):
+        assert figures(cli("plan", project(sections=section, open_orders=table), "--json"), "on_order") == [0, 0]
