@@ -11,9 +11,11 @@ from pyomo_inv.cli import POLICY
 from pyomo_inv.cli.flags import add_json, add_settings, number
 from pyomo_inv.cli.printing import printable
 from pyomo_inv.cli.run import Run
+from pyomo_inv.project.asking.about_plan import LACKING
+from pyomo_inv.project.asking.question import Question
 from pyomo_inv.project.interview import Interview, check_project
 from pyomo_inv.project.project import Edit, Project
-from pyomo_inv.project.questions import Question
+from pyomo_inv.project.project_format import place, toml
 from pyomo_inv.report.sources_wording import understood
 from pyomo_inv.support.diagnostics import Notes, Placeholder, Wording
 from pyomo_inv.support.errors import InputError
@@ -43,15 +45,29 @@ def init(run: Run) -> int:
     project, questions = interview.project, interview.left_open
     if interview.notes:
         print(_sources_text(interview.notes, project.wording), end="\n\n")
+    for section, line in _changed_lines(interview.earlier, project):
+        print(printable(f"Changed {place(section)}: {line}"))
     for question in questions:
         print(f"Open: {printable(question.text)}")
-    if questions:
+    if "sales" not in project.sections:
+        print(f"\nWrote {project.path}, but no table is known to have the sales.")
+    elif questions:
         print(f"\nWrote {project.path}, with {counted(len(questions), 'open question')} in it, after '#?'.")
-        print(f"Answer there, or at a terminal with: pyomo-inv init {run.arguments.folder}")
     else:
         print(f"Wrote {project.path}. Hold the totals above against your own system, and then run:")
         print(f"pyomo-inv plan {project.path}")
+    if any(question.choices for question in questions):
+        print(f"Answer in the file, or at a terminal with: pyomo-inv init {run.arguments.folder}")
     return POLICY
+
+
+def _changed_lines(earlier: Project | None, project: Project) -> list[tuple[str, str]]:
+    return [
+        (section, f"{key} = {toml(value)}")
+        for section, entries in project.sections.items()
+        for key, value in entries.items()
+        if earlier is not None and earlier.section(section).get(key) != value
+    ]
 
 
 class _Terminal:
@@ -77,7 +93,8 @@ class _Terminal:
 
 
 def _answer(question: Question, project: Project) -> Sequence[Edit] | None:
-    if question.code == "setting-lacking":
+    offers_columns = any(choice.edits[0].key == "columns" for choice in question.choices)
+    if question.code == LACKING and not offers_columns:
         proposal = f"Enter if {question.choices[0].label}, " if question.is_proposed else ""
         typed = input(f"A number ({proposal}{_SKIP} to skip): ").strip()
         if typed in ("", _SKIP):

@@ -14,7 +14,7 @@ from pyomo_inv.model import measures
 from pyomo_inv.model.columns import SOURCE_COLUMNS, Column, numbers
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
-from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting
+from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting, Text
 from pyomo_inv.support.errors import JOINED_ITEMS, Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.time_units import DAYS
@@ -214,7 +214,7 @@ def _best_part(key: Sequence[KeyPart], vocabulary: Vocabulary) -> int | None:
 def item_table(history: History) -> dict[str, Cells]:
     """The items' names and attributes, with `min_service`, `lead_time_days` and `lead_time_sd_days` filled in."""
     if "lead_time" in history.attributes:
-        fix = "Give " + Setting("lead_time_unit") + f": {', '.join(DAYS)}."
+        fix = "Give " + Text.join(" or ", (Setting("lead_time_unit", unit) for unit in ("day", "week", "month"))) + "."
         raise InputError("The unit of the lead times is not stated. " + fix, code="unit-not-stated", column="lead_time")
     if "lead_time_days" not in history.attributes:
         sheet = "an item sheet with a column 'lead_time' (" + Setting("items") + ")"
@@ -395,6 +395,7 @@ _READERS = {
     "drop_ship": _ticked,
     "replaced_by": _has_a_successor,
     "not_bought": _ticked,
+    "price_unit": _texts,
     "currency": _texts,
     "unit": _texts,
     "purchase_unit": _texts,

@@ -9,7 +9,7 @@ from pyomo_inv.data.anomalies import FALSE_ALARMS, chance_of_no_sales, closed_pe
 from pyomo_inv.data.history import History
 from pyomo_inv.data.items import checked_lead_times
 from pyomo_inv.files.sales.attributes import with_additions, with_lead_times_open
-from pyomo_inv.files.sales.ending import as_of
+from pyomo_inv.files.sales.ending import as_of, warn_if_not_over
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES, with_item_sheet, with_receipts
 from pyomo_inv.files.sales.layouts import SALES, SalesOptions
 from pyomo_inv.files.sales.moves import ENDS
@@ -63,7 +63,10 @@ def observed_sales(
 ) -> tuple[History, dict[str, Period]]:
     """The sales and the stock-outs, and the units of time that the history's attributes state."""
     if isinstance(sources.sales, History):
-        if options != SalesOptions(keep_zeros=options.keep_zeros, today=options.today) or reading.skip_items:
+        if (
+            options != SalesOptions(keep_zeros=options.keep_zeros, today=options.today, is_shared=options.is_shared)
+            or reading.skip_items
+        ):
             raise InputError("A History has been read already. Give its period, dates and rows when you read it.")
         history = replace(sources.sales, keep_zeros=True) if options.keep_zeros else sources.sales
         history, periods = with_lead_times_open(history)
@@ -77,6 +80,8 @@ def observed_sales(
     if options.today:
         source = None if isinstance(sources.sales, History) else sources.sales
         history = as_of(history, options.today, reading.notes, source)
+    elif not isinstance(sources.sales, History):
+        warn_if_not_over(history, reading.notes, sources.sales)
     return history, periods
 
 

@@ -23,9 +23,9 @@ from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import TimeUnits
 from pyomo_inv.tables.cells import as_objects, parse
-from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain, words_of
+from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
-from pyomo_inv.tables.units import DOZEN, SHARES, Period, names_a_pack, read_units, scaled, unit_meant
+from pyomo_inv.tables.units import DOZEN, SHARES, Period, pack_in, read_units, scaled, unit_meant
 from pyomo_inv.tables.vocabulary import header_words, pattern
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 # Beside σ these are no source to derive it from, and they keep the names that state their units.
 _BESIDE_SIGMA = ("lead_time_sd_days", "yearly_demand_sd")
+ABOUT_COSTS = ("currency", "price_unit")  # these say how another column is to be read
 _NUMBERS_OF_UNITS = ("min_order", "max_order", "pack_size")
 LIMIT_TABLE = header_words("limits")
 _REMARK = pattern("header_patterns.limit_remark")
@@ -100,7 +101,7 @@ def model_columns(
 
     for name in (name for name in _NUMBERS_OF_UNITS if name in positions):
         refuse_money_as(name, table, positions[name])
-    modelled = {name: at for name, at in positions.items() if name != "currency"}
+    modelled = {name: at for name, at in positions.items() if name not in ABOUT_COSTS}
     numbers = table.numbers([*modelled.values(), *(others[name] for name in numeric)])
     columns = {
         name: numbers[at] if name in SHARES else _with_percent_signs(numbers[at], table, at)
@@ -108,6 +109,8 @@ def model_columns(
     }
     for name, rates in Currencies.of(table, positions).factors(table.reading.exchange_rates).items():
         columns[name] = scaled(columns[name], rates)
+    if {"price_unit", "unit_cost"} <= positions.keys():
+        columns["unit_cost"] = scaled(columns["unit_cost"], 1 / np.maximum(table.figures(positions["price_unit"]), 1))
     columns |= _minimum_in_units(table, positions, columns)
     columns |= {name: numbers[at] if name in numeric else table.columns[at].to_numpy() for name, at in others.items()}
     return read_units(columns, {name: table.headers[at] for name, at in modelled.items()}, table.warn)
@@ -116,14 +119,14 @@ def model_columns(
 def _minimum_in_units(table: "Table", positions: Mapping[str, int], columns: Mapping[str, Cells]) -> dict[str, Cells]:
     """The least order in single units, if its header counts packs, as "MOQ (cases)" does."""
     header = table.headers[positions["min_order"]] if "min_order" in positions else ""
-    packs = [unit_meant(word) for word in words_of(header).split() if names_a_pack(word)]
-    if not packs:
+    if not (word := pack_in(header)):
         return {}
-    if packs[0] == "dozen":
+    pack = unit_meant(word)
+    if pack == "dozen":
         return {"min_order": scaled(columns["min_order"], DOZEN)}
-    if "pack_size" not in positions or packs[0] == "pallet":
+    if "pack_size" not in positions or pack == "pallet":
         fix = "Export it in units, or go without it with " + Setting("ignore", [header]) + "."
-        problem = f"The column {header!r} counts by the {packs[0]}, and no column says how many units that is. "
+        problem = f"The column {header!r} counts by the {pack}, and no column says how many units that is. "
         raise InputError(problem + fix, code="minimum-in-packs", column=header)
     if not table.reading.is_declared:
         text = f"took {header!r} times {table.headers[positions['pack_size']]!r} as the least order in units."

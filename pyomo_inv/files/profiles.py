@@ -4,15 +4,15 @@ Its values tell that, in any language. Its header can only show that it is harml
 """
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.items import NOT_BOUGHT
+from pyomo_inv.data.items import NOT_BOUGHT, is_understood
 from pyomo_inv.files.sales.dates import as_days, days_in
 from pyomo_inv.files.sales.layouts import tells_time
 from pyomo_inv.files.sales.row_kinds import RowKind, kinds_of
@@ -21,8 +21,8 @@ from pyomo_inv.support.diagnostics import Setting, Text, Words
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import counted, listing, shortened, units
 from pyomo_inv.tables.cells import first_rows, yes_or_no
-from pyomo_inv.tables.headers import DETAILS, ENDED, ITEM_TABLE, header_for, meaning, names_a_place, words_of
-from pyomo_inv.tables.money import is_money
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, claims, header_for, meaning, names_a_place, words_of
+from pyomo_inv.tables.money import currency_column, is_money
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 from pyomo_inv.tables.units import is_a_known_unit, names_a_pack
@@ -30,8 +30,39 @@ from pyomo_inv.tables.vocabulary import pattern
 
 UNREAD = "column-may-matter"
 MOST_KINDS = 12  # a column with more values names things, and not kinds of row
+GROUPING = pattern("header_patterns.grouping")
+ROLE_MEANINGS = {
+    "item": "each item's code",
+    "date": "the date of each row",
+    "quantity": "the quantity",
+    "unit": "the unit of measure",
+    "unit_size": "how many units that unit of measure holds",
+    "returned": "the quantity that was returned",
+    "on_hand": "the stock on hand",
+    "on_order": "the quantity on order",
+    "reserved": "the part of the stock that is promised to customers",
+    "unavailable": "a further part of the stock that cannot be sold",
+    "expires": "when a lot expires",
+    "counted_on": "when the stock was counted",
+    "due": "when an order is due",
+    "open_quantity": "the quantity that is still to come",
+    "received": "the quantity that has come",
+    "cancelled_quantity": "the quantity that was called off",
+    "received_on": "when the order came",
+    "order_date": "when each delivery was ordered",
+    "receipt_date": "when each delivery came",
+    "unit_cost": "what one unit costs to buy",
+    "price": "what one unit sells for",
+    "price_unit": "the number of units that the cost is for",
+    "currency": "the currency of the cost",
+    "supplier": "the supplier",
+    "lead_time": "the time from an order to its delivery",
+    "pack_size": "the multiple that orders come in",
+    "min_order": "the least order, in units",
+    "replaced_by": "the item's successor",
+}
 
-_HARMLESS, GROUPING = pattern("header_patterns.harmless"), pattern("header_patterns.grouping")
+_HARMLESS, _PARTY = pattern("header_patterns.harmless"), pattern("header_patterns.party")
 _TELLING = pattern(
     "header_patterns.telling",
     "header_patterns.status",
@@ -40,13 +71,20 @@ _TELLING = pattern(
     "rows.called_off",
     "rows.returned",
 )
-_TERMS, _NOT_FOR_SALE = pattern("header_patterns.minimum", "header_patterns.pack"), pattern("stock.not_for_sale")
-_BESIDE_THE_POINT = pattern("header_patterns.beside_the_point")
-_MINIMUM, _MONEY = pattern("header_patterns.minimum"), pattern("header_patterns.money")
-_RETURNS, _REGION = pattern("rows.returned"), pattern("header_patterns.region")
+_BESIDE_THE_POINT, _REGION = pattern("header_patterns.beside_the_point"), pattern("header_patterns.region")
+_MINIMUM, _PACK = pattern("header_patterns.minimum"), pattern("header_patterns.pack")
+_MONEY, _QUANTITY = pattern("header_patterns.money"), pattern("header_patterns.quantity")
+_FURTHER_TIME, _RETURNS = pattern("header_patterns.further_time"), pattern("rows.returned")
+_NOT_FOR_SALE, _NOT_BOUGHT = pattern("stock.not_for_sale"), pattern("stock.ended", "stock.unstocked")
 # What is said of an item in a table that has no use for it.
 _KNOWN = {
     name: words for name, words in (ITEM_TABLE | DETAILS).items() if name not in (*NOT_BOUGHT, "on_order", "reserved")
+}
+
+_ROLES_OF_FIGURES = {
+    "items": ["unit_cost", "lead_time", "pack_size", "min_order", "on_hand", "on_order", "price", "price_unit"],
+    "stock": ["reserved", "unavailable", "on_order"],
+    "open_orders": ["received", "cancelled_quantity", "open_quantity", "unit_size"],
 }
 
 _SAMPLED_ROWS = 2000
@@ -80,6 +118,7 @@ class Context:
 
     kind: str
     table: Table
+    roles: Collection[str]  # those that other columns have
     quantity: Floats | None
     item_of_row: Indices | None
 
@@ -109,51 +148,98 @@ def warn_of_unread(context: Context, used: Collection[int | None]) -> None:
             table.warn(UNREAD, text + _advice(context, header, found), header)
 
 
+def details_read(table: Table, positions: Mapping[str, int]) -> list[int | None]:
+    """The columns of an item's facts that are read under their own headers. A status is, if all its words are known."""
+    details = {name: best[0] for name, best in claims(table.headers, DETAILS, list(positions.values())).items()}
+    if "discontinued" in details and not is_understood(table.columns[details["discontinued"]].distinct[0]):
+        del details["discontinued"]
+    if "price_unit" in details and not table.columns[details["price_unit"]].is_plain_numbers:
+        del details["price_unit"]
+    return [*details.values(), currency_column(table, positions)]
+
+
 def _advice(context: Context, header: str, found: Profile) -> Words:
-    ways: list[Words] = [header_for(role, header) for role in found.roles if role != "unit" or context.kind != "items"]
-    if found.may_decide and context.kind == "sales":
-        ways.insert(0, Setting("where"))
-    project = "in a project, which the command init writes."
+    ways: list[Words] = [header_for(role, header) + f" if it is {ROLE_MEANINGS[role]}" for role in found.roles]
+    if found.may_decide and context.kind != "items":
+        ways.insert(0, Setting("where") + " to pick the rows that count")
     if not ways:
-        return "If it matters, say how " + project
-    return "If it matters, give " + Text.join(" or ", ways) + ", or say how " + project
+        return "A project can say what it means, and the command init writes one."
+    return "Give " + Text.join(", or ", ways) + "."
 
 
 def profile(context: Context, position: int) -> Profile:
+    found = _profile(context, position)
+    return found._replace(roles=[role for role in found.roles if role not in context.roles])
+
+
+def _profile(context: Context, position: int) -> Profile:
     table = context.table
     header, column = table.headers[position], table.columns[position]
-    words = words_of(header)
     if not column.filled.any():
         return _NO_CONCERN
-    if context.kind == "items" and _TERMS.search(words) and (terms := _of_terms(header, column)):
+    if context.kind == "items" and (terms := _of_terms(context, position)):
         return terms
+    if names_a_place(header):
+        return _of_places(context, position)
     if is_harmless(header, context.kind) or _tells_the_time(context, position):
+        return _NO_CONCERN
+    is_a_party = names_a_party(header)
+    if is_a_party and (context.kind in ("sales", "items") or not column.is_plain_numbers):
         return _NO_CONCERN
     if is_a_tick(column):
         return _of_a_tick(context, position)
     if (days := dates_in(table, position)) is not None:
         return _of_dates(context, days)
     if (values := numbers_in(table, position)) is not None:
-        return _of_numbers(context, position, values)
+        found = _of_numbers(context, position, values)
+        return _NO_CONCERN if is_a_party and found.concern is not Concern.SUSPECT else found
     return _of_words(context, position)
 
 
-def _of_terms(header: str, column: TextColumn) -> Profile | None:
-    """A supplier's terms. A price for a case is none, and neither is a second header for a role that is taken."""
-    if _MINIMUM.search(words_of(header)) and (is_money(header, column) or _MONEY.search(words_of(header))):
+def _of_terms(context: Context, position: int) -> Profile | None:
+    """An item's column that may say how it is bought, or that it is not, under a header that may look harmless."""
+    header, column = context.table.headers[position], context.table.columns[position]
+    words, has_few = words_of(header), column.has_few_values(MOST_KINDS)
+    values = [words_of(value) for value in column.distinct[0]] if has_few else []
+    if _MINIMUM.search(words) and (is_money(header, column) or _MONEY.search(words)):
         return Profile(Concern.SUSPECT, "a minimum in money, which no order is checked against", examples(column))
-    if meaning(header, _KNOWN) or _HARMLESS.search(words_of(header)) or not column.is_plain_numbers:
+    is_about_a_figure = _MINIMUM.search(words) or meaning(header, {"price_unit": DETAILS["price_unit"]})
+    if is_about_a_figure and any(map(names_a_pack, values)):
+        return Profile(
+            Concern.SUSPECT, "the pack that a minimum or a cost is for, where units are assumed", examples(column)
+        )
+    if any(map(_NOT_BOUGHT.fullmatch, values)) and len(values) > 1:
+        return Profile(
+            Concern.SUSPECT, "what marks the items that are not bought", _by_value(context, position), (), True
+        )
+    if meaning(header, _KNOWN) or not column.is_plain_numbers:
         return None
-    return Profile(Concern.SUSPECT, "a minimum or a pack", examples(column), ["min_order", "pack_size"])
+    if _FURTHER_TIME.search(words):
+        return Profile(Concern.SUSPECT, "a time that the lead time should include", examples(column), ["lead_time"])
+    if (_MINIMUM.search(words) or _PACK.search(words)) and not _HARMLESS.search(words):
+        return Profile(Concern.SUSPECT, "a minimum or a pack", examples(column), ["min_order", "pack_size"])
+    return None
+
+
+def _of_places(context: Context, position: int) -> Profile:
+    places = context.table.columns[position].distinct[0]
+    is_set_apart = any(_NOT_FOR_SALE.fullmatch(words_of(place.rpartition("/")[2])) for place in places)
+    concern = Concern.SUSPECT if is_set_apart and context.kind == "stock" else Concern.UNKNOWN
+    return Profile(concern, "a place", _by_value(context, position), may_decide=len(places) <= MOST_KINDS)
 
 
 def is_harmless(header: str, kind: str) -> bool:
+    """Whether a header rules out that its column changes an order, whatever the values."""
     words = words_of(header)
     if kind == "sales" and _BESIDE_THE_POINT.search(words) and "status" in words:
         return True
     if _TELLING.search(words) or names_a_place(header):
         return False
     return bool(_HARMLESS.search(words) or GROUPING.search(words) or meaning(header, _KNOWN, any_period=True))
+
+
+def names_a_party(header: str) -> bool:
+    return bool(_PARTY.search(words_of(header))) and not _TELLING.search(words_of(header))
 
 
 def _tells_the_time(context: Context, position: int) -> bool:
@@ -188,8 +274,8 @@ def numbers_in(table: Table, position: int) -> Floats | None:
         return None
     try:
         values, blank = table.parsed(position)
-    except InputError:  # its decimal mark is open, which matters only if it is read
-        return None
+    except InputError:  # its decimal mark is open, which matters only once it is read
+        values, blank = replace(table, reading=replace(table.reading, decimal=",")).parsed(position)
     return values if np.count_nonzero(np.isnan(values) & ~blank) <= np.count_nonzero(~blank) / 2 else None
 
 
@@ -209,7 +295,7 @@ def _of_dates(context: Context, days: Floats) -> Profile:
     first, last = as_days(np.array([known.min(), known.max()]))
     stakes = f"{len(known):,} of {counted(len(days), 'row')} have a date, from {first} to {last}"
     if context.kind == "stock":
-        return Profile(Concern.SUSPECT, "when a lot expires", stakes, ["expires", "counted_on", "due"])
+        return Profile(Concern.SUSPECT, "when a lot expires, or was counted", stakes, ["expires", "counted_on"])
     if context.kind == "open_orders":
         return Profile(Concern.SUSPECT, "when an order came, or is due", stakes, ["received_on", "due"], True)
     if len(known) < len(days) and context.kind == "sales":
@@ -223,8 +309,7 @@ def _of_numbers(context: Context, position: int, values: Floats) -> Profile:
     column, known = context.table.columns[position], values[~np.isnan(values)]
     stakes, quantity = f"it adds up to {units(known.sum())}", context.quantity
     if context.kind == "items":
-        roles = ["unit_cost", "lead_time", "pack_size", "min_order", "on_hand", "on_order", "price"]
-        return Profile(Concern.UNKNOWN, "a figure that a plan needs", examples(column), roles)
+        return Profile(Concern.UNKNOWN, "a figure that a plan needs", examples(column), _ROLES_OF_FIGURES["items"])
     has_fractions = bool(np.any(known % 1)) and (quantity is None or not np.any(np.nan_to_num(quantity) % 1))
     is_a_part = quantity is not None and _is_a_part_of(values, quantity)
     is_a_document = known.min() >= _LEAST_DOCUMENT_NUMBER and not is_a_part
@@ -233,7 +318,7 @@ def _of_numbers(context: Context, position: int, values: Floats) -> Profile:
     if quantity is not None:
         stakes += f", beside a quantity of {units(np.nansum(quantity))}"
     if context.kind in ("stock", "open_orders"):
-        roles = ["reserved", "on_order"] if context.kind == "stock" else ["received", "open_quantity", "unit_size"]
+        roles = _ROLES_OF_FIGURES[context.kind]
         is_a_copy = context.kind == "stock" and quantity is not None and np.array_equal(values, quantity)
         concern = Concern.SUSPECT if is_a_part and not is_a_copy else Concern.UNKNOWN
         may_be = "what is reserved, or on order" if context.kind == "stock" else "what has come, or a unit's size"
@@ -242,7 +327,7 @@ def _of_numbers(context: Context, position: int, values: Floats) -> Profile:
         return Profile(Concern.UNKNOWN, "what was returned", stakes, ["returned"])
     if is_a_part and np.count_nonzero(np.nan_to_num(values)) < len(values) / 2:
         return Profile(Concern.SUSPECT, "what was returned or called off", stakes, ["returned"], True)
-    if column.has_few_values(MOST_KINDS):
+    if column.has_few_values(MOST_KINDS) and not _QUANTITY.search(words_of(context.table.headers[position])):
         return _of_few_values(context, position)
     return _NO_CONCERN
 
@@ -284,21 +369,20 @@ def _of_few_values(context: Context, position: int) -> Profile:
     if context.kind == "items":
         if len(values) > 1 and all(re.fullmatch("[A-Z]{3}|", value) for value in values):
             return Profile(Concern.SUSPECT, "a currency", stakes, ["currency"], True)
-        is_a_status = any(map(ENDED.fullmatch, words)) or (len(values) > 1 and bool(_TELLING.search(words_of(header))))
+        is_a_status = len(values) > 1 and bool(_TELLING.search(words_of(header)))
         concern = Concern.SUSPECT if is_a_status else Concern.UNKNOWN
-        return Profile(concern, "a status", stakes, ["supplier", "currency", "unit"], True)
-    if all(is_a_known_unit(value) or not value for value in values):
-        concern = Concern.SUSPECT if any(names_a_pack(value, or_perhaps=True) for value in values) else Concern.UNKNOWN
+        return Profile(concern, "a status", stakes, [] if is_a_status else ["supplier", "currency", "unit"], True)
+    has_packs = any(names_a_pack(value, or_perhaps=True) for value in values)
+    if all(is_a_known_unit(value) or (has_packs and not value) for value in values):  # an L among blanks is no litre
+        concern = Concern.SUSPECT if has_packs else Concern.UNKNOWN
         return Profile(concern, "a unit of measure", stakes, ["unit"])
-    if names_a_place(header):
-        is_set_apart = any(_NOT_FOR_SALE.fullmatch(words_of(value.rpartition("/")[2])) for value in values)
-        concern = Concern.SUSPECT if is_set_apart else Concern.UNKNOWN
-        return Profile(concern, "a place whose rows do not count", stakes, may_decide=True)
     is_suspect = len(values) > 1 or bool(_TELLING.search(words_of(header)))
     if context.kind == "sales":
         is_suspect = len(values) > 1 and _tells_sales_apart(context, column) and not _REGION.fullmatch(words_of(header))
         is_suspect &= set(kinds_of(words_of(header), words)) != {RowKind.SALE} or "" in values
     concern = Concern.SUSPECT if is_suspect else Concern.UNKNOWN
+    if _TELLING.search(words_of(header)):
+        return Profile(concern, "a status or a kind of movement", stakes, may_decide=True)
     return Profile(concern, "a status, a kind of movement or a unit", stakes, ["unit"], True)
 
 

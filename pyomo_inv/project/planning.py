@@ -1,5 +1,6 @@
 """From the settings to a history and its plan: `read_history`, `estimate`, `plan`, `backtest` and their steps."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
@@ -16,9 +17,10 @@ from pyomo_inv.files.profiles import UNREAD
 from pyomo_inv.files.sales.ending import day_named
 from pyomo_inv.files.sales.layouts import SALES as SALES_COLUMNS
 from pyomo_inv.files.sales.layouts import SalesOptions
+from pyomo_inv.files.sales.selection import on_columns_of
 from pyomo_inv.files.stock.lines import StockOptions
 from pyomo_inv.files.stock.read import read_stock
-from pyomo_inv.files.units import check_sizes_were_used
+from pyomo_inv.files.units import UNIT_ROLES, check_sizes_were_used
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.planning.backtest import Backtest, run_backtest
@@ -32,6 +34,7 @@ from pyomo_inv.project.settings import SCHEMA, Settings
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched
+from pyomo_inv.tables.headers import must_find, plain
 from pyomo_inv.tables.table import Source, source_of
 
 if TYPE_CHECKING:
@@ -300,7 +303,18 @@ def load_plan_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Cata
     catalogue, stock = read_stock(catalogue, options, reading)
     if options.stock is not None or options.open_orders is not None:
         check_sizes_were_used(reading, are_for_sales_alone=False)
+        _check_shared_headers(settings, notes)
     return catalogue, stock
+
+
+def _check_shared_headers(settings: Settings, notes: Notes) -> None:
+    """A condition or a column of units may be meant for any of the tables, but one of them must have its header."""
+    headers = list(dict.fromkeys(header for account in notes.accounts.values() for header in account.roles))
+    met = on_columns_of(headers, settings.where)
+    wanted = [re.split("!?=", text)[0] for text in settings.where if text not in met]
+    for header in [*wanted, *(settings.columns[role] for role in UNIT_ROLES if role in settings.columns)]:
+        if all(plain(header) != plain(each) for each in headers):
+            must_find(headers, header)
 
 
 def load_backtest_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, OrderRule | None]:
@@ -337,4 +351,5 @@ def _source(settings: Settings, name: str) -> Source | None:
 def _sales_options(settings: Settings) -> SalesOptions:
     given = settings.only(each.name for each in fields(SalesOptions) if each.name in SCHEMA)
     given["today"] = settings.today and day_named(settings.today, settings.date_order)
-    return SalesOptions(**given, quantity=settings.values.get("quantity"))
+    has_stock = settings.stock is not None or settings.open_orders is not None
+    return SalesOptions(**given, is_shared=has_stock, quantity=settings.values.get("quantity"))

@@ -2,13 +2,15 @@
 
 import copy
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pyomo_inv.files.writing import write_text
+from pyomo_inv.project.folder import Folder
 from pyomo_inv.project.project_format import OUTPUTS, TOP, Sections, place, sections_of, toml
 from pyomo_inv.project.source_kinds import KINDS, TICKS, VERDICTS
 from pyomo_inv.support.diagnostics import Setting
@@ -97,8 +99,20 @@ class Project:
         entries = self.section("output")
         return {flag: self.path.parent / entries[key] for key, flag in OUTPUTS.items() if key in entries}
 
+    def names_spoken_for(self, folder: Folder) -> set[str]:
+        """The files and the sheets that it reads, writes or ignores."""
+        names = {*self.section(TOP).get("ignore", ()), *(path.name for path in self.outputs.values())}
+        names |= {self.section("plan")[key] for key in ("limits", "policy") if key in self.section("plan")}
+        for entries in map(self.section, KINDS):
+            join = entries.get("join", {})
+            with suppress(InputError):  # a file that is gone is told of when its source is read
+                names |= {file.name for file in folder.named(entries.get("files", ()), entries.get("sheet"))}
+                names |= {file.name for file in folder.named([join["file"]] if join else [], join.get("sheet"))}
+        return names
+
     def edited(self, edits: Iterable[Edit]) -> "Project":
-        return self._with_values(self._changes(edits))
+        changes = self._changes(edits)
+        return self._with_values(changes) if changes else self
 
     def lines(self, edits: Iterable[Edit]) -> list[tuple[str, str]]:
         """Each line that these edits change, whole, after its section."""
@@ -106,16 +120,15 @@ class Project:
 
     def edit_for(self, setting: Setting) -> Edit:
         """A setting that a message advises, in the section where it belongs."""
-        named = _SECTION_OF_A_SOURCE.match(setting.source or "")
-        kinds = [KINDS[name] for name in (named and named[1], "items", *KINDS) if name and name in self.sections]
-        if setting.name == "columns":
-            roles = {
-                "quantity" if role == "ordered" else role: header for role, header in (setting.value or {}).items()
-            }
-            section = next((kind.name for kind in kinds if roles.keys() <= kind.words.keys()), "items")
-            return Edit(section, "columns", roles or None)
-        if named and setting.name in kinds[0].keys:
-            return Edit(named[1], setting.name, setting.value)
+        own = section_of(setting.source)
+        if setting.name == "columns":  # they go to the first source that has such roles
+            kinds = [KINDS[name] for name in (own, "items", *KINDS) if name and name in self.sections]
+            for kind in kinds:
+                if (roles := kind.with_own_roles(setting.value or {})).keys() <= kind.words.keys():
+                    return Edit(kind.name, "columns", roles or None)
+            return Edit("items", "columns", setting.value)
+        if own and setting.name in KINDS[own].keys:
+            return Edit(own, setting.name, setting.value)
         # Any other goes where it stands already, since a source's own line would override one under [plan].
         homes = [name for name in KINDS if setting.name in self.section(name) and setting.name != "skip_invalid"]
         usual = {"today": TOP, "key": "sales", "ignore": "sales"}.get(setting.name, "plan")
@@ -155,6 +168,12 @@ class Project:
         return changed
 
 
+def section_of(source: str | None) -> str | None:
+    """The section that a message's source is in, if it is one of a project's."""
+    named = _SECTION_OF_A_SOURCE.match(source or "")
+    return named[1] if named and named[1] in KINDS else None
+
+
 def _merged(old: Any, edit: Edit) -> Any:
     new = list(edit.value) if isinstance(edit.value, tuple) else edit.value
     if edit.removes:
@@ -172,24 +191,27 @@ def _make_room(entries: dict[str, Any], edit: Edit) -> None:
     """A column that is given a new use loses any old one that would contradict it."""
     if edit.key not in ("columns", "key", "ignore", "pass_through", *VERDICTS) or edit.removes:
         return
-    headers: Sequence[str] = list(edit.value.values() if edit.key == "columns" else edit.value)
+    headers = set(edit.value.values() if edit.key == "columns" else edit.value)
+    if edit.key == "columns":
+        _ignore_displaced(entries, edit.value)
     roles = entries.get("columns", {})
-    if edit.key == "columns":  # the column that had the role is still there
-        displaced = [roles[role] for role in edit.value if roles.get(role, headers[0]) not in headers]
-        displaced += entries.get("key", []) if "item" in edit.value else []
-        entries["ignore"] = [*entries.get("ignore", []), *displaced]
-        if "item" in edit.value and "key" in entries:
-            entries["key"] = []
     for role, header in list(roles.items()):
-        keeps_its_role = edit.key in VERDICTS and role not in TICKS
-        if (header in headers and not keeps_its_role) or (edit.key == "key" and role == "item"):
+        is_only_filtered = edit.key in VERDICTS and role not in TICKS
+        if (header in headers and not is_only_filtered) or (role, edit.key) == ("item", "key"):
             del roles[role]
-    for key in ("ignore", "pass_through"):
-        if key in entries and key != edit.key and not (key == "pass_through" and edit.key in VERDICTS):
-            entries[key] = [header for header in entries[key] if header not in headers]
-    if edit.key == "ignore":
-        for verdict in entries.keys() & VERDICTS:
-            entries[verdict] = {header: values for header, values in entries[verdict].items() if header not in headers}
+    contradicted = ["ignore"] if edit.key in VERDICTS else ["ignore", "pass_through"]
+    for key in (entries.keys() & contradicted) - {edit.key}:
+        entries[key] = [header for header in entries[key] if header not in headers]
+    for verdict in entries.keys() & VERDICTS if edit.key == "ignore" else ():
+        entries[verdict] = {header: values for header, values in entries[verdict].items() if header not in headers}
+
+
+def _ignore_displaced(entries: dict[str, Any], new_roles: Mapping[str, str]) -> None:
+    """A column that loses its role to another is still in the file, and must not raise a question."""
+    displaced = [header for role, header in entries.get("columns", {}).items() if role in new_roles]
+    if "item" in new_roles and entries.get("key"):
+        displaced, entries["key"] = [*displaced, *entries["key"]], []
+    entries["ignore"] = list(dict.fromkeys([*entries.get("ignore", ()), *displaced]))
 
 
 def _put(table: Any, key: str, value: Any) -> None:

@@ -7,10 +7,12 @@ import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from pyomo_inv.model.item_table import NUMERIC_COLUMNS
 from pyomo_inv.project.settings import SCHEMA, TAKEN_BY, Kind, Settings
 from pyomo_inv.project.source_kinds import KINDS, VERDICTS, SourceKind
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import suggestion
+from pyomo_inv.tables.headers import meaning
 
 VERSION = 1
 TOP = ""  # the section of the keys above the first heading
@@ -27,6 +29,7 @@ _KEYS = {
     "output": (*OUTPUTS, "format"),
 }
 _LISTS = ("files", "headers", "fill_down", "ignore", "pass_through", "unconfirmed", "key", "where", "skip_items")
+_VALUES = tuple(dict.fromkeys([*NUMERIC_COLUMNS, *KINDS["items"].words, "quantity", "uom"]))
 _JOIN_KEYS = ("file", "on", "sheet")
 _OVERLAPS = ("once", "add")
 _PERCENTAGE = re.compile(r"\d+(\.\d+)? ?%")
@@ -120,8 +123,7 @@ def _table(key: str, value: Any) -> dict[str, Any]:
 
 def _roles(kind: SourceKind, given: Any) -> dict[str, str]:
     roles = {}
-    for role, header in _table("columns", given).items():
-        role = "quantity" if (kind.name, role) == ("open_orders", "ordered") else role
+    for role, header in kind.with_own_roles(_table("columns", given)).items():
         if role not in kind.words:
             is_reversed = isinstance(header, str) and header in kind.words
             fix = f"Write the role first: {header} = {toml(role)}." if is_reversed else suggestion(role, kind.words)
@@ -153,6 +155,10 @@ def _setting(key: str, value: Any) -> Any:
         pairs = {name: as_number(each) for name, each in _table(key, value).items()}
         if not all(isinstance(each, str | float | int) and not isinstance(each, bool) for each in pairs.values()):
             raise InputError(f"each value in {key} must be a number or a text, not as in {toml(value)}.")
+        if key == "values" and (unknown := [name for name in pairs if name not in _VALUES]):
+            meant = meaning(unknown[0], KINDS["items"].words)
+            fix = f"Did you mean {meant[1]!r}?" if meant else suggestion(unknown[0], _VALUES)
+            raise InputError(f"values has no column {unknown[0]!r}. {fix}")
         return pairs
     if kind is Kind.DATE and isinstance(value, datetime.date):
         return value.isoformat()[: len("2024-01-31")]
@@ -186,9 +192,6 @@ def _conflicts(kind: SourceKind, entries: Mapping[str, Any]) -> Iterator[str]:
     for header in _repeated(roles.values()):
         yield f"{where}, columns gives {header!r} two roles. Keep one."
     deciding = [header for verdict in VERDICTS for header in entries.get(verdict, {})]
-    read = {*roles.values(), *entries.get("key", ()), *entries.get("pass_through", ()), *deciding}
-    for header in sorted(read.intersection(entries.get("ignore", ()))):
-        yield f"{where}, {header!r} is read, but is in ignore too. Take it out of one."
     for header in dict.fromkeys(deciding):
         lists = (dict.fromkeys(map(str.casefold, entries.get(verdict, {}).get(header, ()))) for verdict in VERDICTS)
         for value in _repeated(value for values in lists for value in values):

@@ -1,13 +1,14 @@
 """The kinds of source that a project may have: the roles of each one's columns, and the keys of its section."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES
 from pyomo_inv.files.sales.moves import ENDS
 from pyomo_inv.files.sales.read import IN_STOCK_WORDS, SALES_WORDS
-from pyomo_inv.files.stock.on_hand import STOCK_WORDS
+from pyomo_inv.files.stock.on_hand import STATED_IN_STOCK, STOCK_WORDS
 from pyomo_inv.files.stock.open_orders import ORDER_WORDS, REFERENCE
+from pyomo_inv.files.units import UNIT_ROLES
 from pyomo_inv.tables.headers import DETAILS, ITEM, ITEM_TABLE, Vocabulary
 
 # What may become of the rows that have some value. A column that any of these names is a deciding column.
@@ -16,13 +17,13 @@ VERDICTS = ("keep", "drop", "subtract", "not_bought")
 NAMED_ROLES = ("forecast_override", "max_reorder_point", "warehouse")
 # The roles of columns that say yes or no.
 TICKS = ("discontinued", "blocked", "stocked", "drop_ship")
+DATES = ("date", "due", "order_date", "receipt_date")
 
 _LAYOUT_KEYS = ("files", "headers", "join", "fill_down", "overlap", "keep", "drop")
 _READING_KEYS = ("columns", "key", "ignore", "sheet", "encoding", "decimal", "date_order", "skip_invalid", "where")
 _OF_ITEMS = ("pass_through", "lead_time_unit", "exchange_rates", "values")
 _ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd", "forecast_error")
 _ITEM_WORDS = {name: words for name, words in ITEM_TABLE.items() if name not in _ESTIMATED} | DETAILS
-_UNITS: Vocabulary = {"unit": (), "unit_size": ()}
 
 
 class SourceKind(NamedTuple):
@@ -35,6 +36,16 @@ class SourceKind(NamedTuple):
     @property
     def keys(self) -> tuple[str, ...]:
         return (*_LAYOUT_KEYS, *_READING_KEYS, *self.own_keys)
+
+    @property
+    def has_orders(self) -> bool:
+        """Whether its rows may be the lines of orders, each of which has fields of its own."""
+        return self.name in ("sales", "open_orders")
+
+    def with_own_roles(self, columns: Mapping[str, str]) -> dict[str, str]:
+        """Without a project an open order's quantity is called `ordered`, to tell it from a sale's. Both will do."""
+        is_orders = self.name == "open_orders"
+        return {"quantity" if is_orders and role == "ordered" else role: header for role, header in columns.items()}
 
 
 _KINDS = (
@@ -53,14 +64,14 @@ _KINDS = (
     SourceKind(
         "stock",
         "the stock on hand",
-        {**_UNITS, **STOCK_WORDS},
+        {**dict.fromkeys(STATED_IN_STOCK, ()), **STOCK_WORDS},
         [["on_hand"]],
         ("unit_sizes", "missing_stock", "repeated_stock"),
     ),
     SourceKind(
         "open_orders",
         "the open orders",
-        {**_UNITS, **ORDER_WORDS, **REFERENCE},
+        {**dict.fromkeys(UNIT_ROLES, ()), **ORDER_WORDS, **REFERENCE},
         [["quantity", "open_quantity"]],
         ("unit_sizes", "count_drafts", "overdue_days"),
     ),

@@ -6,19 +6,17 @@ from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from pyomo_inv.support.arrays import Indices, Mask
-from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.arrays import Cells, Indices, Mask
+from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.tables.cells import first_rows, rows_named
 from pyomo_inv.tables.headers import find, must_find
 from pyomo_inv.tables.reading import blaming
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
 
+_MOST_STRAYS_NAMED = 5
 LINE_PREFIXES = ("lineitem", "order lines/", "order_line/")
-_BETWEEN_CELLS = "\x1f"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +75,27 @@ def _one_after_another(parts: Sequence[TextColumn]) -> TextColumn:
     return TextColumn(pa.concat_arrays([part.text for part in parts]), typed, percent & typed)
 
 
-def repeated_in_later_files(table: Table) -> Mask:
-    """The rows that an earlier file has too, cell for cell, as when two exports overlap."""
-    rows = table.row_numbers
-    if not isinstance(rows, RowsOfFiles):
-        return np.zeros(len(rows), bool)
-    texts = [column.text for column in table.columns]
-    whole_rows = pc.binary_join_element_wise(*texts, pa.scalar(_BETWEEN_CELLS, pa.large_string()))
-    return rows.file > rows.file[first_rows(whole_rows.dictionary_encode().indices.to_numpy())]
+def repeated_in_later_files(rows: RowsOfFiles, cells: Sequence[Cells]) -> Mask:
+    """The rows that an earlier file has too, as when two exports overlap. `cells` has an array for each column.
+
+    A file may have a row several times, as a till's log does. Only as many count as repeated as the earlier one has.
+    """
+    content = _groups(cells)
+    in_its_file = _groups([content, rows.file])
+    order = np.argsort(in_its_file, kind="stable")
+    turn = np.empty(len(order), np.intp)
+    turn[order] = np.arange(len(order)) - np.searchsorted(in_its_file[order], in_its_file[order])
+    return rows.file > rows.file[first_rows(_groups([content, turn]))]
+
+
+def _groups(columns: Sequence[Cells]) -> Indices:
+    """A number for each row, which is the same for rows that agree in all these columns."""
+    group = np.zeros(len(columns[0]), np.int64)
+    for cells in columns:
+        codes = pa.array(cells, from_pandas=True).dictionary_encode(null_encoding="encode")
+        pairs = group * len(codes.dictionary) + codes.indices.to_numpy()
+        group = pa.array(pairs).dictionary_encode().indices.to_numpy().astype(np.int64)
+    return group
 
 
 def with_orders(lines: Table, orders: Table, on: Mapping[str, str]) -> Table:
@@ -96,9 +107,13 @@ def with_orders(lines: Table, orders: Table, on: Mapping[str, str]) -> Table:
             raise InputError(f"It has {numbers[repeats[0]]!r} twice, so a line could belong to either. Keep one.")
     wanted, which = lines.names([must_find(lines.headers, header) for header in on]).distinct
     rows = rows_named(wanted, numbers)
-    if strays := [repr(number) for number, row in zip(wanted, rows, strict=True) if row < 0]:
-        problem = f"{orders} lacks the orders of some lines: {first_few(strays)}. "
-        raise InputError(problem + "Export both files for the same time.", code="lines-without-order")
+    is_stray, line_numbers = rows[which] < 0, np.array(wanted, object)[which]
+    problem, fix = f"{orders} lacks the order of a line", "Export both files for the same time."
+    strays = np.flatnonzero(is_stray)
+    examples = tuple(repr(number) for number in line_numbers[strays[:_MOST_STRAYS_NAMED]])
+    faults = [Fault(problem, fix, strays, examples, "lines-without-order")] if len(strays) else []
+    kept = np.flatnonzero(lines.rows_without(faults, line_numbers))
+    lines, which = lines.take(kept), which[kept]
     for at, header in enumerate(orders.headers):
         if at not in keys:
             is_taken = header.casefold() in map(str.casefold, lines.headers)
@@ -114,6 +129,9 @@ def filled_down(table: Table, positions: Sequence[int]) -> Table:
     An order begins wherever the first of them is filled. A first row that has nothing else is left out.
     """
     rows, begins = np.arange(len(table.row_numbers)), table.columns[positions[0]].filled
+    if begins.all() and not all(table.columns[at].filled.all() for at in positions):
+        problem = f"{table.headers[positions[0]]!r} is filled in every row, so it does not show where an order begins. "
+        raise InputError(problem + "Put first in fill_down a column that only an order's first row has.")
     if len(rows) and not begins[0]:
         header = table.headers[positions[0]]
         raise InputError(f"Row {table.row_numbers[0]} has nothing in {header!r}, and no row above it. Fill it in.")
@@ -133,7 +151,8 @@ def with_usual_order_fields(table: Table) -> Table:
     if not (any(of_lines) and positions) or table.reading.is_declared:
         return table
     if (name := find(table.headers, "Name")) is None:
-        return filled_down(table, positions) if table.columns[positions[0]].filled[:1].all() else table
+        begins = table.columns[positions[0]].filled
+        return filled_down(table, positions) if begins[:1].all() and not begins.all() else table
     # Shopify repeats the order's name on each line.
     rows, first_row = np.arange(len(table.row_numbers)), first_rows(table.columns[name].distinct[1])
     columns = [

@@ -48,6 +48,12 @@ class Table:
     def __str__(self) -> str:
         return str(self.path)
 
+    @property
+    def all_headers(self) -> list[str]:
+        """With those of any columns that a project has taken out."""
+        accounts = (each for each in self.reading.notes.accounts.values() if each.source == str(self))
+        return list(dict.fromkeys([*self.headers, *(header for account in accounts for header in account.roles)]))
+
     def with_columns(self, positions: Sequence[int]) -> "Table":
         """These columns alone."""
         rows = [[row[at] for at in positions] for row in self.header_rows]

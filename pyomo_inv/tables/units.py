@@ -86,6 +86,11 @@ def names_a_pack(unit: str, or_perhaps: bool = False) -> bool:
     return any(UNITS.get(word) in (_PRICED_PACKS if or_perhaps else PACKS) for word in words_of(unit).split())
 
 
+def pack_in(header: str) -> str | None:
+    """The word for the pack that a header counts in, as in "On hand (cases)"."""
+    return next((word for word in words_of(header).split() if UNITS.get(word) in PACKS and len(word) > 2), None)
+
+
 def unit_meant(unit: str) -> str:
     """One spelling for all those of a unit of measure. A blank is a single one."""
     return UNITS.get(plain(unit), plain(unit) or "each")

@@ -27,6 +27,8 @@ _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]+)</v>')
 
+_UNCALCULATED = re.compile(rb'<c r="([A-Z]+)(\d+)"(?![^>]* t="str")[^>/]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 _BOOK_AND_LINKS = ("workbook.xml", "_rels/workbook.xml.rels")
 
@@ -79,6 +81,8 @@ class Workbook:
         """Likewise for each cell that shows an error, with that error, such as "#N/A"."""
         xml = self._xml(name)
         cells = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
+        if b"</f>" in xml:  # a program may write a formula and leave it to the spreadsheet to work it out
+            cells += [(letters, row, b"#CALC!") for letters, row in _UNCALCULATED.findall(xml)]
         return [(int(row), _column_number(letters), error.decode(errors="replace")) for letters, row, error in cells]
 
     def _xml(self, sheet: str) -> bytes:

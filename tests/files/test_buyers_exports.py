@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import openpyxl
 import pytest
 
 import pyomo_inv as inv
@@ -31,6 +32,10 @@ def orders(headers, first, second):
         (orders("Quantity,Status", "100,Fully Billed", "100,Pending Receipt"), [0, 100]),
         (orders("Quantity,Status", "100,Draft", "100,Open"), [0, 100]),
         (orders("Quantity,UOM,Conversion factor", "4,Bag,25", "100,Nos,1"), [100, 100]),
+        (orders("Quantity,Deletion indicator", "100,L", "100,"), [0, 100]),
+        (orders("Quantity,Status", "100,Rejected by Supervisor", "100,teilgeliefert"), [0, 100]),
+        (orders("Quantity,Received,Qty cancelled", "100,30,10", "100,0,0"), [60, 100]),
+        (orders("Quantity (dozens)", "9", "1"), [108, 12]),
         (orders("Quantity,UOM", "9,Dozens", "100,Units"), [108, 100]),
         (
             "PO,Status,Order Lines/Product,Order Lines/Quantity\nP1,Cancelled,B,7\n,,A,9\nP2,Open,A,4\n,,B,100\n",
@@ -60,6 +65,9 @@ def test_drafts_can_be_counted_as_coming(plan):
         ),
         ("Product,Quantity On Hand,Incoming,Outgoing\nA,100,0,90\nB,100,0,0\n", [10, 100]),
         ("Product,On hand,Reserved,Outgoing\nA,100,60,90\nB,100,0,0\n", [10, 100]),
+        ("SKU,On hand,Committed,Unavailable,Available\nA,100,50,40,10\nB,100,0,0,100\n", [10, 100]),
+        ("SKU,Unrestricted,Blocked\nA,10,4\nB,100,40\n", [10, 100]),
+        ("SKU,Lot,Expiry,On hand\nA,1,06/2025,10\nA,2,05/2025,90\nB,3,,100\n", [10, 100]),
         ("SKU,On hand,Available\nA,100,10\nB,100,100\n", [10, 100]),
         ("SKU,Warehouse,On hand,Reserved\nA,East,50,45\nA,West,50,45\nB,East,100,0\n", [10, 100]),
         ("SKU,Bin,On hand,Reserved\nA,1,50,45\nA,2,50,45\nB,1,100,0\n", [55, 100]),
@@ -188,6 +196,20 @@ def test_error_cells_of_a_workbook_are_refused_like_their_text():
             "on_order",
             [0, 100],
         ),
+        (
+            {"items": items(",Case size", ",12", ",6"), "stock": "SKU,On hand (cases)\nA,10\nB,10\n"},
+            "",
+            "on_hand",
+            [120, 60],
+        ),
+        (
+            {"items": items(",Pack size", ",12", ",6"), "open_orders": orders("Quantity,UOM", "4,Box", "4,Box")},
+            "",
+            "on_order",
+            [48, 24],
+        ),
+        ({"open_orders": orders("Quantity,Received,Zog", "100,30,10", "100,0,0")}, "", "on_order", [60, 100]),
+        ({"stock": "SKU,On hand,Reserved,Zog\nA,100,50,40\nB,100,0,0\n"}, "", "on_hand", [10, 100]),
         ({"open_orders": orders("Quantity,Zog", "100,95", "100,0")}, "", "on_order", [5, 100]),
         ({"stock": "SKU,On hand,Zog\nA,100,90\nB,100,0\n"}, "", "on_hand", [10, 100]),
         ({"stock": "SKU,On hand,Zog\nA,90,2025-01-31\nA,10,2027-01-31\nB,100,2027-01-31\n"}, "", "on_hand", [10, 100]),
@@ -199,6 +221,44 @@ def test_the_first_advice_of_a_message_gives_the_right_figure(plan, tables, type
     told = next(line for line in plan(**tables).err.splitlines() if " --" in line and ".csv:" in line)
     flag, value = shlex.split(re.search(r'--[\w-]+ (?:"[^"]*"|[^\s,"]|(?<==)"[^"]*")+', told)[0].rstrip("."))
     assert figures(plan(flag, re.sub(r"\b(N|HEADER)$", typed, value), **tables), name) == right
+
+
+def test_a_condition_or_a_unit_may_be_meant_for_the_orders_alone(plan):
+    table = orders("Quantity,Zog,Blip", "100,off,wug", "4,on,frob")
+    run = plan("--where", "Zog!=off", "--column", "unit=Blip", "--unit", "frob=25", open_orders=table)
+    assert figures(run, "on_order") == [0, 100]
+    for flags in (["--where", "Zig!=off"], ["--column", "unit=Zig"]):
+        assert "no column headed 'Zig'" in plan(*flags, open_orders=table).err
+
+
+def test_an_order_in_the_items_purchase_unit_is_converted(plan):
+    sheet = items(",Purchase UOM,Conversion factor", ",Box,24", ",Box,6")
+    assert figures(plan(items=sheet, open_orders=orders("Quantity,UOM", "4,Box", "4,Boxes")), "on_order") == [96, 24]
+
+
+def test_a_cost_for_a_hundred_is_divided(plan):
+    lines = plan(items="SKU,Cost,Price unit,Lead time (days)\nA,1000,100,14\nB,7,,14\n").json["purchases"]["lines"]
+    assert {line["item"]: line["unit_cost"] for line in lines} == {"A": 10, "B": 7}
+
+
+@pytest.mark.parametrize(
+    ("tables", "code"),
+    [
+        ({"open_orders": orders("Quantity,Status", "100,Partially received", "100,Open")}, "part-deliveries-unknown"),
+        ({"sales": sales("Date,SKU,Quantity (cases)")}, "sales-in-packs"),
+        ({"items": items(",Conversion factor", ",12", ",1").replace("Unit cost", "Purchase price")}, "price-per-pack"),
+    ],
+)
+def test_what_the_files_leave_open_gets_a_warning(plan, tables, code):
+    assert code in warned_of(plan(**tables))
+
+
+def test_a_formula_that_was_never_worked_out_is_no_blank(plan, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["SKU", "On hand", "Reserved"], ["A", 300, "=100+100"], ["B", 10, 0]):
+        book.active.append(row)
+    book.save(tmp_path / "count.xlsx")
+    assert "#CALC!" in plan("--stock", tmp_path / "count.xlsx").err
 
 
 def test_what_was_ordered_is_not_taken_for_what_is_open(plan):
@@ -223,6 +283,11 @@ def test_what_was_ordered_is_not_taken_for_what_is_open(plan):
         ({"open_orders": orders("Quantity,Zog", "100,2025-06-01", "70,")}, "1 of 2 rows have a date"),
         ({"open_orders": orders("Quantity,Zog", "100,95", "70,0")}, "95, beside a quantity of 170"),
         ({"stock": "SKU,On hand,Zog\nA,100,blip\nA,10,frob\nB,10,frob\n"}, "blip 100 units, frob 20 units"),
+        ({"stock": "SKU,On hand,Zog client\nA,100,90\nB,10,0\n"}, "90, beside a quantity of 110"),
+        ({"items": items(",Zog note", ",Do not reorder", ",")}, "not bought"),
+        ({"items": items(",Zog transit time", ",35", ",0")}, "the lead time should include"),
+        ({"items": items(",Zog MOQ unit", ",Case", ",Each")}, "the pack that a minimum"),
+        ({"sales": "SKU,Zog,2025-01,2025-02,2025-03\nA,x,5,6,7\nB,,5,6,7\n"}, "not bought"),
         ({"items": items(",Zog", ",x", ",")}, "x 1 row"),
         ({"items": items(",Zog", ",ABC", ",XYZ")}, "a currency"),
         ({"items": items(",Zog", ",B", ",")}, "successor"),

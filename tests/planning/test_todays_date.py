@@ -47,11 +47,12 @@ def test_a_working_week_that_ends_on_friday_is_whole(plan):
     assert "partial-period" not in warned_of(run)
 
 
-@pytest.mark.parametrize("day", ["2025-07-08", "2025-08-20"])
-def test_a_row_dated_ahead_is_refused_and_its_advice_gives_the_plan_without_it(plan, day):
-    table = working_days() + f"{day},B,4\n"
-    assert "--today 2025-06-28" in plan(sales=table).err
-    assert plan("--today", "2025-06-28", sales=table).json["items"] == plan(sales=working_days()).json["items"]
+@pytest.mark.parametrize("rows", ["2025-07-08,B,4\n", "2025-08-20,B,4\n", "2025-07-02,A,9\n2025-07-07,B,4\n"])
+def test_a_few_rows_dated_ahead_are_left_out_with_a_warning(plan, rows):
+    run = plan(sales=working_days() + rows)
+    assert run.json["items"] == plan(sales=working_days()).json["items"]
+    assert "dated after 2025-06-27" in warned_of(run)["dated-ahead"]["message"]
+    assert "dated-ahead" not in warned_of(plan("--today", "2025-08-21", sales=working_days() + rows))
 
 
 def test_a_whole_day_after_a_holiday_is_no_stray(plan):
@@ -127,6 +128,11 @@ def test_a_wrong_today_is_refused(plan, day, cause):
     run = plan("--today", day)
     assert run.code == 2
     assert cause in run.err
+
+
+def test_a_week_that_the_clock_is_still_in_gets_a_warning(plan):
+    days_later = (datetime.date.today() - datetime.date(2025, 6, 25)).days
+    assert "--today clock" in warned_of(plan(sales=sales(days_later=days_later)))["last-period-not-over"]["message"]
 
 
 def test_a_history_is_cut_at_an_earlier_today():

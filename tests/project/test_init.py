@@ -146,15 +146,50 @@ def test_each_sheet_of_a_workbook_is_a_table(init, totals, tmp_path):
     with pd.ExcelWriter(tmp_path / "firm.xlsx") as book:
         for name, text in USUAL.items():
             pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name=name.title(), index=False)
-    assert init()["stock"] | {"columns": None} == {"files": ["firm.xlsx"], "sheet": "Stock", "columns": None}
+    assert init()["stock"]["files"] == ["firm.xlsx:Stock"]
     assert totals("stock")["units on hand"] == 20
+
+
+def test_sheets_that_go_on_from_each_other_are_one_source(init, totals, tmp_path):
+    export(tmp_path, sales=None)
+    table = pd.read_csv(io.StringIO(USUAL["sales"]))
+    with pd.ExcelWriter(tmp_path / "firm.xlsx") as book:
+        table[:20].to_excel(book, sheet_name="Q1", index=False)
+        table[20:].to_excel(book, sheet_name="Q2", index=False)
+    assert init()["sales"]["files"] == ["firm.xlsx:Q1", "firm.xlsx:Q2"]
+    assert totals("sales")["units sold"] == 1040
+
+
+def test_of_two_counts_either_can_be_chosen(init, totals, tmp_path):
+    export(tmp_path, stock_new="SKU,On hand\nA,7\nB,8\n")
+    assert "stock" not in init()
+    assert init({"stock.csv is": "the stock on hand", "stock_new.csv is": "in place of"})["ignore"] == ["stock.csv"]
+    assert totals("stock")["units on hand"] == 15
+
+
+def test_a_wide_table_with_costs_is_the_sales_and_is_keyed_by_its_stores(init, tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "Store,SKU,Cost,Lead time (days),2025-01,2025-02,2025-03\nN,A,2,7,1,2,3\nS,A,2,7,4,5,6\n"
+    )
+    made = init()["sales"]
+    assert (made["key"], made["columns"]) == (["Store", "SKU"], {"unit_cost": "Cost", "lead_time": "Lead time (days)"})
+
+
+def test_a_cost_and_a_unit_that_no_header_names_are_asked_for(init, cli, tmp_path):
+    export(tmp_path, items="SKU,Gleitender Preis,Lead time\nA,2.5,2\nB,4,2\n")
+    init({"cost to buy": "Gleitender Preis", "unit of the lead times": "week"})
+    lines = cli("plan", tmp_path / "inventory.toml", "--json").json["purchases"]["lines"]
+    assert {line["item"]: (line["unit_cost"], line["due"]) for line in lines} == {
+        "A": (2.5, "2025-07-14"),
+        "B": (4, "2025-07-14"),
+    }
 
 
 def test_a_table_that_cannot_be_placed_or_read_is_never_dropped_in_silence(init, cli, tmp_path):
     export(tmp_path, zog="Blip,Frob\nA,3\nB,4\n")
     (tmp_path / "broken.xlsx").write_bytes(b"PK\x03\x04 no more")
     assert {"zog.csv", "broken.xlsx"} <= set(init()["unconfirmed"])
-    assert "broken.xlsx, zog.csv is not read" in cli("plan", tmp_path / "inventory.toml").err
+    assert "nothing reads broken.xlsx, zog.csv" in cli("plan", tmp_path / "inventory.toml").err
 
 
 def test_a_minimum_in_money_is_a_question(init, cli, tmp_path):

@@ -185,6 +185,34 @@ def test_files_that_overlap_are_asked_about_and_a_fault_names_its_file(cli, proj
     assert units_sold(cli("check", path, "--json")) == 1040
 
 
+def test_an_overlap_is_found_however_the_second_export_writes_it(cli, project, tmp_path):
+    path = project(
+        {"sales": 'ignore = ["Exported"]\noverlap = "once"\n'},
+        sales=sales("Date,SKU,Quantity,Exported", "{day},{item},2,May"),
+    )
+    follow(path, "sales", ['files = ["sales*.csv"]'])
+    (tmp_path / "sales_2.csv").write_text("Date,SKU,Quantity,Exported\n" + "23.06.2025,A,2.0,June\n" * 3)
+    assert units_sold(cli("check", path, "--json")) == 2 * (52 + 2)  # the first file has only one of the three
+
+
+def test_one_lead_time_for_all_may_have_another_unit_than_the_column(cli, project):
+    run = cli("plan", project(), "--lead-time", "3", "--lead-time-unit", "week", "--json")
+    assert {line["due"] for line in run.json["purchases"]["lines"]} == {"2025-07-21"}
+
+
+def test_a_condition_holds_for_the_places_of_the_sales_and_of_the_stock(cli, project):
+    more = dict.fromkeys(("sales", "stock"), 'ignore = ["Store"]\n')
+    table = sales("Date,SKU,Quantity,Store", "{day},{item},{sold},N\n{day},{item},5,S")
+    run = cli(
+        "plan",
+        project(more, sales=table, stock="SKU,On hand,Store\nA,1,N\nA,2,S\nB,4,N\n"),
+        "--where",
+        "Store=N",
+        "--json",
+    )
+    assert (units_sold(run), figures(run, "on_hand")) == (1040, [1, 4])
+
+
 def test_flags_and_keywords_override_the_project_even_with_a_default(cli, project):
     path = project({"stock": 'missing_stock = "zero"\n'}, top="today = 2025-07-02\n", stock="SKU,On hand\nA,10\n")
     run = cli("plan", path, "--fill-rate", "90%", "--set", "pack_size=7", "--today=2025-07-03", "--json")

@@ -10,14 +10,14 @@ import numpy as np
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.instances import model_columns
+from pyomo_inv.files.instances import ABOUT_COSTS, model_columns
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.support.arrays import Cells, Floats, Indices
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, STILL_SOLD, meaning, time_unit
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, STILL_SOLD, best_header, meaning, time_unit
 from pyomo_inv.tables.money import refuse_money_as
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import matching, read_numbers
@@ -70,7 +70,10 @@ def item_attributes(
     Where an item's rows differ, a lead time gives its mean and deviation, any other of the model's columns its
     median, and a stock or a description that in the item's `latest_row`. Any other column is left out.
     """
-    modelled = {name: at for name, at in positions.items() if name in (*ITEM_TABLE, "currency") and name != "item"}
+    modelled = {name: at for name, at in positions.items() if name in (*ITEM_TABLE, *ABOUT_COSTS) and name != "item"}
+    price_unit = best_header(table.headers, {"price_unit": DETAILS["price_unit"]})
+    if price_unit is not None and table.columns[price_unit].is_plain_numbers:
+        modelled.setdefault("price_unit", price_unit)
     unit_columns = {name: at for name, at in others.items() if states_lead_time_unit(name)}
     cells, periods = model_columns(table, modelled, unit_columns)
     if "lead_time" in periods and "lead_time_sd" in cells:  # it keeps this unit if the lead time is replaced

@@ -231,11 +231,17 @@ def counted_on(found: Sequence[Moment]) -> Indices:
     return numbers
 
 
-def days_in(column: TextColumn, date_order: str | None) -> Floats:
-    """The ordinal of each row's date, and NaN where it has none."""
+def days_in(column: TextColumn, date_order: str | None, at_end: bool = False) -> Floats:
+    """The ordinal of each row's date, and NaN where it has none. A month is its first day, or `at_end` its last."""
+
+    def ordinal(found: Moment | None) -> float:
+        if found is None or found.kind != "date":
+            return np.nan
+        day = datetime.date.fromordinal(found.number)
+        return found.number + (calendar.monthrange(day.year, day.month)[1] - 1) * (at_end and found.unit == "month")
+
     labels, which = distinct_days(column)
-    found = moments(labels, date_order)
-    return np.array([each.number if each and each.kind == "date" else np.nan for each in found], float)[which]
+    return np.array([ordinal(each) for each in moments(labels, date_order)], float)[which]
 
 
 def as_days(ordinals: Indices) -> Cells:

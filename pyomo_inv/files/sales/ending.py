@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_inv.data.history import MONTHS_IN, History, PartPeriod
 from pyomo_inv.files.sales.dates import Timeline, as_days, moments, spacing_of
 from pyomo_inv.files.sales.layouts import DATE, Entries, Layout, SalesOptions
+from pyomo_inv.files.sales.selection import SHORTEST_GAP
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.diagnostics import Notes, Setting
 from pyomo_inv.support.errors import InputError
@@ -20,6 +21,10 @@ from pyomo_inv.tables.vocabulary import pattern
 _PERIOD_END = pattern("header_patterns.period_end")
 _WEEK, _FRIDAY = 7, 4
 _FEWEST_WEEKS_TO_SHOW_A_CLOSED_DAY = 4
+_FEWEST_DATES_TO_SHOW_THE_USUAL, _RECENT_DATES = 12, 60
+# The end of a history is thin if it has at most this share of the usual rows, and those are enough to rule out chance.
+_THIN_SHARE, _FEWEST_MISSING_ROWS = 0.25, 4
+LONG_WEEKEND = 3  # days
 # Sales that are older than this say nothing of today, and a mistyped year is likelier.
 _MOST_DAYS_SINCE_THE_SALES = 5 * DAYS["year"]
 # A period's row that holds this much more of a usual period's sales than its days explain is likely to be whole.
@@ -99,6 +104,42 @@ def before_today(layout: Layout, today: datetime.date | None) -> Layout:
     return layout.of_moments(~ahead)
 
 
+def without_thin_end(layout: Layout, options: SalesOptions) -> Layout:
+    """Without a few rows after the last day of usual trade, which are likely orders that were entered ahead.
+
+    A shop that opens again after a holiday has as many rows a day as before. A stated end settles the matter.
+    """
+    if options.today or options.until or options.all_rows or not layout.is_long or layout.moment_of_row is None:
+        return layout
+    day_of_moment = np.array([each.number if each and each.kind == "date" else 0 for each in layout.moments])
+    days, which = np.unique(day_of_moment, return_inverse=True)
+    rows = np.bincount(which, np.bincount(layout.moment_of_row))
+    last = _last_usual_day(days[days > 0], rows[days > 0])
+    if last is None:
+        return layout
+    is_ahead, (end, final) = day_of_moment > last, as_days(np.array([last, days[-1]]))
+    left_out = layout.table.row_numbers[is_ahead[layout.moment_of_row]]
+    text = (
+        f"left out {counted(len(left_out), 'row')} dated after {end}, up to {final}, since so few look entered ahead. "
+    )
+    layout.table.warn("dated-ahead", text + "If they are past sales, give " + Setting("today") + ".", rows=left_out)
+    return layout.of_moments(~is_ahead)
+
+
+def _last_usual_day(days: Indices, rows: Indices) -> int | None:
+    """The last day with a usual number of rows, if far fewer than usual follow it, and with gaps between them."""
+    if len(days) < _FEWEST_DATES_TO_SHOW_THE_USUAL:
+        return None
+    last = int(np.flatnonzero(rows > np.median(rows[-_RECENT_DATES:]) / 2)[-1])
+    first, span = max(last - _RECENT_DATES, 0), days[-1] - days[last]
+    if not LONG_WEEKEND < span <= SHORTEST_GAP or first == last:  # a date that is farther off is refused
+        return None
+    usual_rows = span * rows[first:last].sum() / (days[last] - days[first])
+    is_thin = usual_rows >= _FEWEST_MISSING_ROWS and rows[last + 1 :].sum() <= _THIN_SHARE * usual_rows
+    has_a_gap = np.diff(days[last:]).max() > np.median(np.diff(days))
+    return int(days[last]) if is_thin and has_a_gap else None
+
+
 def closed_days_after(layout: Layout, options: SalesOptions) -> list[int]:
     """The days after the last sale on whose weekdays nothing ever sold. They are recorded as well as they can be."""
     days = _days(layout)
@@ -145,6 +186,14 @@ def _share_of_a_row(history: History, layout: Layout, sold: float, by_the_calend
         fix = Setting("today") + ", or give " + Setting("period_dates", "end") + " if each date is a period's last."
         layout.table.warn("last-period-looks-whole", text + fix)
     return min(max(by_its_size, by_the_calendar), 1.0)
+
+
+def warn_if_not_over(history: History, notes: Notes, source: object) -> None:
+    """The row of this month may have only its first days. The clock gives a warning, and never changes a plan."""
+    today = np.datetime64(datetime.date.today())
+    if history.start is not None and history.period_days > 1 and history.period_of(today) == history.periods - 1:
+        text = f"its last {history.period_name} counts as whole, but by the clock it is not over. "
+        notes.warn("last-period-not-over", text + "If so, give " + Setting("today", "clock") + ".", source)
 
 
 def as_of(history: History, today: datetime.date, notes: Notes, source: Any, whose: str = "today is") -> History:

@@ -1,6 +1,6 @@
 """An item sheet or a table of receipts, read and joined to a history."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import is_understood
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.instances import tell_of_others
-from pyomo_inv.files.profiles import Context, warn_of_unread
+from pyomo_inv.files.profiles import Context, details_read, warn_of_unread
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,
@@ -27,18 +26,28 @@ from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_objects, as_text, as_texts, first_rows, parse, rows_of_items
-from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, assign, claims, header_for, meaning, must_find, with_stated
-from pyomo_inv.tables.money import currency_column
+from pyomo_inv.tables.headers import (
+    DETAILS,
+    ITEM_TABLE,
+    assign,
+    claims,
+    header_for,
+    meaning,
+    must_find,
+    with_stated,
+    words_of,
+)
 from pyomo_inv.tables.reading import blaming
 from pyomo_inv.tables.table import KEY_SEPARATOR, Table
 from pyomo_inv.tables.units import FROM_CELLS, HOLDING_SHARE, Period, scaled
-from pyomo_inv.tables.vocabulary import header_words
+from pyomo_inv.tables.vocabulary import header_words, pattern
 
 RECEIPT_DATES = header_words("receipt_dates")
 _OF_A_RECEIPT = RECEIPT_DATES | header_words("receipt")
 
 # Each of these goes with the column that it belongs to.
 _COMPANIONS = {"lead_time": MEASURED_SD, "holding_cost": HOLDING_SHARE}
+_PURCHASE = pattern("header_patterns.purchase")
 _STOCKS = {name: DETAILS[name] for name in ("on_hand", "on_order")}
 
 
@@ -76,11 +85,8 @@ def read_sheet(given: Table, kind: str) -> Sheet:
     account.totals = {"items": len(items)}
     if not are_receipts:
         table.account(kind, dict.fromkeys(others.values(), PASSED_THROUGH))
-        read = {*named, currency_column(table, positions)}
-        read |= {
-            at for at, name in details.items() if name != "discontinued" or is_understood(table.columns[at].distinct[0])
-        }
-        warn_of_unread(Context("items", table, None, item_of_row), read)
+        warn_of_unread(Context("items", table, positions, None, item_of_row), {*named, *details_read(table, positions)})
+        _warn_of_cost_per_pack(table, positions | {name: at for at, name in details.items()})
     if dates:
         account.totals["days from order to receipt, on average"] = float(np.ma.masked_invalid(days).mean() or 0)
         ordered, received = (table.headers[dates[name]] for name in RECEIPT_DATES)
@@ -89,6 +95,17 @@ def read_sheet(given: Table, kind: str) -> Sheet:
         lead_times = lead_time_columns(np.ma.masked_invalid(days), item_of_row, len(items), is_a_sample=True)
         attributes = Attributes(attributes.columns | lead_times, attributes.periods | {"lead_time": FROM_CELLS})
     return Sheet(np.array(items, object), attributes)
+
+
+def _warn_of_cost_per_pack(table: Table, positions: Mapping[str, int]) -> None:
+    """Beside a purchase unit, a purchase price may be that unit's."""
+    if {"unit_cost", "units_per_purchase_unit"} <= positions.keys() and "price_unit" not in positions:
+        cost, size = (table.headers[positions[name]] for name in ("unit_cost", "units_per_purchase_unit"))
+        if _PURCHASE.search(words_of(cost)) and np.any(table.parsed(positions["units_per_purchase_unit"])[0] > 1):
+            text = (
+                f"{cost!r} is taken as the cost of a single unit. If it is that of a purchase unit, export the single "
+            )
+            table.warn("price-per-pack", text + f"unit's, or add a column 'Price unit' that repeats {size!r}.", cost)
 
 
 def detail_positions(table: Table, taken: Collection[int]) -> dict[str, int]:

@@ -43,6 +43,7 @@ class SalesOptions:
     today: datetime.date | None = None
     period_dates: str | None = None
     missing_sales: str = "zero"
+    is_shared: bool = False  # whether `where` and the headers of units may be meant for the stock or the orders
     quantity: float | str | None = None  # of every row, in a table that has no column for it
 
 

@@ -3,14 +3,16 @@
 Those come from a column beside the sales, or from a table that is laid out like them.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pyomo_inv.data.history import History
 from pyomo_inv.data.returns import Lines, net_of_returns
 from pyomo_inv.data.varying import Varying
-from pyomo_inv.files.profiles import Context, warn_of_unread
+from pyomo_inv.files.profiles import Context, details_read, warn_of_unread
 from pyomo_inv.files.sales.attributes import STATISTICS, Attributes, item_attributes, other_columns
 from pyomo_inv.files.sales.dates import Timeline, as_days, timeline
 from pyomo_inv.files.sales.ending import (
@@ -19,6 +21,7 @@ from pyomo_inv.files.sales.ending import (
     dated_by_first_days,
     with_part_period,
     without_period_under_way,
+    without_thin_end,
 )
 from pyomo_inv.files.sales.layouts import SALES, Entries, Layout, SalesOptions
 from pyomo_inv.files.sales.moves import ENDS, customers_moves, directions, ends_of_moves
@@ -32,9 +35,16 @@ from pyomo_inv.files.sales.row_kinds import (
     without_drop_shipments,
     without_text_lines,
 )
-from pyomo_inv.files.sales.selection import applicable, chosen_dates, chosen_rows, conditions, stray_date_faults
+from pyomo_inv.files.sales.selection import (
+    applicable,
+    chosen_dates,
+    chosen_rows,
+    conditions,
+    on_columns_of,
+    stray_date_faults,
+)
 from pyomo_inv.files.sales.shapes import find_layout, header_marks, with_years_side_by_side
-from pyomo_inv.files.units import own_unit_column, sizes_of_sales, unit_column
+from pyomo_inv.files.units import UNIT_ROLES, ItemFacts, sheet_column, unit_column, unit_sizes
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Floats, Indices, Mask
@@ -74,10 +84,11 @@ def read_sales(
     with blaming(source):
         layout = _layout(source, reading, options, with_attributes)
         account = layout.table.account("sales", layout.roles)
+        options = replace(options, where=_own_conditions(layout.table, options))
         layout = with_years_side_by_side(_rows_that_count(layout, options))
         layout = before_today(dated_by_first_days(layout, options), options.today)
         layout, covered = chosen_dates(layout, options)
-        layout, quantities, blank = _valid_rows(layout, options)
+        layout, quantities, blank = _valid_rows(without_thin_end(layout, options), options)
         sales = _sales(layout, quantities, options, sheet)
         line = _timeline(layout, options, covered)
         history = _added_up(layout, sales, line, options)
@@ -120,6 +131,11 @@ def with_in_stock(history: History, source: Source, reading: Reading, options: S
 def _layout(source: Source, reading: Reading, options: SalesOptions, with_attributes: bool) -> Layout:
     table = read_table(source, reading, SALES_WORDS, header_marks)
     table = _with_quantity(with_usual_order_fields(with_group_headings(table)), options.quantity)
+    if options.is_shared:
+        elsewhere = [
+            name for name, header in table.reading.mapped(UNIT_ROLES).items() if find(table.headers, header) is None
+        ]
+        table = table.without_stated(elsewhere)
     stated = table.reading.columns
     attributes = with_stated(ATTRIBUTES, DETAILS, stated) if with_attributes else ITEM
     words = {name: others for name, others in SALES.items() if name not in ONLY_IF_STATED or name in stated}
@@ -136,6 +152,12 @@ def _with_quantity(table: Table, quantity: float | str | None) -> Table:
         problem = "It has a column of quantities, so " + Setting("values", {"quantity": quantity}) + " is one too many."
         raise InputError(problem + " Leave that out.", code="bad-setting")
     return table.with_column("quantity", text_column([quantity]).take(np.zeros(len(table.row_numbers), np.intp)))
+
+
+def _own_conditions(table: Table, options: SalesOptions) -> Sequence[str]:
+    if table.reading.is_declared:  # the project has picked its rows already
+        return ()
+    return on_columns_of(table.headers, options.where) if options.is_shared else options.where
 
 
 def _rows_that_count(layout: Layout, options: SalesOptions) -> Layout:
@@ -201,10 +223,15 @@ def _sales(layout: Layout, quantities: list[Floats], options: SalesOptions, shee
         check_item_column(layout)
         refuse_unlike_rows(layout, quantities[0], options)
         _warn_of_unread(layout, quantities[0], options)
+    if layout.keys and not (layout.is_long or options.all_rows):  # its other columns are those of an item sheet
+        facts = Context("items", layout.table, layout.positions, None, layout.item_of_row)
+        warn_of_unread(facts, {*layout.roles, *layout.ignored, *details_read(layout.table, layout.positions)})
     if "returned" in layout.positions and options.returns != "ignore":
         quantities = [quantities[0] - np.abs(layout.table.figures(layout.positions["returned"]))]
     if layout.is_long:
-        quantities = [quantities[0] * sizes_of_sales(layout, quantities[0], options.all_rows, sheet)]
+        quantities = [
+            quantities[0] * unit_sizes("sales", layout, partial(ItemFacts.in_sheet, sheet, layout), options.all_rows)
+        ]
     sales = layout.entries(quantities)
     if not options.all_rows:
         refuse_wrong_sign(sales, options)
@@ -215,7 +242,7 @@ def _warn_of_unread(layout: Layout, quantities: Floats, options: SalesOptions) -
     """A column whose values the user has picked from has been seen."""
     filtered = [each.position for each in conditions(layout.table, options.where)]
     used = {*layout.roles, *filtered, unit_column(layout), drop_ship_column(layout.table)}
-    warn_of_unread(Context("sales", layout.table, quantities, layout.item_of_row), used)
+    warn_of_unread(Context("sales", layout.table, layout.positions, quantities, layout.item_of_row), used)
 
 
 def _with_unrecorded(history: History, layout: Layout, line: Timeline, blank: Mask) -> History:
@@ -262,8 +289,8 @@ def _added_up(layout: Layout, sales: Entries, line: Timeline, options: SalesOpti
     table, shape = layout.table, (len(layout.items), line.length)
     lines = Lines(sales.item, line.places[sales.moment], np.abs(sales.value))
     inside, is_return = lines.period >= 0, sales.value < 0
-    if partial := np.count_nonzero(~inside):
-        text = f"left out {partial:,} sales in a first or last period that the history covers only in part."
+    if outside := np.count_nonzero(~inside):
+        text = f"left out {outside:,} sales in a first or last period that the history covers only in part."
         table.warn("partial-period", text + " Those in the last still correct a plan's forecast.")
     netted = is_return & (options.returns != "ignore")
     net, reversals = net_of_returns(lines.only(inside & ~is_return), lines.only(inside & netted), shape)
@@ -344,7 +371,10 @@ def _in_stock_layout(source: Source, reading: Reading, options: SalesOptions) ->
     stated = table.reading.columns
     table = table.without_stated([name for name, header in stated.items() if find(table.headers, header) is None])
     layout = find_layout(table, "in_stock", IN_STOCK_WORDS, ITEM)
-    layout = dated_by_first_days(layout.of_rows(chosen_rows(table, applicable(table, options.where))), options)
+    layout = dated_by_first_days(
+        layout.of_rows(chosen_rows(table, () if table.reading.is_declared else applicable(table, options.where))),
+        options,
+    )
     layout = chosen_dates(layout, options)[0]
     if faults := row_faults(layout):
         raise InputError(*faults, source=str(source), row_numbers=layout.table.row_numbers)
@@ -382,7 +412,7 @@ def _attributes(
     units = unit_column(layout)
     # The names of units that were converted no longer fit the quantities.
     is_converted = (
-        table.reading.unit_sizes or "unit_size" in positions or (sheet and own_unit_column(sheet) is not None)
+        table.reading.unit_sizes or "unit_size" in positions or (sheet and sheet_column(sheet, "unit") is not None)
     )
     converted = [units] if is_converted and units is not None else []
     if converted:

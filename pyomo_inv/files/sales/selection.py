@@ -10,23 +10,23 @@ import numpy as np
 from pyomo_inv.data.history import MONTHS_IN
 from pyomo_inv.files.sales.dates import Moment, as_days, counted_on, moments, part_of_year
 from pyomo_inv.files.sales.layouts import ALL_ROWS, Layout, SalesOptions
+from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Indices, Mask
 from pyomo_inv.support.diagnostics import Setting, Text
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import suggestion
-from pyomo_inv.tables.headers import PLACE, meaning, must_find
+from pyomo_inv.tables.headers import PLACE, find, meaning, must_find
 from pyomo_inv.tables.table import Table
+
+_CONDITION = re.compile(r"(.+?)(!=|==?)(.*)", re.DOTALL)
 
 # At each end, this share of the rows may be strays. The rest are the history's core.
 _MOST_STRAYS = 0.05
 # A gap sets strays apart if it is this many days, and this many times the core's longest.
-_SHORTEST_GAP = 90
+SHORTEST_GAP = 90
 _TIMES_THE_LONGEST_GAP = 5
 # Fewer gaps than this tell less of what is usual, and the multiple grows in proportion.
 _ENOUGH_GAPS = 12
-# This share of the gaps are usual ones, and a holiday may add some days to them.
-_USUAL_GAPS = 0.9
-_LONG_WEEKEND = 3
 
 
 def stray_date_faults(layout: Layout, options: SalesOptions) -> list[Fault]:
@@ -36,17 +36,13 @@ def stray_date_faults(layout: Layout, options: SalesOptions) -> list[Fault]:
     if options.all_rows or not days.any():
         return []
     first, last = _span_without_strays(days[days > 0], rows[days > 0])
-    is_far_ahead = last < days.max()
-    last = min(last, _last_usual_day(days[days > 0], rows[days > 0]))
     early = (days > 0) & (days < first) & (options.since is None)
     late = (days > last) & (options.until is None)
     if not np.any(early | late):
         return []
     since, until = as_days(np.array([first, last]))
     problem = f"A date lies far from the others, which run from {since} to {until}"
-    # A bound that is kept for next week's export would cut off its sales, so a near stray is settled by today's date.
-    is_cut_by_today = not is_far_ahead and options.today is None
-    sides = (("since", since, early), ("today", until + 1, late) if is_cut_by_today else ("until", until, late))
+    sides = (("since", since, early), ("until", until, late))
     bounds = Text.join(" and ", (Setting(name, str(day)) for name, day, strays in sides if strays.any()))
     fix = "Correct it, or leave it out with " + bounds + ", or give " + ALL_ROWS + " if it is right."
     table = layout.table
@@ -71,24 +67,8 @@ def _span_without_strays(days: Indices, rows: Indices) -> tuple[int, int]:
         return days[0], days[-1]
     gaps = np.diff(days)
     times = _TIMES_THE_LONGEST_GAP * max(_ENOUGH_GAPS / (high - low), 1)
-    wide = np.flatnonzero(gaps > max(times * gaps[low:high].max(), _SHORTEST_GAP))
+    wide = np.flatnonzero(gaps > max(times * gaps[low:high].max(), SHORTEST_GAP))
     return days[wide[wide < low].max(initial=-1) + 1], days[wide[wide >= high].min(initial=len(gaps))]
-
-
-def _last_usual_day(days: Indices, rows: Indices) -> int:
-    """The last day before any that follow a gap and have few rows, as orders that were entered ahead do.
-
-    A shop that opens again after a holiday has as many rows a day as before.
-    """
-    days, which = np.unique(days, return_inverse=True)
-    rows, gaps = np.bincount(which, rows), np.diff(days)
-    if len(gaps) < _ENOUGH_GAPS:
-        return days[-1]
-    usual = np.quantile(gaps, _USUAL_GAPS, method="lower")
-    rows_after, days_after = np.cumsum(rows[:0:-1])[::-1], np.arange(len(gaps), 0, -1)
-    is_thin = (rows_after <= days_after * np.median(rows) / 2) & (rows_after <= _MOST_STRAYS * rows.sum())
-    breaks = np.flatnonzero(is_thin & (gaps > max(2 * usual, usual + _LONG_WEEKEND)))
-    return days[breaks[0]] if len(breaks) else days[-1]
 
 
 class Condition(NamedTuple):
@@ -100,7 +80,7 @@ class Condition(NamedTuple):
 def conditions(table: Table, where: Sequence[str]) -> list[Condition]:
     found = []
     for text in where:
-        parts = re.fullmatch(r"(.+?)(!=|==?)(.*)", text, re.DOTALL)
+        parts = _CONDITION.fullmatch(text)
         if parts is None or parts[1].rstrip().endswith(("<", ">")):
             fix = 'Write it as "Status=Shipped" or "Status!=Void".'
             raise InputError(Setting("where", [text]) + " is no condition. " + fix, code="bad-condition")
@@ -119,10 +99,18 @@ def applicable(table: Table, where: Sequence[str]) -> list[str]:
     return found
 
 
-def about_places(table: Table, where: Sequence[str]) -> list[str]:
-    """The history's conditions on a warehouse. One on a status means something else in a table of stock."""
+def on_columns_of(headers: Sequence[str], where: Sequence[str]) -> list[str]:
+    """The conditions that are about one of these columns, and any that cannot be read, to be refused as such."""
+    parsed = ((text, _CONDITION.fullmatch(text)) for text in where)
+    return [text for text, parts in parsed if parts is None or find(headers, parts[1]) is not None]
+
+
+def for_stock(table: Table, where: Sequence[str], sales: Account | None) -> list[str]:
+    """The conditions on a warehouse, and those on a column that the sales lack. A sale's status is not an order's."""
     fitting = applicable(table, where)
-    return [text for text in fitting if meaning(table.headers[conditions(table, [text])[0].position], PLACE)]
+    on_places = [text for text in fitting if meaning(table.headers[conditions(table, [text])[0].position], PLACE)]
+    on_sales = where if sales is None else on_columns_of(list(sales.roles), where)
+    return [*on_places, *(text for text in on_columns_of(table.headers, where) if text not in (*on_sales, *on_places))]
 
 
 def chosen_rows(table: Table, where: Sequence[str]) -> Mask:

@@ -12,17 +12,16 @@ from typing import ClassVar
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import item_details
 from pyomo_inv.files.profiles import Context, warn_of_unread
 from pyomo_inv.files.sales.dates import days_in
 from pyomo_inv.files.sales.layouts import Layout
 from pyomo_inv.files.sales.row_kinds import STATUS_HEADER
-from pyomo_inv.files.sales.selection import about_places, chosen_rows
-from pyomo_inv.files.units import sizes_of_stock, unit_column
+from pyomo_inv.files.sales.selection import chosen_rows, conditions, for_stock
+from pyomo_inv.files.units import UNIT_ROLES, ItemFacts, pack_of_sales, unit_column, unit_sizes
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
-from pyomo_inv.support.diagnostics import Words
+from pyomo_inv.support.diagnostics import NUMBER, Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.cells import rows_of_items
@@ -32,12 +31,15 @@ from pyomo_inv.tables.money import refuse_money_as
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.table import Source, Table, read_table
 from pyomo_inv.tables.text_columns import matching
+from pyomo_inv.tables.units import pack_in
 from pyomo_inv.tables.vocabulary import any_of, pattern
+
+QUANTITIES = ("open_quantity", "quantity", "on_hand")  # the first that a table has is its main one
 
 _STOCK_STATUS_HEADER = pattern("header_patterns.stock_status")
 _NO_DATE = f"(?i)^({any_of('stock.no_date')}|)$"
 _NEVER = r"\b(9999|2999)\b"  # the year in which a system lets a lot expire that does not
-_SHARED = ("item", "unit", "unit_size")  # a header that is named for these may be meant for the sales alone
+_SHARED = ("item", *UNIT_ROLES)  # a header that is named for these may be meant for the sales alone
 _WEIGHT_OF_A_TELLING_HEADER = 5
 
 
@@ -71,8 +73,8 @@ class StockOptions:
     @property
     def own_columns(self) -> set[str]:
         """The names in `columns` that are meant for these tables, and not for the sales or the item sheet."""
-        of_stock = {"on_hand", "on_order", "reserved", "due", "expires", "counted_on"}
-        of_orders = {"open_quantity", "ordered", "received", "received_on", "due", "reference"}
+        of_stock = {"on_hand", "on_order", "reserved", "unavailable", "due", "expires", "counted_on"}
+        of_orders = {"open_quantity", "ordered", "received", "cancelled_quantity", "received_on", "due", "reference"}
         return (of_stock if self.stock is not None else set()) | (of_orders if self.open_orders is not None else set())
 
 
@@ -102,16 +104,16 @@ class StockLines:
     def of(
         cls, kind: str, table: Table, positions: dict[str, int], history: History, options: StockOptions
     ) -> "StockLines":
-        """The rows of the history's items, at the places that `where` picks."""
-        keys = table.key_positions(positions)
+        """The rows of the history's items that `where` picks."""
+        keys, notes = table.key_positions(positions), table.reading.notes
         account = table.account(kind, {at: name for name, at in positions.items()} | dict.fromkeys(keys, "item"))
-        table = table.take(
-            np.flatnonzero(chosen_rows(table, about_places(table, options.where)) & table.not_skipped(keys))
-        )
+        where = _conditions_for(table, options)
+        table = table.take(np.flatnonzero(chosen_rows(table, where) & table.not_skipped(keys)))
         item = rows_of_items(table.names(keys).to_numpy(), history.items)
         lines = cls(table, positions, keys, item, np.ones(len(item)), options, account)._of_known_items(history)
-        own_units = item_details(history, ["unit"]).get("unit", np.full(len(history.items), "", object))
-        return replace(lines, size=sizes_of_stock(kind, lines._layout, own_units[lines.item], options.all_rows))
+        lines._warn_if_sales_are_in_packs()
+        facts = partial(ItemFacts.in_history, history, lines.item, notes)
+        return replace(lines, size=unit_sizes(kind, lines._layout, facts, options.all_rows))
 
     @property
     def names(self) -> Cells:
@@ -144,9 +146,11 @@ class StockLines:
             return not value or any(status.fullmatch(words_of(value)) for status in statuses)
 
         read = [at for at in self._status_columns() if all(map(is_understood, self.table.columns[at].distinct[0]))]
-        used = {*self.positions.values(), *self.keys, *read, *others, unit_column(self._layout)}
+        where = _conditions_for(self.table, self.options)
+        filtered = [each.position for each in conditions(self.table, where)]
+        used = {*self.positions.values(), *self.keys, *read, *filtered, *others, unit_column(self._layout)}
         figures = self.table.parsed(self.positions[quantity])[0]
-        warn_of_unread(Context(self.account.kind, self.table, figures, self.item), used)
+        warn_of_unread(Context(self.account.kind, self.table, self.positions, figures, self.item), used)
 
     def with_numbers_in(self, names: Collection[str], signed: Collection[str] = ()) -> "StockLines":
         """The rows in which each of these columns is blank or a quantity. Only the `signed` may be below zero."""
@@ -162,10 +166,10 @@ class StockLines:
         """A column in the sales' unit of measure, with NaN for a blank."""
         return self.table.parsed(self.positions[name])[0] * self.size
 
-    def days(self, name: str) -> Floats:
+    def days(self, name: str, at_end: bool = False) -> Floats:
         """The ordinals of a column of dates, with NaN for a blank."""
         column, header = self.table.columns[self.positions[name]], self.header(name)
-        days = days_in(column, self.table.reading.date_order)
+        days = days_in(column, self.table.reading.date_order, at_end)
         unread = np.isnan(days) & ~matching(column.text, _NO_DATE) & ~matching(column.text, _NEVER)
         problem, fix = f"A date in {header!r} cannot be read", "Write it as 2024-01-31."
         if faults := item_faults(unread, self.names, problem, fix, lambda row: repr(column.cell(row)), column=header):
@@ -175,8 +179,18 @@ class StockLines:
     @property
     def _layout(self) -> Layout:
         """As sales of one date, so that their units are found and sized just as the history's are."""
-        roles = {name: at for name, at in self.positions.items() if name in ("unit", "unit_size")}
-        return Layout(self.table, roles, self.keys, [], [None], np.zeros(len(self.item), np.intp))
+        roles = {name: at for name, at in self.positions.items() if name in UNIT_ROLES}
+        quantity = next(self.positions[name] for name in QUANTITIES if name in self.positions)
+        return Layout(self.table, roles, self.keys, [quantity], [None], np.zeros(len(self.item), np.intp))
+
+    def _warn_if_sales_are_in_packs(self) -> None:
+        notes, header = self.table.reading.notes, self.table.headers[self._layout.value_columns[0]]
+        pack = pack_of_sales(notes)
+        if pack and pack not in notes.units_seen and not pack_in(header) and unit_column(self._layout) is None:
+            text = f"the sales are in {pack}, and {header!r} is taken to be so too. If it is in single units, give the "
+            self.table.warn(
+                "sales-in-packs", text + "sales' size with " + Setting("unit_sizes", {pack: NUMBER}) + ".", header
+            )
 
     def _status_columns(self) -> Iterator[int]:
         return (at for at, header in enumerate(self.table.headers) if is_a_status(header))
@@ -197,6 +211,12 @@ class StockLines:
             rows = named.table.row_numbers[named.item < 0]
             self.table.warn("unknown-items", f"left out {first_few(unknown)}, which the plan lacks.", rows=rows)
         return named.only(named.item >= 0)
+
+
+def _conditions_for(table: Table, options: StockOptions) -> list[str]:
+    if table.reading.is_declared:  # the project has picked its rows already
+        return []
+    return for_stock(table, options.where, table.reading.notes.accounts.get("sales"))
 
 
 def telling_marks(telling: Vocabulary, row: Sequence[str]) -> int:

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.data.history import History
+from pyomo_inv.files.profiles import is_a_tick
 from pyomo_inv.files.sales.dates import as_days
-from pyomo_inv.files.sales.ending import as_of
+from pyomo_inv.files.sales.ending import LONG_WEEKEND, as_of
 from pyomo_inv.files.stock.lines import StockLines, StockOptions, stock_table
 from pyomo_inv.files.stock.open_orders import Listed, listed_in
+from pyomo_inv.files.units import UNIT_ROLES
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
@@ -34,13 +36,15 @@ STOCK_WORDS = ITEM | header_words("stock")
 TELLS_STOCK = {"on_hand": DETAILS["on_hand"]}
 NOT_FOR_SALE, IN_ORDER = pattern("stock.not_for_sale"), pattern("stock.in_order")
 
+STATED_IN_STOCK = (*UNIT_ROLES, "unavailable")  # the roles that no header suggests
+
+_HELD_BACK = ("reserved", "unavailable")
 _AVAILABLE = header_words("available")
 _OUTGOING = {"outgoing": DETAILS["reserved"][:1]}
 _COUNTED_ON = header_words("counted_on")
 _LOT = header_words("lot")
 _UNBEGUN_COUNT = pattern("header_patterns.unbegun_count")
 _ODOO_ON_HAND = "qty_available"  # which, despite its name, includes what is reserved
-_LONG_WEEKEND = 3  # days
 
 
 class Counted(NamedTuple):
@@ -50,7 +54,9 @@ class Counted(NamedTuple):
 
 
 def read_on_hand(source: Source, history: History, reading: Reading, options: StockOptions) -> Counted:
-    table = stock_table(source, history, reading, STOCK_WORDS, TELLS_STOCK)
+    table = stock_table(
+        source, history, reading, with_stated(STOCK_WORDS, STATED_IN_STOCK, reading.columns), TELLS_STOCK
+    )
     positions = stock_positions(table)
     if "on_hand" not in positions:
         raise table.lacks("on_hand")
@@ -59,7 +65,7 @@ def read_on_hand(source: Source, history: History, reading: Reading, options: St
         problem = f"None of its items is in the history, which has {history.items[0]!r}."
         raise InputError(problem + " Check " + Setting("key") + ".", code="no-items-match")
     _refuse_several_dates(lines)
-    lines = lines.with_numbers_in(["on_hand", "on_order", "reserved"], signed=["on_hand"])
+    lines = lines.with_numbers_in(["on_hand", "on_order", *_HELD_BACK], signed=["on_hand"])
     _refuse_unbegun_count(lines)
     history = _as_counted(lines, history)
     lines.warn_of_unread("on_hand", [NOT_FOR_SALE, IN_ORDER], said_again(table, positions))
@@ -75,22 +81,23 @@ def read_on_hand(source: Source, history: History, reading: Reading, options: St
 
 def stock_positions(table: Table) -> dict[str, int]:
     """The columns by role. The system's own figure for the free stock goes before one that we would work out."""
-    positions = table.assign(with_stated(STOCK_WORDS, ["unit", "unit_size"], table.reading.columns))
+    positions = table.assign(with_stated(STOCK_WORDS, STATED_IN_STOCK, table.reading.columns))
     free = best_header(table.headers, _AVAILABLE)
-    if free in (None, *positions.values()) or "on_hand" not in positions or table.reading.is_declared:
-        return positions
-    has_reserved = "reserved" in positions and not meaning(table.headers[positions["reserved"]], _OUTGOING)
-    if has_reserved or table.reading.columns.keys() & {"on_hand", "reserved"} or free is None:
+    is_left_to_us = not table.reading.is_declared and table.reading.columns.keys().isdisjoint(["on_hand", *_HELD_BACK])
+    if free is None or free in positions.values() or "on_hand" not in positions or not is_left_to_us:
         return positions
     held = np.nan_to_num(table.parsed(positions["on_hand"])[0] - table.parsed(free)[0])
-    if np.any(held < 0) or not held.any():  # it then includes what is on its way, or makes no difference
+    reserved = np.nan_to_num(table.parsed(positions["reserved"])[0]) if "reserved" in positions else np.zeros(len(held))
+    is_outgoing = "reserved" in positions and meaning(table.headers[positions["reserved"]], _OUTGOING)
+    explained = np.zeros(len(held)) if is_outgoing else reserved
+    if np.any(held < explained) or not np.any(held > explained):  # it includes what is coming, or tells nothing new
         return positions
     header = table.headers[free]
     text = f"took {header!r} as the stock, since {units(held.sum())} of the units on hand are not free."
-    if "reserved" in positions and (owed := np.nansum(table.parsed(positions.pop("reserved"))[0]) - held.sum()) > 0:
-        text += f" A further {units(owed)} are outgoing, but not yet reserved, and still count."
+    if reserved.sum() > held.sum():
+        text += f" A further {units(reserved.sum() - held.sum())} are outgoing, but not yet reserved, and still count."
     table.warn("free-stock-taken", text, header)
-    return positions | {"on_hand": free}
+    return {name: at for name, at in positions.items() if name != "reserved"} | {"on_hand": free}
 
 
 def said_again(table: Table, positions: Mapping[str, int]) -> list[int]:
@@ -99,8 +106,16 @@ def said_again(table: Table, positions: Mapping[str, int]) -> list[int]:
     is_free = "on_hand" in positions and is_free_stock(table.headers[positions["on_hand"]])
     if is_free or ("reserved" in positions and meaning(table.headers[positions["reserved"]], _OUTGOING)):
         repeated.add("reserved")
-    found = (meaning(header, STOCK_WORDS) for header in table.headers)
-    return [at for at, each in enumerate(found) if each and each[1] in repeated]
+    on_hand = words_of(table.headers[positions["on_hand"]]) if "on_hand" in positions else ""
+    is_apart = is_free or "unrestricted" in on_hand  # then stock that is not for sale is no part of it
+    again = []
+    for at, header in enumerate(table.headers):
+        role = (meaning(header, STOCK_WORDS) or (0, None))[1]
+        if role in repeated or (
+            is_apart and NOT_FOR_SALE.fullmatch(words_of(header)) and not is_a_tick(table.columns[at])
+        ):
+            again.append(at)
+    return again
 
 
 def _refuse_unbegun_count(lines: StockLines) -> None:
@@ -130,9 +145,9 @@ def _as_counted(lines: StockLines, history: History) -> History:
     days_later = (counted_on - history.plan_start.item()).days
     if days_later > 0 and not lines.options.is_today_stated:
         return as_of(history, counted_on, lines.table.reading.notes, lines.table, "the stock was counted on")
-    if days_later > 0 or days_later < -_LONG_WEEKEND:
+    if days_later > 0 or days_later < -LONG_WEEKEND:
         text = f"the stock was counted on {counted_on}, but the plan begins on {history.plan_start}. "
-        fix = "What came and went between is not known. Export today's stock, or correct " + Setting("today") + "."
+        fix = "Export today's stock, or give " + Setting("today", str(counted_on)) + " if that was today."
         lines.table.warn("stock-of-another-day", text + fix, lines.header("counted_on"))
     return history
 
@@ -148,6 +163,8 @@ def _on_hand(lines: StockLines, history: History) -> Floats:
     if (several := np.bincount(for_sale.item, minlength=size) > 1).any():
         lines.table.remark("stock-rows-added", f"added up the rows of {first_few(items[several])}.")
     total = np.bincount(for_sale.item, np.nan_to_num(for_sale.quantities("on_hand")), size).astype(float)
+    if "unavailable" in lines.positions:
+        total -= np.bincount(for_sale.item, np.nan_to_num(for_sale.quantities("unavailable")), size)
     reserved = _reserved(for_sale, size)
     lines.account.totals = {"items": int(is_known.sum()), **stock_totals(total, reserved)}
     return np.where(is_known, total - reserved, np.nan)
@@ -167,7 +184,7 @@ def _unexpired(lines: StockLines, history: History) -> StockLines:
             "expiry-not-checked", f"the history has no dates, so every lot counts, whatever its {header!r}."
         )
         return lines
-    has_expired = lines.days("expires") < history.plan_start.item().toordinal()
+    has_expired = lines.days("expires", at_end=True) < history.plan_start.item().toordinal()
     if has_expired.any():
         lots = f"{counted(int(has_expired.sum()), 'lot')} of {first_few(np.unique(lines.names[has_expired]))}"
         size = units(np.nansum(lines.quantities("on_hand")[has_expired]))

@@ -11,7 +11,7 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.stock import dates_at, periods_until
 from pyomo_inv.files.sales.dates import as_days, moments
 from pyomo_inv.files.sales.row_kinds import PLAINLY_CALLED_OFF
-from pyomo_inv.files.stock.lines import StockLines, StockOptions, stock_table, telling_marks
+from pyomo_inv.files.stock.lines import StockLines, StockOptions, is_a_status, stock_table, telling_marks
 from pyomo_inv.support.arrays import Cells, Floats, Indices
 from pyomo_inv.support.diagnostics import Notes, Setting
 from pyomo_inv.support.errors import Fault, item_faults
@@ -42,6 +42,8 @@ NOT_COMING = re.compile(f"{PLAINLY_CALLED_OFF.pattern}|{any_of('stock.not_coming
 DRAFT, COMING = pattern("stock.draft"), pattern("stock.coming")
 
 _ORDERED, _RECEIVED = pattern("header_patterns.ordered"), pattern("header_patterns.received")
+_NO_LONGER_COMING = ("received", "cancelled_quantity")
+_PARTLY = pattern("stock.partly")
 _MONEY = pattern("header_patterns.surely_money")
 _MARK = pattern("rows.called_off", "header_patterns.closed_mark")
 # A longer number is a date, such as 20240131 or a spreadsheet's 45322.
@@ -74,18 +76,17 @@ def read_open_orders(source: Source, history: History, reading: Reading, options
     lines = StockLines.of("open_orders", table, positions, history, options)
     marks = [at for at, header in enumerate(table.headers) if is_a_mark(header, table.columns[at])]
     lines = _still_coming(lines, marks)
-    is_partly_received = name == "quantity" and "received" in positions
-    lines = lines.with_numbers_in([name, "received"] if is_partly_received else [name])
+    taken_off = [each for each in _NO_LONGER_COMING if each in positions and name == "quantity"]
+    lines = lines.with_numbers_in([name, *taken_off])
     blank = np.isnan(lines.quantities(name))
     lines = lines.without(item_faults(blank, lines.names, "An open order needs a quantity", "Fill it in."))
     rivals = [at for at, header in enumerate(table.headers) if _repeats_a_role(header, positions)]
     lines.warn_of_unread(name, [NOT_COMING, DRAFT, COMING], [*marks, *rivals])
 
-    quantity = lines.quantities(name)
-    if is_partly_received:
-        quantity = quantity - np.nan_to_num(lines.quantities("received"))
-    elif name == "quantity" and "received_on" in positions:
-        quantity = quantity * _has_not_come(lines)
+    quantity = lines.quantities(name) - sum(np.nan_to_num(lines.quantities(each)) for each in taken_off)
+    if name == "quantity" and "received" not in positions:
+        quantity = quantity * (_has_not_come(lines) if "received_on" in positions else 1.0)
+        warn_of_part_deliveries(table)
     if "due" not in positions:
         table.warn(
             "no-due-column", "no column says when the orders are due. If one does, give " + header_for("due") + "."
@@ -125,6 +126,14 @@ def _settle_stated_quantity(table: Table, positions: dict[str, int]) -> None:
     elif "quantity" not in positions:
         text = f"{received!r} is not taken off {header!r}. If that is all that was ordered, give "
         table.warn("received-not-taken-off", text + header_for("ordered", header) + " instead.", received)
+
+
+def warn_of_part_deliveries(table: Table) -> None:
+    """For a table that has no quantity received."""
+    for header, column in zip(table.headers, table.columns, strict=True):
+        if is_a_status(header) and (partly := [each for each in column.distinct[0] if _PARTLY.match(words_of(each))]):
+            text = f"the lines whose {header!r} is {partly[0]!r} count in full. Export the quantity received too."
+            table.warn("part-deliveries-unknown", text, header)
 
 
 def _repeats_a_role(header: str, positions: dict[str, int]) -> bool:

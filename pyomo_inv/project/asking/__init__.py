@@ -1,0 +1,1 @@
+"""What a project leaves open, as questions whose answers are edits of its file."""
