@@ -21,7 +21,7 @@ from pyomo_inv.support.diagnostics import Setting, Text, Words
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import counted, listing, shortened, units
 from pyomo_inv.tables.cells import first_rows, yes_or_no
-from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, claims, header_for, meaning, names_a_place, words_of
+from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, claims, find, header_for, meaning, names_a_place, words_of
 from pyomo_inv.tables.money import currency_column, is_money
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
@@ -160,11 +160,20 @@ def details_read(table: Table, positions: Mapping[str, int]) -> list[int | None]
 
 def _advice(context: Context, header: str, found: Profile) -> Words:
     ways: list[Words] = [header_for(role, header) + f" if it is {ROLE_MEANINGS[role]}" for role in found.roles]
-    if found.may_decide and context.kind != "items":
+    if found.may_decide and _takes_conditions(context, header):
         ways.insert(0, Setting("where") + " to pick the rows that count")
-    if not ways:
-        return "A project can say what it means, and the command init writes one."
-    return "Give " + Text.join(", or ", ways) + "."
+    if ways:
+        return "Give " + Text.join(", or ", ways) + "."
+    if found.may_decide:
+        return "A project can say which rows count, and the command init writes one."
+    return "If it matters, work it into the columns that are read."
+
+
+def _takes_conditions(context: Context, header: str) -> bool:
+    """Without a project, a condition on a column that the sales have too is about the sales alone."""
+    sales = context.table.reading.notes.accounts.get("sales")
+    is_own = sales is None or find(list(sales.roles), header) is None or names_a_place(header)
+    return context.kind == "sales" or (context.kind != "items" and is_own)
 
 
 def profile(context: Context, position: int) -> Profile:
@@ -225,7 +234,8 @@ def _of_places(context: Context, position: int) -> Profile:
     places = context.table.columns[position].distinct[0]
     is_set_apart = any(_NOT_FOR_SALE.fullmatch(words_of(place.rpartition("/")[2])) for place in places)
     concern = Concern.SUSPECT if is_set_apart and context.kind == "stock" else Concern.UNKNOWN
-    return Profile(concern, "a place", _by_value(context, position), may_decide=len(places) <= MOST_KINDS)
+    may_be = "a place whose stock cannot be sold" if concern is Concern.SUSPECT else "a place"
+    return Profile(concern, may_be, _by_value(context, position), may_decide=len(places) <= MOST_KINDS)
 
 
 def is_harmless(header: str, kind: str) -> bool:

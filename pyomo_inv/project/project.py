@@ -20,6 +20,7 @@ from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 FILE_NAME = "inventory.toml"
 
 _MOST_BYTES = 10**6
+_LEFT_OUT_IF_EMPTY = ("columns", "key", "ignore", "pass_through", "unconfirmed")
 _REPLACED_WHOLE = ("key", "headers", "join")
 _SECTION_OF_A_SOURCE = re.compile(r"\[(\w+)\] ")
 
@@ -220,7 +221,8 @@ def _put(table: Any, key: str, value: Any) -> None:
     from tomlkit.items import Array, InlineTable
 
     old = table.get(key)
-    if value is None:
+    is_commented = hasattr(old, "trivia") and "#" in old.as_string() + old.trivia.comment
+    if value is None or (value in ([], {}) and old is not None and not is_commented and key in _LEFT_OUT_IF_EMPTY):
         table.pop(key, None)
     elif isinstance(old, Array) and isinstance(value, list) and "\n" in old.as_string():
         for at in reversed([at for at, each in enumerate(old) if each not in value]):

@@ -113,12 +113,14 @@ class _Asking:
         return Choice(_USE_MEANINGS.get(edits[0].key, "it tells which rows count"), edits) if edits else None
 
     def _must_be_keyed(self, position: int) -> bool:
-        """Whether the sales are keyed by a place already, or this table may have only one row for each item."""
+        """Whether another source is keyed by a place already, or this table may have only one row for each item."""
         source = self.source
         if source.table.columns[position].has_few_values(1) or source.reading.key or source.item_of_row is None:
             return False
         has_repeats = source.item_of_row.max(initial=-1) + 1 < len(source.item_of_row)
-        return bool(source.sections.get("sales", {}).get("key") or (source.figures and has_repeats))
+        lists_items = bool(source.figures) or source.kind.name == "items"
+        is_keyed_elsewhere = any(source.sections.get(name, {}).get("key") for name in ("sales", "items"))
+        return is_keyed_elsewhere or (lists_items and bool(has_repeats))
 
     def _uses_of(self, position: int, found: Profile) -> Iterator[Choice]:
         source, column = self.source, self.source.table.columns[position]
