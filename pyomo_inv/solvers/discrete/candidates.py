@@ -23,6 +23,8 @@ _LEAST_SAVING = 1e-13
 # That takes more of them where the items are few, and each one's jumps move the prices.
 _REMEMBERED_IN_ALL, _REMEMBERED_AN_ITEM = 6000, (2, 20)
 _ITEMS_AT_A_TIME = 10_000
+# Where the items are few, a NumPy call for each candidate would cost more than its work. So this many go in one call.
+_STACKED_BENDS = 4096
 # From this many items the model remembers few look-ups of each, so the first descent, which is long, gets tables.
 _TABULATED_FROM = 10_000
 
@@ -146,9 +148,12 @@ class SoftChoice:
         mean = Measures(*(np.einsum("kn,kn->n", shares, field) for field in columns.measures))
 
         def bends() -> Iterator[Measures]:
-            for entry, size in enumerate(np.sqrt(shares / temperature)):
+            sizes = np.sqrt(shares / temperature)
+            for stack in spans(len(sizes), max(_STACKED_BENDS // len(temperature), 1)):
                 beside_the_mean = zip(columns.measures, mean, strict=True)
-                yield Measures(*((field[entry] - middle) * size for field, middle in beside_the_mean))
+                yield Measures(
+                    *((field[stack, None] - middle) * sizes[stack, None] for field, middle in beside_the_mean)
+                )
 
         return Minimum(PricedPolicy(value, columns.packs[0], columns.point[0], mean), bends=bends())
 

@@ -42,7 +42,7 @@ class Minimum(NamedTuple):
     `rivals` are policies to which the items would jump. An item that has no such rival repeats its best Q and r.
 
     `bends` say how the measures drift when the minimum is smooth in the weights: a small change w in an item's
-    weights moves its measures by −Σ bend·(bend·w).
+    weights moves its measures by −Σ bend·(bend·w). One entry may be a stack of k bends, of the shape (k, 1, items).
 
     The bound needs only `best`. The other two guide the search, which is slow without either.
     """

@@ -83,11 +83,15 @@ class Chunk:
         return np.concatenate([np.empty(0), *sums])
 
     def spread(self, measured: Measures, rows: Indices | slice = slice(None)) -> Floats:
-        """What each of these rows' items adds to each limit: a row a limit, a column an item."""
-        size = len(self.cost.orders[rows])
-        matrix, start = np.empty((len(self.limits), size)), 0
+        """What each of these rows' items adds to each limit: a row a limit, a column an item.
+
+        Measures of the shape (k, 1, items) give a stack of k such matrices.
+        """
+        stack, size = np.shape(measured.orders)[:-2], len(self.cost.orders[rows])
+        matrix, start = np.empty((*stack, len(self.limits), size)), 0
         for measure, limits, coefficients in self.blocks:
-            np.multiply(coefficients[:, rows], getattr(measured, measure), matrix[start : start + len(limits)])
+            block = matrix[..., start : start + len(limits), :]
+            np.multiply(coefficients[:, rows], getattr(measured, measure), block)
             start += len(limits)
         return matrix
 
@@ -96,7 +100,8 @@ class Chunk:
         total = np.zeros((len(self.limits), len(self.limits)))
         for bend in bends:
             spread = self.spread(bend)
-            total += spread @ spread.T
+            products = spread @ spread.swapaxes(-1, -2)
+            total += products.reshape(-1, *total.shape).sum(axis=0)
         return total
 
 
