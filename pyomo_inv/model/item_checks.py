@@ -13,6 +13,8 @@ from pyomo_inv.support.diagnostics import Diagnostic, Setting, Words, warning
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
 
+NO_DEMAND = "no-demand"
+
 # At σ = μ/2 the normal gives negative demand a chance of 2.3%.
 _POOR_FIT = 0.5
 # A variance that is this many times the model's, or this many times smaller, is more than sampling noise.
@@ -39,14 +41,12 @@ class ItemWarning(NamedTuple):
 def item_warnings(instance: Instance, measured: Measures) -> list[ItemWarning]:
     """Every warning that the instance's model has, each with the items that it is about, if any."""
     own = _of_the_normal_model(instance, measured) if model_of(instance).is_normal else _of_the_variance(instance)
-    idle = ItemWarning(
-        "no-demand",
-        "no demand",
-        ~instance.stocked,
-        "an optimal plan stocks none, and service targets do not count it.",
-        "demand",
-    )
-    return [*own, _often_short(instance, measured), idle]
+    return [*own, _often_short(instance, measured), without_demand(~instance.stocked)]
+
+
+def without_demand(marked: Mask) -> ItemWarning:
+    explanation = "an optimal plan stocks none, and service targets do not count it."
+    return ItemWarning(NO_DEMAND, "no demand", marked, explanation, "demand")
 
 
 def _often_short(instance: Instance, measured: Measures) -> ItemWarning:

@@ -11,6 +11,7 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.items import DEFAULT_MIN_SERVICE, Items
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
+from pyomo_inv.model.item_checks import NO_DEMAND, without_demand
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.model.solution import Solution, with_diagnostics
 from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
@@ -192,7 +193,7 @@ def make_plan(
     notes.diagnostics += _item_warnings(catalogue, solution)
     today = stock and Today.of(catalogue, ordering, stock, from_today, max_spend)
     solution = replace(solution, per_item=_figures(solution, stock, today))
-    solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
+    solution = with_diagnostics(solution, [*notes.diagnostics, *_solver_warnings(solution, items)])
     return Plan(history, forecast, solution, evidence, ordering, stock, today, items=items, sources=sources)
 
 
@@ -280,6 +281,20 @@ def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bo
             "new-items-left-out",
             f"In the replay, {percent(evidence.new_item_share, 2)} of all demand was for items too new to have stock. "
             "The promise leaves such demand out. To stock an item before it sells, give it a forecast_override.",
+        )
+
+
+def _solver_warnings(solution: Solution, items: Items) -> Iterator[Diagnostic]:
+    """The solver sees no demand for an item that is not to be bought, though that item may sell well."""
+    names = solution.instance.items
+    yield from (found for found in solution.diagnostics if found.code != NO_DEMAND)
+    if (is_idle := ~solution.instance.stocked & ~items.discontinued).any():
+        yield without_demand(is_idle).diagnostic(names)
+    if items.discontinued.any():
+        yield warning(
+            "not-bought",
+            f"Nothing is ordered of {first_few(names[items.discontinued])}: each is marked as discontinued, replaced "
+            "or otherwise not to be bought, and service targets do not count it.",
         )
 
 

@@ -117,7 +117,7 @@ def test_bad_sales_stop_the_run_or_are_listed(estimate):
         (LONG, ("--lead-time", 2), "Give --lead-time-unit"),
         (LONG, ("--lead-time", "nan", "--lead-time-unit", "day"), "must be a number"),
         (LONG, (*TWO_WEEKS, "--period", "fortnight"), "--period"),
-        (LONG.replace("qty", "Menge"), TWO_WEEKS, "--column quantity=HEADER"),
+        (LONG.replace("qty", "Wieviel"), TWO_WEEKS, "--column quantity=HEADER"),
         ("date,item,qty\n2024-01-01,A,1\n", TWO_WEEKS, "at least two"),
         ("item,2024-01,2024-02,2024-02\nA,1,2,3\n", TWO_WEEKS, "has two columns"),
         ("item,Jan-01,Jan-08,Jan-15\nA,1,2,3\n", TWO_WEEKS, "not evenly spaced"),

@@ -274,6 +274,8 @@ def test_nothing_is_ordered_for_a_discontinued_item():
     assert (result.solution.order_quantity[0], result.forecast.level[0] > 0) == (0, True)
     assert np.flatnonzero(result.flags["discontinued"]).tolist() == [0]
     assert result.to_frame()["history"][0] == "discontinued"
+    codes = [found.code for found in result.solution.diagnostics]
+    assert "not-bought" in codes and "no-demand" not in codes  # it has sold
 
 
 def test_no_more_is_stocked_than_sells_within_the_shelf_life():
