@@ -317,3 +317,23 @@ def test_harmless_columns_get_no_warning(plan):
         ),
     )
     assert warned_of(run) == {}
+
+
+def test_units_that_cannot_be_sold_come_off_the_stock_once_they_are_named(plan):
+    run = plan("--column", "unavailable=Zog", stock="SKU,On hand,Zog\nA,100,90\nB,100,\n")
+    assert figures(run, "on_hand") == [10, 100]
+
+
+def test_a_quantity_named_as_open_keeps_what_was_received_and_the_advice_takes_it_off(plan):
+    table = orders("Zog,Received", "100,95", "100,0")
+    run = plan("--column", "open_quantity=Zog", open_orders=table)
+    assert figures(run, "on_order") == [100, 100]
+    assert "--column ordered=Zog" in warned_of(run)["received-not-taken-off"]["message"]
+    assert figures(plan("--column", "ordered=Zog", open_orders=table), "on_order") == [5, 100]
+
+
+def test_a_ledger_of_moves_needs_both_ends_and_a_customer(plan):
+    ledger = sales("Date,SKU,Quantity,Zog,Blip", "{day},{item},{sold},Stock,Shop")
+    assert "--column origin=HEADER" in plan("--column", "destination=Blip", sales=ledger).err
+    run = plan("--column", "origin=Zog", "--column", "destination=Blip", sales=ledger)
+    assert "No place in 'Blip' is called 'Customers'. It has Shop." in run.err

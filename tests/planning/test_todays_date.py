@@ -8,7 +8,7 @@ import pytest
 import pyomo_inv as inv
 from pyomo_inv.data.history import PartPeriod
 from pyomo_inv.forecast.forecast import Forecast
-from tests.buyer import USUAL, export, figures, is_ordered, sales, warned_of, working_days
+from tests.buyer import USUAL, WEEKS, export, figures, is_ordered, sales, warned_of, working_days
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_inv.InventoryWarning")
 
@@ -172,3 +172,12 @@ def test_a_bridging_order_lasts_only_until_the_late_one_comes(plan):
     run = plan(stock="SKU,On hand\nA,40\nB,200\n", open_orders="SKU,Quantity,Due\nA,100,2025-08-04\n")
     in_five_weeks = figures(run, "demand")[0] * 35 / 365
     assert figures(run, "order_now")[0] == np.ceil(in_five_weeks - 40) < figures(run, "order_quantity")[0]
+
+
+def test_the_clock_warns_of_a_last_week_that_is_not_over(plan):
+    today = datetime.date.today()
+    up_to_this_week = sales(days_later=(today - WEEKS[-1]).days)
+    assert "--today clock" in warned_of(plan(sales=up_to_this_week))["last-period-not-over"]["message"]
+    run = plan("--today", "clock", sales=up_to_this_week)
+    assert "last-period-not-over" not in warned_of(run)
+    assert run.json["purchases"]["date"] in (str(today), str(datetime.date.today()))  # midnight may have passed

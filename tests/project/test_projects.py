@@ -276,3 +276,50 @@ def test_there_may_be_no_open_orders(cli, project):
     }
     for table in ("SKU,Qty,State\n", "SKU,Qty,State\nA,100,off\n"):
         assert figures(cli("plan", project(sections=section, open_orders=table), "--json"), "on_order") == [0, 0]
+
+
+ORDER_LINES = (
+    'columns = { item = "SKU", quantity = "Quantity" }\nkeep = { State = ["on"] }\ndrop = { State = ["off"] }\n'
+)
+
+
+def test_an_order_begins_at_a_column_that_only_its_first_row_has(cli, project):
+    table = "PO,State,SKU,Quantity\nP1,off,A,7\nP1,,B,9\nP2,on,A,4\nP2,,B,100\n"
+
+    def run(fill_down):
+        lines = f'{ORDER_LINES}ignore = ["PO"]\nfill_down = {fill_down}\n'
+        return cli("plan", project(sections={"open_orders": lines}, open_orders=table), "--json")
+
+    assert "'PO' is filled in every row" in run(["PO", "State"]).err
+    assert figures(run(["State"]), "on_order") == [4, 100]
+
+
+def test_a_line_whose_order_is_missing_stops_the_run_unless_it_may_be_skipped(cli, project, tmp_path):
+    (tmp_path / "heads.csv").write_text("PO,State\nP1,on\nP2,off\n")
+    lines = ORDER_LINES + 'join = { file = "heads.csv", on = "PO" }\n'
+    path = project(sections={"open_orders": lines}, open_orders="PO,SKU,Quantity\nP1,A,4\nP2,A,9\nP3,B,100\n")
+    refusal = cli("plan", path).err
+    assert "lacks the order of a line" in refusal and "'P3'" in refusal
+    follow(path, "open_orders", ["skip_invalid = true"])
+    run = cli("plan", path, "--json")
+    assert figures(run, "on_order") == [4, 0]
+    assert "P3" in run.err
+
+
+def test_drafts_that_a_project_drops_can_be_counted_as_coming(cli, project):
+    lines = ORDER_LINES.replace('["off"]', '["off", "Draft"]')
+    path = project(sections={"open_orders": lines}, open_orders="State,SKU,Quantity\nDraft,A,90\noff,B,9\non,B,4\n")
+    assert figures(cli("plan", path, "--json"), "on_order") == [0, 4]
+    assert figures(cli("plan", path, "--json", "--count-drafts"), "on_order") == [90, 4]
+
+
+def test_each_file_of_a_source_must_have_the_columns_that_are_read(cli, project, tmp_path):
+    path = project()
+    (tmp_path / "more.csv").write_text("Date,SKU,Sold\n2025-06-30,A,5\n")
+    follow(path, "sales", ['files = ["sales.csv", "more.csv"]'])
+    assert "more.csv lacks the column 'Quantity'" in cli("plan", path).err
+
+
+def test_a_source_in_which_no_row_counts_is_refused(cli, project):
+    path = project({"sales": 'drop = { Outcome = ["*"] }'}, sales=OUTCOMES)
+    assert "None of its rows counts" in cli("plan", path).err
