@@ -24,7 +24,7 @@ from pyomo_inv.tables.cells import first_rows, yes_or_no
 from pyomo_inv.tables.headers import DETAILS, ITEM_TABLE, claims, find, header_for, meaning, names_a_place, words_of
 from pyomo_inv.tables.money import currency_column, is_money
 from pyomo_inv.tables.table import Table
-from pyomo_inv.tables.text_columns import TextColumn
+from pyomo_inv.tables.text_columns import TextColumn, matching
 from pyomo_inv.tables.units import is_a_known_unit, names_a_pack
 from pyomo_inv.tables.vocabulary import pattern
 
@@ -76,12 +76,17 @@ _MINIMUM, _PACK = pattern("header_patterns.minimum"), pattern("header_patterns.p
 _MONEY, _QUANTITY = pattern("header_patterns.money"), pattern("header_patterns.quantity")
 _FURTHER_TIME, _RETURNS = pattern("header_patterns.further_time"), pattern("rows.returned")
 _NOT_FOR_SALE, _NOT_BOUGHT = pattern("stock.not_for_sale"), pattern("stock.ended", "stock.unstocked")
+_LINE_TOTAL, _PART_OF_TOTAL = pattern("header_patterns.line_total"), pattern("header_patterns.part_of_total")
+# Such as "Damaged", "WH/Quarantine" and "HOLD-2".
+_SET_APART = rf"(?i)^(.*/)?({_NOT_FOR_SALE.pattern})[ _-]?\d*$"
+_BELOW_ZERO = {"*-*": r"^\D*-\D*\d|\d\D*-$", "(*": r"^\(.*\d"}  # as a project writes such values, and as they are found
 # What is said of an item in a table that has no use for it.
 _KNOWN = {
     name: words for name, words in (ITEM_TABLE | DETAILS).items() if name not in (*NOT_BOUGHT, "on_order", "reserved")
 }
 
 _ROLES_OF_FIGURES = {
+    "sales": ["returned"],
     "items": ["unit_cost", "lead_time", "pack_size", "min_order", "on_hand", "on_order", "price", "price_unit"],
     "stock": ["reserved", "unavailable", "on_order"],
     "open_orders": ["received", "cancelled_quantity", "open_quantity", "unit_size"],
@@ -107,6 +112,7 @@ class Profile(NamedTuple):
     stakes: str = ""
     roles: Sequence[str] = ()  # those that it could have, the likeliest first
     may_decide: bool = False  # whether its values could tell which rows count
+    marks: Sequence[str] = ()  # the values of the rows that look unlike the rest; a star stands for any text
 
 
 _NO_CONCERN = Profile(Concern.HARMLESS)
@@ -160,7 +166,9 @@ def details_read(table: Table, positions: Mapping[str, int]) -> list[int | None]
 
 def _advice(context: Context, header: str, found: Profile) -> Words:
     ways: list[Words] = [header_for(role, header) + f" if it is {ROLE_MEANINGS[role]}" for role in found.roles]
-    if found.may_decide and _takes_conditions(context, header):
+    if found.marks and _takes_conditions(context, header):
+        ways.insert(0, Setting("where", [f"{header}!={mark}" for mark in found.marks]) + " to leave out those rows")
+    elif found.may_decide and _takes_conditions(context, header):
         ways.insert(0, Setting("where") + " to pick the rows that count")
     if ways:
         return "Give " + Text.join(", or ", ways) + "."
@@ -190,6 +198,8 @@ def _profile(context: Context, position: int) -> Profile:
         return terms
     if names_a_place(header):
         return _of_places(context, position)
+    if marked := _of_unsellable_stock(context, position) or _of_credit_notes(context, position):
+        return marked
     if is_harmless(header, context.kind) or _tells_the_time(context, position):
         return _NO_CONCERN
     is_a_party = names_a_party(header)
@@ -231,11 +241,44 @@ def _of_terms(context: Context, position: int) -> Profile | None:
 
 
 def _of_places(context: Context, position: int) -> Profile:
-    places = context.table.columns[position].distinct[0]
-    is_set_apart = any(_NOT_FOR_SALE.fullmatch(words_of(place.rpartition("/")[2])) for place in places)
-    concern = Concern.SUSPECT if is_set_apart and context.kind == "stock" else Concern.UNKNOWN
-    may_be = "a place whose stock cannot be sold" if concern is Concern.SUSPECT else "a place"
-    return Profile(concern, may_be, _by_value(context, position), may_decide=len(places) <= MOST_KINDS)
+    column = context.table.columns[position]
+    marks = unsellable_values(column) if context.kind == "stock" else []
+    concern = Concern.SUSPECT if marks else Concern.UNKNOWN
+    may_be = "a place whose stock cannot be sold" if marks else "a place"
+    return Profile(concern, may_be, _by_value(context, position), (), column.has_few_values(MOST_KINDS), marks)
+
+
+def _of_unsellable_stock(context: Context, position: int) -> Profile | None:
+    """A bin's name is harmless, unless it is the likes of "Quarantine"."""
+    if context.kind != "stock" or not (marks := unsellable_values(context.table.columns[position])):
+        return None
+    stakes = _by_value(context, position, marks)
+    return Profile(Concern.SUSPECT, "what marks stock that cannot be sold", stakes, (), True, marks)
+
+
+def unsellable_values(column: TextColumn) -> list[str]:
+    if column.is_plain_numbers:
+        return []
+    return column.take(np.flatnonzero(matching(column.text, _SET_APART))).distinct[0]
+
+
+def _of_credit_notes(context: Context, position: int) -> Profile | None:
+    """Some systems give a credit note a quantity above zero, so that only its money tells it from a sale."""
+    words, column = words_of(context.table.headers[position]), context.table.columns[position]
+    is_a_total = _LINE_TOTAL.search(words) and not _PART_OF_TOTAL.search(words)
+    if context.kind != "sales" or context.quantity is None or not is_a_total:
+        return None
+    values = numbers_in(context.table, position)
+    if values is None:
+        return None
+    is_credited = (values < 0) & (context.quantity > 0)
+    if not 0 < is_credited.sum() < np.count_nonzero(values > 0):  # a ledger may write all its sales below zero
+        return None
+    credits = column.take(np.flatnonzero(is_credited)).text
+    marks = [mark for mark, written in _BELOW_ZERO.items() if matching(credits, written).any()]
+    rows, size = counted(int(is_credited.sum()), "row"), units(context.quantity[is_credited].sum())
+    stakes = f"it is below zero in {rows}, whose {size} units count as sold"
+    return Profile(Concern.SUSPECT, "what marks credit notes", stakes, (), True, marks)
 
 
 def is_harmless(header: str, kind: str) -> bool:
@@ -290,14 +333,17 @@ def numbers_in(table: Table, position: int) -> Floats | None:
 
 
 def _of_a_tick(context: Context, position: int) -> Profile:
-    values = np.array(context.table.columns[position].distinct[0], object)
+    column = context.table.columns[position]
+    values = np.array(column.distinct[0], object)
+    # A quantity that happens to be 0 or 1 in every row looks like a tick.
+    roles = _ROLES_OF_FIGURES.get(context.kind, []) if column.is_plain_numbers and context.kind != "items" else []
     is_for_all = len(values) == 1 and context.kind in ("sales", "items")  # which it cannot mean to leave out
     if is_for_all or not yes_or_no(values)[0].any():
-        return Profile(Concern.UNKNOWN, "a tick", _by_value(context, position), may_decide=True)
+        return Profile(Concern.UNKNOWN, "a tick", _by_value(context, position), roles, True)
     may_be = (
         "a tick on the items that are not bought" if context.kind == "items" else "a tick on rows that do not count"
     )
-    return Profile(Concern.SUSPECT, may_be, _by_value(context, position), may_decide=True)
+    return Profile(Concern.SUSPECT, may_be, _by_value(context, position), roles, True)
 
 
 def _of_dates(context: Context, days: Floats) -> Profile:
@@ -401,8 +447,8 @@ def _tells_sales_apart(context: Context, column: TextColumn) -> bool:
     return context.first_of_item is None or not column.agrees(context.first_of_item)
 
 
-def _by_value(context: Context, position: int) -> str:
-    stakes = context.stakes(position)
+def _by_value(context: Context, position: int, only: Collection[str] = ()) -> str:
+    stakes = {value: stake for value, stake in context.stakes(position).items() if value in only or not only}
     shown = [f"{shortened(value, _LETTERS_OF_A_VALUE) or '(blank)'} {stake}" for value, stake in stakes.items()]
     return listing(shown[:_MOST_VALUES_SHOWN], len(shown))
 

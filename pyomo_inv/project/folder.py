@@ -1,5 +1,6 @@
 """The tables in a project's folder. Each is read once, however often the project changes."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -82,6 +83,20 @@ class Folder:
 def _listed(folder: Path) -> list[Path]:
     files = sorted(folder.iterdir()) if folder.is_dir() else []
     return [file for file in files if file.is_file() and not file.name.startswith(_HIDDEN)]
+
+
+def newer_than(files: Sequence[Path]) -> list[Path]:
+    """The other tables that are named like one of these but for a date or a number, and are later in name or time."""
+    last_name, last_time = max(file.name for file in files), max(file.stat().st_mtime for file in files)
+    beginnings = set(map(_before_any_number, files))
+    tables = [file for file in _listed(files[0].parent) if file.suffix.lower() in _TABLE_SUFFIXES]
+    alike = [file for file in tables if file not in files and _before_any_number(file) in beginnings]
+    return [file for file in alike if file.name > last_name or file.stat().st_mtime > last_time]
+
+
+def _before_any_number(file: Path) -> str:
+    """It is the same for "stock.csv", "stock (1).csv" and "Stock_2025-06-30.xlsx"."""
+    return plain(re.split(r"\d", file.stem)[0])
 
 
 def _sheets(file: Path) -> Sequence[str | None]:

@@ -4,6 +4,7 @@ import datetime
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -128,7 +129,8 @@ class Interview:
     def _about(self, source: Declared) -> list[Question]:
         """A source is looked at again only if something that bears on its questions has changed."""
         name, sections = source.kind.name, self.project.sections
-        state = (source.entries, sections.get("sales", {}).get("key"), sections.get("items"), sections.get("plan"))
+        neighbour = sections.get("stock" if name == "items" else "items")
+        state = (source.entries, sections.get("sales", {}).get("key"), neighbour, sections.get("plan"))
         if name not in self._sources or self._sources[name][0] != state:
             try:
                 questions = open_questions(source)
@@ -148,9 +150,11 @@ class Interview:
 
     def _from_reading(self) -> list[Question]:
         self.notes, notes = None, Notes()
+        if "sales" in self._sources:
+            with suppress(InputError):  # a table that cannot be read is among the open questions
+                self._propose_the_clock(self._sources["sales"][1])
         if self._settled_sources is None:
             return []
-        self._propose_the_clock(self._sources["sales"][1])
         try:
             check_project(self.project, Settings(), notes, self.folder)
         except InputError as error:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 from pyomo_inv.files.sales.selection import applicable, for_stock, on_columns_of
 from pyomo_inv.project.asking.about_sources import open_questions
 from pyomo_inv.project.asking.question import refusal
-from pyomo_inv.project.folder import WORKBOOK_SUFFIXES, Folder, TableFile
+from pyomo_inv.project.folder import WORKBOOK_SUFFIXES, Folder, TableFile, newer_than
 from pyomo_inv.project.preparing import SourceOptions, prepared
 from pyomo_inv.project.project import Edit, Project
 from pyomo_inv.project.project_format import PLAN_KEYS, TOP
@@ -66,6 +66,7 @@ def opened(
             raise refusal(project, questions)
         tables = {each.kind.name: prepared(each, notes, _options(project, each, given, notes)) for each in sources}
     _warn_of_unconfirmed(project, sources, notes)
+    _warn_of_newer_files(project, sources, notes)
     sales = tables.pop("sales")
     return replace(sales, files=[*sales.files, project.path.absolute()]), _of_the_run(project, given, sources, tables)
 
@@ -182,3 +183,14 @@ def _warn_of_unconfirmed(project: Project, sources: Sequence[Declared], notes: N
     if unread := [name for name in entries if is_there[name] and name not in spoken_for]:
         text = f"nothing reads {listing(unread)}. Name each in a section, or move it from 'unconfirmed' to 'ignore'."
         notes.warn("file-not-read", text, project.path)
+
+
+def _warn_of_newer_files(project: Project, sources: Sequence[Declared], notes: Notes) -> None:
+    """An export may have its date in its name, so that next week's does not replace it."""
+    names = [*project.names_spoken_for(sources[0].folder), *project.section(TOP).get("unconfirmed", ())]
+    known = {name.partition(":")[0] for name in names}
+    for source in (source for source in sources if source.given is None):
+        own = [file.path for file in source.files if isinstance(file.path, Path)]
+        for name in (file.name for file in newer_than(own) if file.name not in known):
+            text = f"{name} looks like a newer export, and is not read. Name it in files, or run the command init. "
+            notes.warn("file-not-read", text + "If it is not needed, add it to ignore, at the top.", source.name)

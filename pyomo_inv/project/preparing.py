@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_inv.files.profiles import unsellable_values
 from pyomo_inv.files.sales.selection import chosen_rows
 from pyomo_inv.files.stock.open_orders import DRAFT, warn_of_part_deliveries
 from pyomo_inv.project.source_kinds import NAMED_ROLES
-from pyomo_inv.project.sources import SIZING, Declared
-from pyomo_inv.support.accounts import PASSED_THROUGH
+from pyomo_inv.project.sources import DECIDING, SIZING, Declared
+from pyomo_inv.support.accounts import IGNORED, PASSED_THROUGH
 from pyomo_inv.support.arrays import Mask
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
@@ -49,6 +50,8 @@ def prepared(source: Declared, notes: Notes, options: SourceOptions) -> Table:
             warn_of_part_deliveries(table.take(np.flatnonzero(counts)))
         elif source.kind.name != "open_orders" and len(counts) and not counts.any():
             raise InputError("None of its rows counts. Keep some.", code="no-rows-left")
+        if source.kind.name == "stock":
+            _warn_of_unsellable_stock(source, table, counts)
         table = _with_returns(source, table, fates["subtract"], options.sales_sign)
         table = _columns_read(source, table, options.lead_time_unit)
     if fates["not_bought"].any():
@@ -61,7 +64,21 @@ def _overlap(source: Declared, table: Table) -> Mask:
         return np.zeros(len(table.row_numbers), bool)
     if source.is_repeated.any():
         table.remark("overlap-left-out", f"left out {_size(source, source.is_repeated)} that an earlier file has too.")
+    if source.is_disputed.any():
+        text = f"two files disagree on whether to count {_size(source, source.is_disputed)}, so each is taken as it "
+        table.warn("files-disagree", text + "stands in either file. Take the shared days out of the older one.")
     return source.is_repeated
+
+
+def _warn_of_unsellable_stock(source: Declared, table: Table, counts: Mask) -> None:
+    """A column may be ignored, or kept whatever it says, before it first has a value such as "Quarantine"."""
+    listed = source.entries.get("keep", {})
+    for at, header in enumerate(table.headers):
+        if source.uses.get(at) in (IGNORED, DECIDING):
+            found = unsellable_values(table.columns[at].take(np.flatnonzero(counts)))
+            if unlisted := [repr(value) for value in found if value not in listed.get(header, ())]:
+                text = f"the stock with {first_few(unlisted)} in {header!r} counts as for sale. "
+                table.warn("unsellable-counted", text + "List each value under keep or drop.", header)
 
 
 def _fates(source: Declared, table: Table, counts: Mask, count_drafts: bool) -> Mapping[str, Mask]:

@@ -70,7 +70,7 @@ _KINDS = (
     ),
     SourceKind(
         "open_orders",
-        "the open orders",
+        "the open orders from suppliers",
         {**dict.fromkeys(UNIT_ROLES, ()), **ORDER_WORDS, **REFERENCE},
         [["quantity", "open_quantity"]],
         ("unit_sizes", "count_drafts", "overdue_days"),

@@ -165,17 +165,28 @@ class Declared:
 
     @cached_property
     def is_repeated(self) -> Mask:
-        """The rows that an earlier file has too, in all the columns that are not ignored."""
+        """The rows that an earlier file has too. A status may have moved on, if it still has the same verdict."""
+        return self._repeated([at for at in range(len(self.table.headers)) if self.uses.get(at) != IGNORED])
+
+    @cached_property
+    def is_disputed(self) -> Mask:
+        """The rows that an earlier file has too, but with another verdict, as when an order was cancelled since."""
+        compared = [at for at in range(len(self.table.headers)) if self.uses.get(at) not in (IGNORED, DECIDING)]
+        return self._repeated(compared) & ~self.is_repeated
+
+    def _repeated(self, compared: Sequence[int]) -> Mask:
         rows = self.table.row_numbers
         if not isinstance(rows, RowsOfFiles):
             return np.zeros(len(rows), bool)
-        compared = [at for at in range(len(self.table.headers)) if self.uses.get(at) != IGNORED]
         with blaming(self.name):
             return repeated_in_later_files(rows, [self._meant_in(at) for at in compared])
 
     def _meant_in(self, position: int) -> Cells:
         """Two exports may write the same date or the same quantity in different ways."""
         column = self.table.columns[position]
+        if self.uses.get(position) == DECIDING:
+            header = next(header for header in self.deciding if self.position(header) == position)
+            return np.unique(self.verdicts(header).astype(str), return_inverse=True)[1][column.distinct[1]]
         if self.uses.get(position) in DATES:
             return days_in(column, self.reading.date_order)
         return self.table.parsed(position)[0] if self.uses.get(position) in QUANTITIES else column.distinct[1]

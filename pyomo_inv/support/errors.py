@@ -30,7 +30,8 @@ class Fault:
         if row_numbers is not None:
             examples = [f"{text} (row {row_numbers[row]})" for text, row in zip(examples, self.rows, strict=False)]
         cases = f": {listing(examples, len(self.rows))}" if examples else ""
-        return f"{self.problem}{cases}. " + self.fix
+        stop = "" if self.problem.endswith("?") and not cases else "."
+        return f"{self.problem}{cases}{stop} " + self.fix
 
 
 class InputError(ValueError):

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import random
+import shlex
 import shutil
 import tomllib
 
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pyomo_inv as inv
-from tests.buyer import USUAL, export, figures, items, sales
+from tests.buyer import USUAL, WEEKS, export, figures, items, sales, warned_of
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_inv.InventoryWarning")
@@ -320,3 +321,55 @@ def test_with_nonsense_for_words_a_project_plans_nothing_until_it_is_told(init, 
     refusal = cli("plan", tmp_path / "inventory.toml")
     assert (refusal.code, refusal.err.count("has no role")) == (2, 1)
     assert f"{header!r} has no role" in refusal.err
+
+
+def test_customers_orders_are_not_taken_for_suppliers(init, cli, tmp_path):
+    table = "No,Customer PO,SKU,Due Date,Qty\nS1,Bob,A,2025-07-02,300\n"
+    assert "orders-of-customers" in warned_of(cli(*export(tmp_path, open_orders=table)))
+    made = init()
+    assert "open_orders" not in made and "open_orders.csv" in made["unconfirmed"]
+
+
+def test_a_table_of_stock_with_costs_is_the_item_sheet_too(init, tmp_path):
+    export(tmp_path, items=None, stock="SKU,Unit cost,Lead time (weeks),In stock\nA,8,2,10\nB,9,3,100\n")
+    init()
+    plan = inv.plan(tmp_path / "inventory.toml")
+    assert (plan.items.unit_cost.tolist(), plan.items.lead_time_days.tolist()) == ([8, 9], [14, 21])
+    assert plan.stock.on_hand.tolist() == [10, 100]
+
+
+def test_the_workbook_of_an_earlier_plan_is_no_source(init, cli, tmp_path):
+    assert cli(*export(tmp_path), "--orders", tmp_path / "monday.xlsx").code == 0
+    made = init()
+    assert (made["ignore"], made["stock"]["files"]) == (["monday.xlsx"], ["stock.csv"])
+
+
+def test_bins_of_stock_that_cannot_be_sold_are_asked_about(init, cli, totals, tmp_path):
+    bins = "".join(f"B,A-{number:02},5\n" for number in range(20))
+    words = export(tmp_path, stock=f"SKU,Bin,On hand\nA,A-30,10\nA,QUARANTINE-2,200\nA,Damaged,50\n{bins}")
+    advice = warned_of(cli(*words))["column-may-matter"]["message"]
+    flags = shlex.split(advice.partition("Give ")[2].partition(" to leave out")[0])
+    assert figures(cli(*words, *flags), "on_hand") == [10, 100]
+    init({"'Bin'": "they are left out"})
+    assert totals("stock")["units on hand"] == 110
+
+
+@pytest.mark.parametrize("credited", ["-30.00", "(30.00)", "-$30.00"])
+def test_credit_notes_that_only_their_money_shows_are_asked_about(init, cli, totals, tmp_path, credited):
+    table = sales("Date,SKU,Quantity,Amount", "{day},{item},{sold},{sold}0.00") + f"2025-06-23,A,3,{credited}\n"
+    words = export(tmp_path, sales=table)
+    assert "credit notes" in warned_of(cli(*words))["column-may-matter"]["message"]
+    init({"'Amount'": "returns"})
+    assert totals("sales")["units net"] == 1040 - 3
+
+
+def test_the_clock_is_proposed_while_a_column_is_in_question(init, tmp_path):
+    up_to_last_week = (datetime.date.today() - WEEKS[-1]).days - 7
+    export(tmp_path, sales=sales(days_later=up_to_last_week), stock="SKU,On hand,Zog\nA,100,90\nB,10,0\n")
+    assert init()["today"] == "clock"
+
+
+def test_units_that_free_stock_is_without_are_not_asked_about(init, totals, tmp_path):
+    export(tmp_path, stock="SKU,Unavailable (not editable),Available\nA,3,10\nB,0,100\n")
+    assert init()["stock"]["ignore"] == ["Unavailable (not editable)"]
+    assert totals("stock")["units on hand"] == 110

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pyomo_inv as inv
-from tests.buyer import PLAN_SECTION, USUAL, export, figures, is_ordered, items, sales
+from tests.buyer import PLAN_SECTION, USUAL, export, figures, is_ordered, items, sales, warned_of
 from tests.conftest import INSTANCES
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyomo_inv.InventoryWarning")
@@ -323,3 +323,62 @@ def test_each_file_of_a_source_must_have_the_columns_that_are_read(cli, project,
 def test_a_source_in_which_no_row_counts_is_refused(cli, project):
     path = project({"sales": 'drop = { Outcome = ["*"] }'}, sales=OUTCOMES)
     assert "None of its rows counts" in cli("plan", path).err
+
+
+def test_a_newer_export_under_another_name_is_named(cli, project, tmp_path):
+    path = project()
+    (tmp_path / "stock_take_rules.csv").write_text("SKU,Every\nA,7\n")
+    assert "file-not-read" not in warned_of(cli("plan", path, "--json"))
+    (tmp_path / "stock_2025-07-07.csv").write_text(USUAL["stock"])
+    assert "stock_2025-07-07.csv" in warned_of(cli("plan", path, "--json"))["file-not-read"]["message"]
+    path.write_text(path.read_text().replace("[sales]", 'ignore = ["stock_2025-07-07.csv"]\n[sales]'))
+    assert "file-not-read" not in warned_of(cli("plan", path, "--json"))
+
+
+def test_an_ignored_column_that_comes_to_say_quarantine_gets_a_warning(cli, project):
+    path = project({"stock": 'ignore = ["Bin"]'}, stock="SKU,Bin,On hand\nA,1A,10\nA,Quarantine,90\nB,2A,10\n")
+    assert "'Quarantine' in 'Bin'" in warned_of(cli("plan", path, "--json"))["unsellable-counted"]["message"]
+    follow(path, "stock", ['keep = { Bin = ["*"] }', 'drop = { Bin = ["Quarantine"] }'])
+    run = cli("plan", path, "--json")
+    assert figures(run, "on_hand") == [10, 10] and "unsellable-counted" not in warned_of(run)
+
+
+def test_a_row_counts_once_though_its_status_has_moved_on(cli, project, tmp_path):
+    lines = 'overlap = "once"\nkeep = { State = ["new", "sent"] }\ndrop = { State = ["void"] }'
+    path = project({"sales": lines}, sales=sales("Date,SKU,Quantity,State", "{day},{item},{sold},new"))
+    follow(path, "sales", ['files = ["sales.csv", "again.csv"]'])
+    for state, is_disputed in (("sent", False), ("void", True)):
+        (tmp_path / "again.csv").write_text(sales("Date,SKU,Quantity,State", "{day},{item},{sold}," + state))
+        run = cli("plan", path, "--json")
+        assert run.json["sources"][0]["totals"]["units sold"] == 1040
+        assert ("files-disagree" in warned_of(run)) == is_disputed
+
+
+@pytest.mark.parametrize(
+    ("section", "lines", "table", "figure", "expected"),
+    [
+        (  # what is outstanding is not what has come
+            "open_orders",
+            'columns = { item = "SKU", quantity = "Ordered", received = "Received" }',
+            "SKU,Ordered,Qty Outstanding\nA,100,95\nB,50,50\n",
+            "on_order",
+            [95, 50],
+        ),
+        ("open_orders", ORDER_LINES, "SKU,Quantity,Stage\nA,100,off\nB,50,on\n", "on_order", [0, 50]),
+        (  # it was 0 in every row when the project was made
+            "stock",
+            SECTIONS["stock"] + 'keep = { Zog = ["0"] }',
+            "SKU,On hand,Zog\nA,100,30\nB,10,0\n",
+            "on_hand",
+            [70, 10],
+        ),
+    ],
+)
+def test_the_first_answer_to_a_changed_export_gives_its_figures(cli, project, section, lines, table, figure, expected):
+    path = project(sections={section: lines}, **{section: table})
+    follow(path, section, next(iter(answers(cli("plan", path)).values())))
+    assert figures(cli("plan", path, "--json"), figure) == expected
+
+
+def test_a_plan_is_not_offered_to_do_without_the_stock(cli, project):
+    assert list(answers(cli("plan", project(stock="SKU,Zog\nA,10\nB,10\n")))) == ["it is now called 'Zog'"]

@@ -313,7 +313,8 @@ def _tell_of_returns(table: Table, returns: int, reversals: int, options: SalesO
     sign = "positive" if options.sales_sign == "negative" else "negative"
     rule = "are ignored" if options.returns == "ignore" else "are taken off their period's sales, down to zero"
     but = f", but for {reversals:,} that cancel a sale in an earlier period" if reversals else ""
-    table.warn("returns", f"{returns:,} {sign} quantities are returns, and {rule}{but}.")
+    which = "rows" if table.reading.is_declared else f"{sign} quantities"  # a project may have given them that sign
+    table.warn("returns", f"{returns:,} {which} are returns, and {rule}{but}.")
 
 
 def _in_stock(layout: Layout, line: Timeline) -> Mask | None:

@@ -111,9 +111,8 @@ def said_again(table: Table, positions: Mapping[str, int]) -> list[int]:
     again = []
     for at, header in enumerate(table.headers):
         role = (meaning(header, STOCK_WORDS) or (0, None))[1]
-        if role in repeated or (
-            is_apart and NOT_FOR_SALE.fullmatch(words_of(header)) and not is_a_tick(table.columns[at])
-        ):
+        is_held_back = NOT_FOR_SALE.fullmatch(words_of(header.partition("(")[0])) and not is_a_tick(table.columns[at])
+        if role in repeated or (is_apart and is_held_back):
             again.append(at)
     return again
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ DRAFT, COMING = pattern("stock.draft"), pattern("stock.coming")
 
 _ORDERED, _RECEIVED = pattern("header_patterns.ordered"), pattern("header_patterns.received")
 _NO_LONGER_COMING = ("received", "cancelled_quantity")
+_CUSTOMER, _SUPPLIER = pattern("header_patterns.customer"), pattern("header_patterns.supplier")
 _PARTLY = pattern("stock.partly")
 _MONEY = pattern("header_patterns.surely_money")
 _MARK = pattern("rows.called_off", "header_patterns.closed_mark")
@@ -82,6 +84,11 @@ def read_open_orders(source: Source, history: History, reading: Reading, options
     lines = lines.without(item_faults(blank, lines.names, "An open order needs a quantity", "Fill it in."))
     rivals = [at for at, header in enumerate(table.headers) if _repeats_a_role(header, positions)]
     lines.warn_of_unread(name, [NOT_COMING, DRAFT, COMING], [*marks, *rivals])
+    if not table.reading.is_declared and may_be_customers_orders([PurePath(str(table)).stem, *table.headers]):
+        text = "it may list customers' orders, but its lines count as coming from suppliers. If they are to go out, "
+        table.warn(
+            "orders-of-customers", text + "leave this file out, and give their sum as the stock's reserved units."
+        )
 
     quantity = lines.quantities(name) - sum(np.nan_to_num(lines.quantities(each)) for each in taken_off)
     if name == "quantity" and "received" not in positions:
@@ -97,6 +104,12 @@ def read_open_orders(source: Source, history: History, reading: Reading, options
         first, last = dates_at(np.array([due.min(), due.max()]), history)
         lines.account.dates = (str(first), str(last))
     return listed
+
+
+def may_be_customers_orders(names: Sequence[str]) -> bool:
+    """Whether the name and the headers of a table of orders speak of customers, and of no supplier."""
+    others = [words for words in map(words_of, names) if not _CUSTOMER.search(words)]  # "Customer PO" is not among them
+    return len(others) < len(names) and not any(map(_SUPPLIER.search, others))
 
 
 def order_positions(table: Table) -> dict[str, int]:

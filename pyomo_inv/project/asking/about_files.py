@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import takewhile
+from itertools import groupby, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from pyomo_inv.files.instances import LIMIT_TABLE
 from pyomo_inv.files.sales.shapes import header_marks, is_a_date
 from pyomo_inv.files.stock.open_orders import REFERENCE
 from pyomo_inv.project.asking.question import Choice, Question
-from pyomo_inv.project.asking.signs import likely_kinds
+from pyomo_inv.project.asking.signs import has_item_facts, likely_kinds
 from pyomo_inv.project.folder import Folder, TableFile
 from pyomo_inv.project.project import Edit, Project
 from pyomo_inv.project.project_format import TOP
@@ -82,9 +82,12 @@ class _Found:
 def file_questions(project: Project, folder: Folder) -> Iterator[Question]:
     """A question for each table that the project neither reads, writes nor ignores."""
     spoken_for, sources = project.names_spoken_for(folder), []
-    for file in folder.all_tables():
-        if spoken_for.isdisjoint([file.name, file.path.name]):
-            found = _Found(file, folder)
+    for path, sheets in groupby(folder.all_tables(), key=lambda file: file.path):
+        unread = [_Found(file, folder) for file in sheets if spoken_for.isdisjoint([file.name, path.name])]
+        if any(map(_is_an_output, unread)):  # its sheets of alerts look like tables of stock and of orders
+            yield _question(_Found(TableFile(path), folder), f"{path.name} was written by a plan.", [], is_settled=True)
+            continue
+        for found in unread:
             if question := _if_no_source(found, project):
                 yield question
             else:
@@ -93,7 +96,7 @@ def file_questions(project: Project, folder: Folder) -> Iterator[Question]:
     joined = [join.orders for join in joins.values() if join]
     sources = [replace(found, join=joins[found]) for found in sources if found not in joined]
     for found in sorted(sources, key=lambda each: list(KINDS).index(each.kinds[0])):
-        yield _which_source(found, [each for each in sources if each.plain_kind == found.plain_kind], project)
+        yield _which_source(found, sources, project)
 
 
 def _if_no_source(found: _Found, project: Project) -> Question | None:
@@ -102,22 +105,33 @@ def _if_no_source(found: _Found, project: Project) -> Question | None:
         headers = found.table.headers
     except InputError as error:
         return _question(found, f"{name} cannot be read: {error}", [])
-    if any(own <= set(headers) for own in _OWN_OUTPUTS):
-        return _question(found, f"{name} was written by a plan.", [], is_settled=True)
     if claims(headers, LIMIT_TABLE).keys() >= _OF_A_LIMIT and found.file.sheet is None:
         choices = [Choice("it has the limits", [Edit("plan", "limits", name)])]
         return _question(found, f"{name} has limits.", choices, is_settled="limits" not in project.section("plan"))
     return None
 
 
-def _which_source(found: _Found, rivals: Sequence[_Found], project: Project) -> Question:
+def _is_an_output(found: _Found) -> bool:
+    try:
+        headers = set(found.table.headers)
+    except InputError:
+        return False
+    return any(own <= headers for own in _OWN_OUTPUTS)
+
+
+def _which_source(found: _Found, unread: Sequence[_Found], project: Project) -> Question:
     """It is settled if the table is plainly of a kind that no other claims, but for those that go on from it."""
+    rivals = [each for each in unread if each.plain_kind == found.plain_kind]
+    has_a_sheet = "items" in project.sections or any(each.kinds[0] == "items" for each in unread)
     is_free = found.plain_kind is not None and found.plain_kind not in project.sections
     is_settled = is_free and (len(rivals) == 1 or (found.plain_kind in _GO_ON and all(map(found.is_like, rivals))))
     choices = []
     for kind in found.kinds:
         title = KINDS[kind].title
-        if kind not in project.sections:
+        if kind == "stock" and kind not in project.sections and not has_a_sheet and has_item_facts(found.table):
+            edits = [*_section("items", [found]), *_section(kind, [found])]
+            choices.append(Choice(f"it has {title}, and is the item sheet too", edits))
+        elif kind not in project.sections:
             choices.append(Choice(f"it has {title}", _section(kind, rivals if is_settled else [found])))
         elif _has_the_columns_of(project, kind, found):
             more, earlier = Edit(kind, "files", [found.file.name]), project.section(kind)["files"]
@@ -126,6 +140,8 @@ def _which_source(found: _Found, rivals: Sequence[_Found], project: Project) -> 
             choices.append(Choice(f"it has {title}, in place of {first_few(earlier)}", [more, *without]))
     headers = first_few(list(filter(None, found.table.headers)), _MOST_HEADERS_SHOWN)
     text = f"{found.file.name} is not read. It has {counted(len(found.table.row_numbers), 'row')}, under {headers}."
+    if found.kinds[0] == "open_orders" and not found.plain_kind:
+        text += " Customers' orders are not read from a file of their own, but as the stock's reserved units."
     return _question(found, text, choices, is_proposed=is_settled, is_settled=is_settled)
 
 

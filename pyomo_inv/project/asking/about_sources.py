@@ -12,7 +12,7 @@ from pyomo_inv.files.profiles import MOST_KINDS, ROLE_MEANINGS, Concern, Context
 from pyomo_inv.project.asking.proposals import candidates, free_role, proposed_roles, proposed_verdicts, usual_use
 from pyomo_inv.project.asking.question import Choice, Question
 from pyomo_inv.project.project import Edit
-from pyomo_inv.project.source_kinds import TICKS
+from pyomo_inv.project.source_kinds import TICKS, VERDICTS
 from pyomo_inv.project.sources import UNDECIDED, Declared
 from pyomo_inv.support.phrases import counted, suggestion
 from pyomo_inv.tables.headers import names_a_place
@@ -20,7 +20,7 @@ from pyomo_inv.tables.headers import names_a_place
 _VERDICT_MEANINGS = {
     "keep": "they count",
     "drop": "they are left out",
-    "subtract": "they are returns, and come off the sales",
+    "subtract": "they are returns that come off the sales",
     "not_bought": "these items are not to be bought",
 }
 _USE_MEANINGS = {"ignore": "it does not matter", "pass_through": "it sorts the items into groups"}
@@ -57,14 +57,30 @@ class _Asking:
 
     def _where_is(self, header: str) -> Question:
         source = self.source
-        others = [source.table.headers[at] for at in source.unnamed]
-        roles = [role for role, own in source.roles.items() if own == header]
-        renamed = [(role, other) for role in roles for other in others[:_MOST_CHOICES]]
-        choices = [self._choice(f"it is now called {other!r}", "columns", {role: other}) for role, other in renamed]
-        if header not in source.reading.item_headers:
+        choices = [choice for at in source.unnamed[:_MOST_CHOICES] for choice in self._in_place_of(header, at)]
+        other_roles = {role for role, own in source.roles.items() if own != header}
+        is_needed = header in source.roles.values() and any(map(other_roles.isdisjoint, source.kind.needs))
+        if not is_needed and header not in source.reading.item_headers:
             choices.append(self._choice("the plan can do without it", "ignore", [header]))
+        others = [source.table.headers[at] for at in source.unnamed]
         hint = suggestion(header, others or filter(None, source.table.headers))
         return self._question("missing-column", f"it has no column {header!r}. {hint}", choices, header)
+
+    def _in_place_of(self, gone: str, position: int) -> Iterator[Choice]:
+        """A new column takes over the uses of one that is gone, unless its header says that it is something else."""
+        source, header = self.source, self.source.table.headers[position]
+        roles = {role: header for role, own in source.roles.items() if own == gone}
+        without = self._edit("ignore", [gone])
+        if roles and (other_role := free_role(source, position)):
+            choice = self._as_role(other_role, header)
+            yield Choice(f"{header!r} has come in its place, and {choice.label}", [without, *choice.edits])
+            return
+        edits = [self._edit("columns", roles)] if roles else []
+        for verdict in VERDICTS:
+            if gone in source.entries.get(verdict, {}):
+                edits.append(self._edit(verdict, {header: source.entries[verdict][gone]}))
+        if edits:
+            yield Choice(f"it is now called {header!r}", [without, *edits] if gone in source.deciding else edits)
 
     def _which_is(self, roles: Sequence[str]) -> Question:
         """Any one of these roles will do, and the first is the usual one."""
@@ -129,7 +145,9 @@ class _Asking:
             together = ("keep", {header: column.distinct[0]}) if found.may_decide else ("ignore", [header])
             yield self._choice("all these places are planned as one", *together)
             yield self._planned_apart(header)
-        if found.may_decide:
+        if found.marks:
+            yield from self._ways_to_set_apart(position, found.marks)
+        elif found.may_decide:
             yield from self._ways_to_decide(position)
         yield from self._as_roles(found, header)
         has_gaps = column.filled[:1].any() and not column.filled.all()
@@ -138,6 +156,14 @@ class _Asking:
         if self._context.kind == "items":
             yield self._as_use("pass_through", header)
         yield self._as_use("ignore", header)
+
+    def _ways_to_set_apart(self, position: int, marks: Sequence[str]) -> Iterator[Choice]:
+        header, column = self.source.table.headers[position], self.source.table.columns[position]
+        is_listed = column.has_few_values(MOST_KINDS) and set(marks) <= set(column.distinct[0])
+        others = [value for value in column.distinct[0] if value not in marks] if is_listed else ["*"]
+        for verdict in (each for each in ("subtract", "drop") if each in self.source.kind.keys):
+            edits = [self._edit("keep", {header: others}), self._edit(verdict, {header: list(marks)})]
+            yield Choice(f"it marks such rows, and {_VERDICT_MEANINGS[verdict]}", edits)
 
     def _ways_to_decide(self, position: int) -> Iterator[Choice]:
         header, column = self.source.table.headers[position], self.source.table.columns[position]
@@ -186,14 +212,25 @@ class _Asking:
         undecided = set(values[source.verdicts(header) == UNDECIDED])
         stakes, proposals = self._context.stakes(position), proposed_verdicts(source, position)
         verdicts = [verdict for verdict in _VERDICT_MEANINGS if verdict in source.kind.keys]
+        as_roles = self._as_a_figure(header, position)
         for value in [value for value in stakes if value in undecided][:MOST_KINDS]:
             in_order = sorted(verdicts, key=lambda verdict: verdict != proposals.get(value))
             choices = [self._choice(_VERDICT_MEANINGS[each], each, {header: [value]}) for each in in_order]
+            choices = [*choices, *as_roles] if value in proposals else [*as_roles, *choices]
             for each in ("keep", "drop") if len(undecided) > MOST_KINDS else ():
                 choices.append(self._choice(f"{_VERDICT_MEANINGS[each]}, as do all others", each, {header: ["*"]}))
             shown, is_known = repr(value) if value else "a blank", value in proposals
             text = f"it is not said whether the rows with {shown} in {header!r} count: {stakes[value]}."
             yield self._question("value-not-decided", text, choices, header, is_proposed=is_known, is_settled=is_known)
+
+    def _as_a_figure(self, header: str, position: int) -> list[Choice]:
+        """A quantity that was 0 or blank in every row had its values listed, so its first figure is asked about."""
+        source = self.source
+        listed = {value for verdict in VERDICTS for value in source.entries.get(verdict, {}).get(header, ())}
+        if not listed or any(value.strip("0.,") for value in listed):
+            return []
+        choices = self._as_roles(profile(self._context, position), header)
+        return [Choice(choice.label, [self._edit("ignore", [header]), *choice.edits]) for choice in choices]
 
     def about_overlap(self) -> Iterator[Question]:
         source = self.source

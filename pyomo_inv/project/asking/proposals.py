@@ -177,6 +177,8 @@ def usual_use(source: Declared, position: int, found: Profile) -> list[Edit]:
     header, column, kind = source.table.headers[position], source.table.columns[position], source.kind.name
     if kind == "stock" and position in on_hand.said_again(source.table, source.positions):
         return [Edit(kind, "ignore", [header])]
+    if kind == "items" and _is_read_as_stock(source, header):
+        return [Edit(kind, "ignore", [header])]
     if free_role(source, position):
         return []
     if not column.filled.any():
@@ -190,6 +192,12 @@ def usual_use(source: Declared, position: int, found: Profile) -> list[Edit]:
     if found.concern is Concern.UNKNOWN and found.may_decide and _all_rows_count(source, position):
         return [Edit(kind, "keep", {header: column.distinct[0]})]  # they are listed, so that a new one stops the run
     return []
+
+
+def _is_read_as_stock(source: Declared, header: str) -> bool:
+    """One table may be both the item sheet and the stock."""
+    stock = source.sections.get("stock", {})
+    return stock.get("files") == source.entries["files"] and header in stock.get("columns", {}).values()
 
 
 def _as_edits(kind: str, header: str, verdicts: Mapping[str, str]) -> list[Edit]:

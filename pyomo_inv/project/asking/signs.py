@@ -6,6 +6,7 @@ from functools import cached_property
 
 from pyomo_inv.files.profiles import dates_in
 from pyomo_inv.files.sales.shapes import header_marks
+from pyomo_inv.files.stock.open_orders import may_be_customers_orders
 from pyomo_inv.project.source_kinds import KINDS
 from pyomo_inv.tables.headers import ITEM, best_header, claims, words_of
 from pyomo_inv.tables.table import Table
@@ -24,7 +25,14 @@ def likely_kinds(name: str, table: Table) -> tuple[list[str], bool]:
         # A record of stock-outs is laid out like the sales, so only its name tells it from them.
         signs[named] += _STRONG + (signs["sales"] if named == "in_stock" else 0)
     ranked = sorted(KINDS, key=lambda kind: -signs[kind])
+    if ranked[0] == "open_orders" and may_be_customers_orders([name, *table.headers]):
+        return ranked, False  # they are laid out alike, but take stock away
     return ranked, signs[ranked[0]] >= _STRONG and signs[ranked[0]] > signs[ranked[1]]
+
+
+def has_item_facts(table: Table) -> bool:
+    """Whether it has a row for each item, with the likes of a cost or a lead time."""
+    return _Signs(table).by_kind()["items"] >= _STRONG
 
 
 @dataclass(frozen=True, eq=False)
