@@ -71,10 +71,8 @@ class Run:
         """A flag that names the policy's file or its format replaces all that the project says of that file."""
         outputs, system = project.outputs, project.section("output").get("format")
         if self.arguments.output or self.settings.format:
-            outputs, system = (
-                {name: path for name, path in outputs.items() if name not in ("output", "odoo_units")},
-                None,
-            )
+            outputs = {name: path for name, path in outputs.items() if name not in ("output", "odoo_units")}
+            system = None
         for name, path in outputs.items():
             setattr(self.arguments, name, getattr(self.arguments, name) or path)
         self.settings = replace(

@@ -154,9 +154,14 @@ def warn_of_unread(context: Context, used: Collection[int | None]) -> None:
             table.warn(UNREAD, text + _advice(context, header, found), header)
 
 
+def detail_positions(table: Table, taken: Collection[int]) -> dict[str, int]:
+    """The columns that keep their own headers, and are read by those later on."""
+    return {name: best[0] for name, best in claims(table.headers, DETAILS, list(taken)).items()}
+
+
 def details_read(table: Table, positions: Mapping[str, int]) -> list[int | None]:
     """The columns of an item's facts that are read under their own headers. A status is, if all its words are known."""
-    details = {name: best[0] for name, best in claims(table.headers, DETAILS, list(positions.values())).items()}
+    details = detail_positions(table, positions.values())
     if "discontinued" in details and not is_understood(table.columns[details["discontinued"]].distinct[0]):
         del details["discontinued"]
     if "price_unit" in details and not table.columns[details["price_unit"]].is_plain_numbers:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,10 +51,10 @@ class Folder:
             tables += [TableFile(file, own_sheet if names_a_sheet else sheet) for file in files]
         return list(dict.fromkeys(tables))
 
+    @cached_property
     def all_tables(self) -> list[TableFile]:
         """Each file that may have a table, and each sheet of a workbook that has several."""
-        files = [file for file in _listed(self.path) if file.suffix.lower() in _TABLE_SUFFIXES]
-        return [TableFile(file, sheet) for file in files for sheet in _sheets(file)]
+        return [TableFile(file, sheet) for file in _table_files(self.path) for sheet in _sheets(file)]
 
     def read(self, file: TableFile, reading: Reading, known_headers: Iterable[str] = ()) -> Table:
         """It has notes of its own. The `known_headers` help to tell its header row from a title."""
@@ -85,11 +86,15 @@ def _listed(folder: Path) -> list[Path]:
     return [file for file in files if file.is_file() and not file.name.startswith(_HIDDEN)]
 
 
+def _table_files(folder: Path) -> list[Path]:
+    return [file for file in _listed(folder) if file.suffix.lower() in _TABLE_SUFFIXES]
+
+
 def newer_than(files: Sequence[Path]) -> list[Path]:
     """The other tables that are named like one of these but for a date or a number, and are later in name or time."""
     last_name, last_time = max(file.name for file in files), max(file.stat().st_mtime for file in files)
     beginnings = set(map(_before_any_number, files))
-    tables = [file for file in _listed(files[0].parent) if file.suffix.lower() in _TABLE_SUFFIXES]
+    tables = _table_files(files[0].parent)
     alike = [file for file in tables if file not in files and _before_any_number(file) in beginnings]
     return [file for file in alike if file.name > last_name or file.stat().st_mtime > last_time]
 

@@ -16,6 +16,8 @@ from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.progress import Progress
 from pyomo_inv.tables.reading import Reading
 
+OF_A_READING = [each.name for each in fields(Reading) if each.name in SCHEMA]  # the settings that it holds
+
 
 def read(
     path: str | Path,
@@ -131,7 +133,7 @@ def reading_of(settings: Settings, notes: Notes) -> Reading:
     if settings.key and "item" in settings.columns:
         both = Setting("key") + " and " + Setting("columns", {"item": HEADER})
         raise InputError(both + " both say what names an item. Give one of them.", code="two-keys")
-    return Reading(**settings.only(each.name for each in fields(Reading) if each.name in SCHEMA), notes=notes)
+    return Reading(**settings.only(OF_A_READING), notes=notes)
 
 
 def additions_of(settings: Settings) -> Additions:

@@ -71,7 +71,7 @@ class Interview:
             earlier = Project.load(path)
             text = re.sub(rf"(?m)^{re.escape(_OPEN_MARK)}.*\n?", "", earlier.text)
             return cls(Project(earlier.path, text), folder, earlier)
-        if not folder.all_tables():
+        if not folder.all_tables:
             fix = "Put your exports there, as CSV, xlsx, xls or Parquet."
             raise InputError("The folder has no table to read. " + fix, source=str(path))
         text = files(__package__).joinpath("new_project.toml").read_text(encoding="utf-8")

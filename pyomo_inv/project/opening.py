@@ -4,7 +4,7 @@ The settings that the caller gave go before a source's own, and those before the
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,6 +13,7 @@ from pyomo_inv.files.sales.selection import applicable, for_stock, on_columns_of
 from pyomo_inv.project.asking.about_sources import open_questions
 from pyomo_inv.project.asking.question import refusal
 from pyomo_inv.project.folder import WORKBOOK_SUFFIXES, Folder, TableFile, newer_than
+from pyomo_inv.project.instances import OF_A_READING
 from pyomo_inv.project.preparing import SourceOptions, prepared
 from pyomo_inv.project.project import Edit, Project
 from pyomo_inv.project.project_format import PLAN_KEYS, TOP
@@ -27,9 +28,8 @@ from pyomo_inv.tables.grids import Frame
 from pyomo_inv.tables.reading import Reading
 from pyomo_inv.tables.table import Table
 
-_OF_A_READING = [each.name for each in fields(Reading) if each.name in SCHEMA]
 # These stay with their source. Any other keyword of a source is for the one step that reads that kind.
-_OF_ONE_TABLE = (*_OF_A_READING, "where", "lead_time_unit")
+_OF_ONE_TABLE = (*OF_A_READING, "where", "lead_time_unit")
 _BESIDE_THE_SALES = [name for name in KINDS if name != "sales"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -65,8 +65,9 @@ def opened(
         if questions := [question for source in sources for question in open_questions(source)]:
             raise refusal(project, questions)
         tables = {each.kind.name: prepared(each, notes, _options(project, each, given, notes)) for each in sources}
-    _warn_of_unconfirmed(project, sources, notes)
-    _warn_of_newer_files(project, sources, notes)
+    spoken_for = project.names_spoken_for(sources[0].folder)
+    _warn_of_unconfirmed(project, spoken_for, notes)
+    _warn_of_newer_files(sources, [*spoken_for, *project.section(TOP).get("unconfirmed", ())], notes)
     sales = tables.pop("sales")
     return replace(sales, files=[*sales.files, project.path.absolute()]), _of_the_run(project, given, sources, tables)
 
@@ -86,7 +87,7 @@ def declared_sources(project: Project, given: Settings, folder: Folder | None = 
 def _reading(project: Project, given: Settings, kind: SourceKind) -> Reading:
     entries = project.section(kind.name)
     sheet = getattr(given, "sheet" if kind.name == "sales" else f"{kind.name}_sheet", None) or entries.get("sheet")
-    shared = Reading(**_layered(project, given, _OF_A_READING, entries), is_declared=True)
+    shared = Reading(**_layered(project, given, OF_A_READING, entries), is_declared=True)
     own = {"columns": entries.get("columns", {}), "key": entries.get("key", ()), "headers": entries.get("headers", ())}
     return replace(shared, **own, sheet=sheet, ignore=())
 
@@ -172,23 +173,21 @@ def _unclaimed(columns: Mapping[str, str], sources: Sequence[Declared]) -> dict[
     return {role: header for role, header in columns.items() if not any(is_claimed(role, each) for each in sources)}
 
 
-def _warn_of_unconfirmed(project: Project, sources: Sequence[Declared], notes: Notes) -> None:
+def _warn_of_unconfirmed(project: Project, spoken_for: set[str], notes: Notes) -> None:
     entries = [name for name in project.section(TOP).get("unconfirmed", ()) if name not in project.overridden]
     stated = {**project.section("plan"), **project.section("plan").get("values", {})}
     if proposals := [f"{name} = {stated[name]}" for name in entries if name in stated]:
         text = f"nobody has confirmed {listing(proposals)}. Check each, and take it out of 'unconfirmed'."
         notes.warn("proposal-unconfirmed", text, project.path)
-    spoken_for = project.names_spoken_for(sources[0].folder)
     is_there = {name: (project.folder / name.partition(":")[0]).is_file() for name in entries}
     if unread := [name for name in entries if is_there[name] and name not in spoken_for]:
         text = f"nothing reads {listing(unread)}. Name each in a section, or move it from 'unconfirmed' to 'ignore'."
         notes.warn("file-not-read", text, project.path)
 
 
-def _warn_of_newer_files(project: Project, sources: Sequence[Declared], notes: Notes) -> None:
+def _warn_of_newer_files(sources: Sequence[Declared], named: Iterable[str], notes: Notes) -> None:
     """An export may have its date in its name, so that next week's does not replace it."""
-    names = [*project.names_spoken_for(sources[0].folder), *project.section(TOP).get("unconfirmed", ())]
-    known = {name.partition(":")[0] for name in names}
+    known = {name.partition(":")[0] for name in named}
     for source in (source for source in sources if source.given is None):
         own = [file.path for file in source.files if isinstance(file.path, Path)]
         for name in (file.name for file in newer_than(own) if file.name not in known):

@@ -220,10 +220,6 @@ def toml(value: Any) -> str:
 
 
 def _escaped(letter: str) -> str:
-    return (
-        letter
-        if letter.isprintable()
-        else f"\\u{ord(letter):04X}"
-        if ord(letter) <= 0xFFFF
-        else f"\\U{ord(letter):08X}"
-    )
+    if letter.isprintable():
+        return letter
+    return f"\\u{ord(letter):04X}" if ord(letter) <= 0xFFFF else f"\\U{ord(letter):08X}"

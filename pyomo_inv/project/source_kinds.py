@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES
 from pyomo_inv.files.sales.moves import ENDS
-from pyomo_inv.files.sales.read import IN_STOCK_WORDS, SALES_WORDS
+from pyomo_inv.files.sales.read import ATTRIBUTES, IN_STOCK_WORDS, SALES_WORDS
 from pyomo_inv.files.stock.on_hand import STATED_IN_STOCK, STOCK_WORDS
 from pyomo_inv.files.stock.open_orders import ORDER_WORDS, REFERENCE
 from pyomo_inv.files.units import UNIT_ROLES
@@ -22,8 +22,7 @@ DATES = ("date", "due", "order_date", "receipt_date")
 _LAYOUT_KEYS = ("files", "headers", "join", "fill_down", "overlap", "keep", "drop")
 _READING_KEYS = ("columns", "key", "ignore", "sheet", "encoding", "decimal", "date_order", "skip_invalid", "where")
 _OF_ITEMS = ("pass_through", "lead_time_unit", "exchange_rates", "values")
-_ESTIMATED = ("demand", "demand_sd", "lead_time_demand", "lead_time_demand_sd", "forecast_error")
-_ITEM_WORDS = {name: words for name, words in ITEM_TABLE.items() if name not in _ESTIMATED} | DETAILS
+_ITEM_WORDS = {name: words for name, words in ATTRIBUTES.items() if name != "forecast_error"} | DETAILS
 
 
 class SourceKind(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pyomo_inv.support.accounts import Account
+from pyomo_inv.support.accounts import A_PERIOD, AN_ITEM, Account
 from pyomo_inv.support.diagnostics import Diagnostic, Wording
 from pyomo_inv.support.phrases import counted, first_few, units
 
@@ -40,7 +40,7 @@ def understood(account: Account, diagnostics: Iterable[Diagnostic], wording: Wor
 
 def _columns(account: Account) -> list[tuple[str, str]]:
     """The columns of a wide table, which may be hundreds, share one line."""
-    figures: Sequence[str] = [header for header, role in account.roles.items() if role in ("a period", "an item")]
+    figures: Sequence[str] = [header for header, role in account.roles.items() if role in (A_PERIOD, AN_ITEM)]
     if len(figures) <= _MOST_FIGURE_COLUMNS:
         figures = []
     lines = [(header, role) for header, role in account.roles.items() if header and header not in figures]

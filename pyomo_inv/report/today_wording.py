@@ -35,6 +35,9 @@ class Topic(NamedTuple):
         return [_text(self.columns[name][row], field) for name, field in self.fields.items()]
 
 
+_OF_AN_ORDER = {"supplier": Field("supplier"), "order": Field("order"), "quantity": Field("quantity", units)}
+
+
 def orders_topic(today: Today) -> Topic:
     lines, suppliers = len(today.lines["item"]), today.suppliers["supplier"]
     source = f" from {counted(len(suppliers), 'supplier')}" if all(suppliers) else ""
@@ -78,13 +81,7 @@ def _overdue(table: Columns) -> Topic:
     size = len(table["item"])
     headline = f"{counted(size, 'open order')} {'is' if size == 1 else 'are'} overdue{_worth(table)}"
     advice = "The plan counts on them arriving now. Chase them, or correct their dates and plan again."
-    fields = {
-        "supplier": Field("supplier"),
-        "order": Field("order"),
-        "quantity": Field("quantity", units),
-        "due": Field("due", _when),
-        "days_late": Field("days late", units),
-    }
+    fields = _OF_AN_ORDER | {"due": Field("due", _when), "days_late": Field("days late", units)}
     if "no" in table["counted"]:
         advice = "The plan counts on the recent ones arriving now, and not on the others. Chase or close them."
         fields["counted"] = Field("counted")
@@ -95,13 +92,7 @@ def _late(table: Columns) -> Topic:
     size = len(table["item"])
     headline = f"{counted(size, 'open order')} {'is' if size == 1 else 'are'} due long after the shelf runs out"
     advice = "Ask for an earlier delivery. Until then, the item is ordered as if that order were not there."
-    fields = {
-        "supplier": Field("supplier"),
-        "order": Field("order"),
-        "quantity": Field("quantity", units),
-        "runs_out": Field("runs out", _when),
-        "due": Field("due", _when),
-    }
+    fields = _OF_AN_ORDER | {"runs_out": Field("runs out", _when), "due": Field("due", _when)}
     return _topic("late", headline, advice, table, fields)
 
 

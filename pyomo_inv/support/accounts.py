@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 IGNORED, PASSED_THROUGH, NOT_READ = "ignored", "passed through", "not read"
+A_PERIOD, AN_ITEM = "a period", "an item"  # the roles of the columns of figures in a wide table
 
 
 @dataclass

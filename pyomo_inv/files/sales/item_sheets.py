@@ -1,6 +1,6 @@
 """An item sheet or a table of receipts, read and joined to a history."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from scipy import sparse
 from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.instances import tell_of_others
-from pyomo_inv.files.profiles import Context, details_read, warn_of_unread
+from pyomo_inv.files.profiles import Context, detail_positions, details_read, warn_of_unread
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,
@@ -30,7 +30,6 @@ from pyomo_inv.tables.headers import (
     DETAILS,
     ITEM_TABLE,
     assign,
-    claims,
     header_for,
     meaning,
     must_find,
@@ -106,11 +105,6 @@ def _warn_of_cost_per_pack(table: Table, positions: Mapping[str, int]) -> None:
                 f"{cost!r} is taken as the cost of a single unit. If it is that of a purchase unit, export the single "
             )
             table.warn("price-per-pack", text + f"unit's, or add a column 'Price unit' that repeats {size!r}.", cost)
-
-
-def detail_positions(table: Table, taken: Collection[int]) -> dict[str, int]:
-    """The columns that keep their own headers, and are read by those later on."""
-    return {name: best[0] for name, best in claims(table.headers, DETAILS, list(taken)).items()}
 
 
 def _date_columns(table: Table, positions: dict[str, int], keys: list[int], may_be_receipts: bool) -> dict[str, int]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pyomo_inv.files.sales.dates import Moment, as_weeks, distinct_days, moments
+from pyomo_inv.support.accounts import A_PERIOD, AN_ITEM
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.tables.headers import meaning, plain, time_unit, unit_named
@@ -102,7 +103,7 @@ class Layout:
     @property
     def roles(self) -> dict[int, str]:
         """What each column that is read is taken for, by position."""
-        figures = "a period" if self.moment_of_row is None else "an item"
+        figures = A_PERIOD if self.moment_of_row is None else AN_ITEM
         named = {at: name for name, at in self.positions.items()}
         return dict.fromkeys(self.value_columns, figures) | dict.fromkeys(self.keys, "item") | named
 

@@ -372,10 +372,8 @@ def _in_stock_layout(source: Source, reading: Reading, options: SalesOptions) ->
     stated = table.reading.columns
     table = table.without_stated([name for name, header in stated.items() if find(table.headers, header) is None])
     layout = find_layout(table, "in_stock", IN_STOCK_WORDS, ITEM)
-    layout = dated_by_first_days(
-        layout.of_rows(chosen_rows(table, () if table.reading.is_declared else applicable(table, options.where))),
-        options,
-    )
+    where = () if table.reading.is_declared else applicable(table, options.where)
+    layout = dated_by_first_days(layout.of_rows(chosen_rows(table, where)), options)
     layout = chosen_dates(layout, options)[0]
     if faults := row_faults(layout):
         raise InputError(*faults, source=str(source), row_numbers=layout.table.row_numbers)

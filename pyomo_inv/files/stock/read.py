@@ -10,6 +10,7 @@ from pyomo_inv.data.stock import OpenOrders, Stock
 from pyomo_inv.files.stock.lines import StockOptions
 from pyomo_inv.files.stock.on_hand import Counted, is_free_stock, read_on_hand, stock_totals
 from pyomo_inv.files.stock.open_orders import DUE, NONE_LISTED, Listed, due_times, read_open_orders
+from pyomo_inv.files.units import UNIT_ROLES
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import FILE, NUMBER, Notes, Setting
@@ -28,7 +29,7 @@ _MANY_LINES = 5
 def read_stock(catalogue: Catalogue, options: StockOptions, reading: Reading) -> tuple[Catalogue, Stock | None]:
     """The catalogue as of the day of the count, and the stock, if anything gives it."""
     notes = reading.notes
-    reading = reading.only({"item", "unit", "unit_size", *options.own_columns})
+    reading = reading.only({"item", *UNIT_ROLES, *options.own_columns})
     count = _counted(catalogue.history, options, reading)
     if count is None:
         if options.open_orders is not None:

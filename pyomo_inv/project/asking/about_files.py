@@ -82,7 +82,7 @@ class _Found:
 def file_questions(project: Project, folder: Folder) -> Iterator[Question]:
     """A question for each table that the project neither reads, writes nor ignores."""
     spoken_for, sources = project.names_spoken_for(folder), []
-    for path, sheets in groupby(folder.all_tables(), key=lambda file: file.path):
+    for path, sheets in groupby(folder.all_tables, key=lambda file: file.path):
         unread = [_Found(file, folder) for file in sheets if spoken_for.isdisjoint([file.name, path.name])]
         if any(map(_is_an_output, unread)):  # its sheets of alerts look like tables of stock and of orders
             yield _question(_Found(TableFile(path), folder), f"{path.name} was written by a plan.", [], is_settled=True)
