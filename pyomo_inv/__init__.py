@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pyomo_inv.blocks.linear.block import LinearInventoryBlock
     from pyomo_inv.blocks.linear.solve_host import solve_host
     from pyomo_inv.data.history import History
+    from pyomo_inv.forecast.forecast import Forecast, Forecaster, ForecastTask
     from pyomo_inv.project.instances import read
     from pyomo_inv.project.outputs import write
     from pyomo_inv.project.planning import backtest, estimate, plan, read_history
@@ -34,6 +35,9 @@ _LAZY = {
     "backtest": "project.planning",
     "Project": "project.project",
     "History": "data.history",
+    "Forecaster": "forecast.forecast",
+    "ForecastTask": "forecast.forecast",
+    "Forecast": "forecast.forecast",
     "read_history": "project.planning",
     "estimate": "project.planning",
     "read": "project.instances",
@@ -52,6 +56,9 @@ _LAZY = {
 
 __all__ = [
     "Diagnostic",
+    "Forecast",
+    "ForecastTask",
+    "Forecaster",
     "History",
     "InputError",
     "Instance",

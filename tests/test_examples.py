@@ -82,3 +82,16 @@ def test_the_catalogues_plan_buys_each_product_once_within_the_halls():
     offers = plan.instance.to_frame().loc[bought.index]
     alone = inv.Instance.from_table(offers, space=plan.limits["space"].bound, service=0.95)
     assert pyo.value(example.host.stock.cost) == pytest.approx(inv.solve(alone).cost)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_model_like_statsforecasts_plans_with_its_own_means():
+    class Last:
+        def forecast(self, y, h):
+            return {"mean": np.full(h, y[-1])}
+
+    example = run("own_forecaster")
+    forecaster = example.StatsForecaster(Last())
+    result = inv.plan(example.GARDEN, forecasters=[forecaster], use_forecast=forecaster.name)
+    is_observed = result.history.observed[:, -1]
+    assert result.forecast.by_period[is_observed, 0] == pytest.approx(result.history.demand[is_observed, -1])

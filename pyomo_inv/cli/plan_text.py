@@ -11,12 +11,13 @@ from pyomo_inv.cli.printing import (
     table,
 )
 from pyomo_inv.planning.backtest import Backtest
-from pyomo_inv.planning.calibration import Promise
+from pyomo_inv.planning.evidence import Promise
 from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.replay import Score
 from pyomo_inv.planning.today import Today
+from pyomo_inv.report.promise_wording import assumptions, choice_of_forecast, untested_demand
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
-from pyomo_inv.report.wording import day, limit_name, proof
+from pyomo_inv.report.wording import day, fill_rates, limit_name, proof
 from pyomo_inv.support.phrases import amount, money, percent, rate, shortened
 
 _MOST_LINES = 2 * MOST_ROWS
@@ -83,17 +84,18 @@ def _evidence_text(result: Plan) -> str:
     evidence = result.evidence
     if evidence is None:
         return ""
-    others = [promise for promise in evidence.promises if promise != evidence.fill_rate]
-    lines = [_expectation("a fill rate of", evidence.fill_rate)]
-    lines += [_expectation(f"{printable(limit_name(promise.name))} to be", promise) for promise in others]
+    lines = [_expectation("a fill rate of", each, f" by {basis}") for basis, each in evidence.overall.items()]
+    lines += [_expectation(f"{printable(limit_name(each.name))} to be", each) for each in evidence.further]
+    lines.append(f"That assumes that {assumptions(evidence.assumes)}")
     if not evidence.tested:
-        return "\n".join([*lines, f"That is the model's word, untested: {evidence.why_untested}."])
+        return "\n".join([*lines, f"It is the model's word, untested: {evidence.why_untested}."])
 
     sample = "" if evidence.items_replayed == len(result.history.items) else f" of {evidence.items_replayed:,} items"
     lines.append(
-        f"That is estimated from {len(evidence.windows)} past plans{sample}, replayed over the last "
-        f"{evidence.periods_replayed} {result.history.period_name}s. The {evidence.forecaster} forecast did best."
+        f"It is estimated from {len(evidence.windows)} past plans{sample}, replayed over the last "
+        f"{evidence.periods_replayed} {result.history.period_name}s."
     )
+    lines += filter(None, [printable(choice_of_forecast(evidence)), untested_demand(evidence)])
     if moved := [promise for promise in evidence.promises if promise.planned_for != promise.target]:
         aims = ", ".join(f"{printable(limit_name(each.name))} {rate(each.planned_for or 0.0)}" for each in moved)
         lines.append(f"To deliver it, the model below is asked for {aims}.")
@@ -103,11 +105,11 @@ def _evidence_text(result: Plan) -> str:
     return "\n".join(lines)
 
 
-def _expectation(what: str, promise: Promise) -> str:
+def _expectation(what: str, promise: Promise, basis: str = "") -> str:
     interval = ""
     if promise.low is not None and promise.high is not None:
-        interval = f", and nine times in ten from {promise.low:.1%} to {promise.high:.1%}"
-    return f"Expect {what} {promise.expected:.1%}{interval}."
+        interval = f", and probably from {promise.low:.1%} to {promise.high:.1%}"
+    return f"Expect {what} {promise.expected:.1%}{basis}{interval}."
 
 
 def backtest_text(result: Backtest) -> str:
@@ -120,6 +122,9 @@ def _verdict(result: Backtest) -> str:
     for name, target in result.targets.items():
         label = "Fill rate" if name == "fill_rate" else printable(name)
         lines.append(f"{label}: promised {percent(target)}, delivered {_share(result.plan.targets[name])}.")
+    delivered = fill_rates(result.plan.fill_rate, result.plan.fill_rate_by_value, result.value_basis)
+    lines.append(f"Over all the items, the fill rate was {delivered}.")
+    lines.append(f"The replay assumes that {assumptions(result.assumes)}")
     if result.saving is None:
         lines.append("The textbook rule does not deliver as much with any safety factor.")
     else:
@@ -131,14 +136,23 @@ def _verdict(result: Backtest) -> str:
 
 def _rules_table(result: Backtest) -> str:
     scores = {"plan": result.plan, f"textbook, z = {result.safety_factor:g}": result.textbook, "today": result.today}
-    rows = [[name, _share(score.fill_rate), *_figures(score)] for name, score in scores.items() if score]
-    return table(["rule", "fill rate", *_FIGURES], rows)
+    rows = [
+        [name, _share(score.fill_rate), _share(score.fill_rate_by_value), *_figures(score)]
+        for name, score in scores.items()
+        if score
+    ]
+    return table(["rule", "fill rate", f"by {result.value_basis or 'value'}", *_FIGURES], rows)
 
 
 def _plans_table(result: Backtest) -> str:
     rows = [
-        [str(stretch.start), _share(stretch.expected), _share(stretch.score.fill_rate), *_figures(stretch.score)]
-        for stretch in result.stretches
+        [
+            str(each.start),
+            _share(each.expected),
+            _share(each.score.counted_by(result.fill_rate_by)),
+            *_figures(each.score),
+        ]
+        for each in result.stretches
     ]
     return table(["plan of", "expected", "delivered", *_FIGURES], rows)
 

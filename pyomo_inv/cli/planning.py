@@ -14,14 +14,18 @@ from pyomo_inv.cli.solving import write_policy
 from pyomo_inv.files.plans import PLAN_SUFFIXES, write_purchase_list
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_json, write_table, write_text
 from pyomo_inv.planning.backtest import Backtest, run_backtest
-from pyomo_inv.planning.calibration import Evidence
 from pyomo_inv.planning.estimate import estimated_columns
+from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.plan import DEFAULT_GAP, NO_STOCK, Plan, forecast_columns, make_plan
-from pyomo_inv.project.planning import load_backtest_inputs, load_history, load_plan_inputs
+from pyomo_inv.project.loading import load_backtest_inputs, load_history, load_plan_inputs
 from pyomo_inv.project.settings import TAKEN_BY
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.diagnostics import Wording
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.phrases import listing
+
+# A backtest takes these flags too, so that a plan's command needs only its first word changed.
+_WRITTEN_BY_PLAN = ("orders", "forecast", "report", *TAKEN_BY["write"])
 
 
 def add_plan_flags(parser: argparse.ArgumentParser) -> None:
@@ -50,11 +54,12 @@ def plan(run: Run) -> int:
         """With the warnings about its files so far."""
         return replace(made, solution=run.with_all_notes(made.solution))
 
-    if today := made.today:
-        run.write("orders", lambda path: write_purchase_list(today, path, run.notes))
+    today, evidence = made.today, made.evidence
+    if today and evidence:
+        run.write("orders", lambda path: write_purchase_list(today, evidence, path, run.notes))
     write_policy(result(), run)
     run.write("forecast", lambda path: write_table(path, forecast_columns(made), "items"))
-    if evidence := made.evidence:
+    if evidence:
         run.write("plot", lambda path: _plot_evidence(evidence, path))
     run.write("report", lambda path: _report(result(), path, run.wording))
     run.show(made.to_dict, lambda: plan_text(made))
@@ -66,10 +71,18 @@ def add_backtest_flags(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "output", "write a row a plan", PLAN_SUFFIXES)
     add_output(parser, "plot", "draw promised and delivered service, stock and cost", PLOT_SUFFIXES)
     _add_planning_flags(parser)
-    add_settings(parser, TAKEN_BY["backtest"])
+    add_settings(parser, TAKEN_BY["backtest"], gap=DEFAULT_GAP)
+    for name in _WRITTEN_BY_PLAN:
+        parser.add_argument(f"--{name.replace('_', '-')}", dest=f"of_plan_{name}", help=argparse.SUPPRESS)
 
 
 def backtest(run: Run) -> int:
+    if unused := [
+        f"--{name.replace('_', '-')}" for name in _WRITTEN_BY_PLAN if getattr(run.arguments, f"of_plan_{name}")
+    ]:
+        run.notes.warn(
+            "not-written", f"A backtest makes no plan for today, so nothing is written for {listing(unused)}."
+        )
     with run.step():
         catalogue, todays_rule = load_backtest_inputs(run.open("backtest"), run.settings, run.notes)
     with run.step():

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, worth
+from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, service, worth
 from pyomo_inv.support.phrases import money, roughly
 
 MOST_ROWS = 20
@@ -55,6 +55,7 @@ def _verdict(solution: Solution) -> str:
         f"{solution.status.capitalize()}: the policy costs {solution.cost:.6f} a year ({cost_parts(solution)}).",
         proof(solution),
         f"Method: {solution.method}{solver}, in {solution.seconds:.2f} s.",
+        service(solution),
         solution.message,
     ]
     return "\n".join(filter(None, lines))

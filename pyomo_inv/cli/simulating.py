@@ -12,7 +12,7 @@ from pyomo_inv.cli.solving import READ_AND_SOLVE, solved
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_table
 from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.project.instances import load_instance
-from pyomo_inv.project.planning import POLICY_COLUMNS, SALES_COLUMNS, load_policy, load_sales
+from pyomo_inv.project.loading import POLICY_COLUMNS, SALES_COLUMNS, load_policy, load_sales
 from pyomo_inv.project.settings import Group, names_in
 from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of, simulate_history, simulate_random
 from pyomo_inv.solvers.options import Options
@@ -24,6 +24,7 @@ _TOTALS: dict[str, tuple[str, Callable[[float], str]]] = {
     "cost": ("cost a year", roughly),
     "cycle_service": ("cycle service, mean over items", rate),
     "fill_rate": ("fill rate, over all units", rate),
+    "fill_rate_by_value": ("fill rate, by value", rate),
     "mean_item_fill_rate": ("fill rate, mean over items", rate),
     "average_stock": ("average stock", roughly),
     "orders": ("orders a year", roughly),

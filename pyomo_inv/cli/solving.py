@@ -18,6 +18,7 @@ from pyomo_inv.model.solution import Solution
 from pyomo_inv.project.instances import load_instance
 from pyomo_inv.project.outputs import erp_export, solution_of, write_result
 from pyomo_inv.project.settings import TAKEN_BY, Group, names_in
+from pyomo_inv.report.wording import service
 from pyomo_inv.solvers import solve as solver
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import money, percent
@@ -98,7 +99,7 @@ def add_evaluate_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def evaluate(run: Run) -> int:
-    from pyomo_inv.project.planning import POLICY_COLUMNS, load_policy  # here, so that `solve` starts without Arrow
+    from pyomo_inv.project.loading import POLICY_COLUMNS, load_policy  # here, so that `solve` starts without Arrow
 
     with run.step():
         instance = load_instance(run.arguments.file, run.settings, run.notes, foreign=POLICY_COLUMNS)
@@ -116,8 +117,8 @@ def evaluate(run: Run) -> int:
 
 def _evaluation_text(today: Solution, best: Solution, saving: float | None) -> str:
     verdict = f"Today's policy costs {money(today.cost or 0.0)} a year ({cost_parts(today)})."
-    lines = [verdict, today.message or "It meets every limit.", _comparison(today, best, saving)]
-    return "\n\n".join(filter(None, ["\n".join(lines), limits_text(today)]))
+    lines = [verdict, today.message or "It meets every limit.", service(today), _comparison(today, best, saving)]
+    return "\n\n".join(filter(None, ["\n".join(filter(None, lines)), limits_text(today)]))
 
 
 def _comparison(today: Solution, best: Solution, saving: float | None) -> str:

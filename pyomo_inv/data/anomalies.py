@@ -8,10 +8,12 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import bdtr, gammaln
 
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.progress import check_stop
+from pyomo_inv.support.time_units import DAYS
 
 # The share of steady items that each of the three tests may accuse wrongly.
 FALSE_ALARMS = 0.003
@@ -21,9 +23,10 @@ FALSE_ALARMS_IF_NEVER_IDLE = 0.05
 # A run is an off season if the same time of other years is at most this busy, relative to the item's usual.
 OFF_SEASON = 0.2
 
+_CHANCE_OF_A_DAY_OFF = 0.05  # four weeks of trade show a weekend at this
 _SHORTEST_RUN = 2
 _FEWEST_NEIGHBOURS = 8  # periods on each side of a run, which show how often the item was selling then
-_BLOCK_CELLS = 2**21
+_BLOCK_CELLS = 2**19
 
 # A one-off is this many times the largest ordinary period, and this many deviations above their mean.
 TIMES_THE_NEXT = 3
@@ -60,17 +63,23 @@ class ZeroRuns(NamedTuple):
 NO_RUNS = Runs(*np.empty((3, 0), np.intp))
 
 
-def find_zero_runs(sales: Any, on_sale: Mask | None, periods_a_year: float) -> ZeroRuns:
-    """The runs that chance does not explain. A cell that is known not to have been `on_sale` is no evidence."""
+def find_zero_runs(sales: Any, on_sale: Mask | None, periods_a_year: float, among: Indices | None = None) -> ZeroRuns:
+    """The runs that chance does not explain, of all the items or `among` some.
+
+    A cell that is known not to have been `on_sale` is no evidence.
+    """
     is_open = ~closed_periods(sales)
-    rows = max(_BLOCK_CELLS // sales.shape[1], 1)
-    found = []
-    for first in range(0, sales.shape[0], rows):
+    items = np.arange(sales.shape[0]) if among is None else among
+    found = [[NO_RUNS] * len(ZeroRuns._fields)]
+    for block in spans(len(items), max(_BLOCK_CELLS // sales.shape[1], 1)):
         check_stop()
-        block = slice(first, first + rows)
-        could_sell = is_open if on_sale is None else is_open & on_sale[block]
-        kinds = _Block(sales[block].toarray(), could_sell, round(periods_a_year)).unexplained_runs()
-        found.append([runs._replace(item=runs.item + first) for runs in kinds])
+        rows = items[block]
+        dense = sales[rows].toarray()
+        could_sell = is_open if on_sale is None else is_open & on_sale[rows]
+        if periods_a_year == DAYS["year"]:
+            could_sell = could_sell & ~_days_off(dense)
+        kinds = _Block(dense, could_sell, round(periods_a_year)).unexplained_runs()
+        found.append([runs._replace(item=rows[runs.item]) for runs in kinds])
     return ZeroRuns(*(Runs(*np.concatenate(blocks, axis=1)) for blocks in zip(*found, strict=True)))
 
 
@@ -109,6 +118,15 @@ def closed_periods(sales: Any) -> Mask:
 def chance_of_no_sales(sales: Any) -> float:
     """The chance that every item is idle in a given period, if they are independent."""
     return float(np.prod(1 - np.diff(sales.indptr) / sales.shape[1]))
+
+
+def _days_off(daily_sales: Floats) -> Mask:
+    """The cells that fall on a weekday on which their item seldom or never sells."""
+    week = round(DAYS["week"])
+    sold_on = np.column_stack([np.count_nonzero(daily_sales[:, day::week], axis=1) for day in range(week)])
+    is_quiet = sold_on <= OFF_SEASON * sold_on.max(axis=1, keepdims=True)
+    is_no_chance = bdtr(sold_on, sold_on.sum(axis=1, keepdims=True), 1 / week) < _CHANCE_OF_A_DAY_OFF
+    return (is_quiet & is_no_chance)[:, np.arange(daily_sales.shape[1]) % week]
 
 
 def runs_of(marked: Mask) -> Runs:

@@ -11,13 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_inv.data.anomalies import NO_RUNS, ZeroRuns, find_one_offs, find_zero_runs
+from pyomo_inv.data.events import Events
 from pyomo_inv.data.returns import NO_REVERSALS, Reversals
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.model.columns import LARGEST, item_names
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, read_only
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.memory import require_memory
+from pyomo_inv.support.keyed_random import Keys, keys_of
+from pyomo_inv.support.memory import require_room_for
 from pyomo_inv.support.phrases import counted
 from pyomo_inv.support.time_units import DAYS, unit_name
 
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 _BYTES_TO_FIND_THE_OBSERVED = 3  # a cell, as measured
+_YEARS_TO_BE_SURE_OF_A_STOP = 0.25
+_YEARS_TO_BE_GONE = 1.1  # by when a season would have come round
 
 
 class PartPeriod(NamedTuple):
@@ -63,6 +67,8 @@ class History:
         sources: The files that it was read from, which `write` will not replace with a plan of it.
         today: The day on which a plan begins, if that is later than the day after the last period.
         part_period: The sales after the last whole period, which correct a plan's forecast. The readers fill this in.
+        events: The promotions, prices and closed days. They are known ahead, so `until` keeps the later ones as
+            coming. The readers fill this in.
 
     >>> history = History(["old", "new"], [[9, 8, 9, 7, 9, 8], [0, 0, 0, 0, 31, 29]], "month", start="2024-01-01")
     >>> history
@@ -86,6 +92,7 @@ class History:
     sources: Sequence[Path] = ()
     today: Any = None
     part_period: PartPeriod | None = None
+    events: Events | None = None
 
     def __post_init__(self) -> None:
         items, faults = item_names(np.array(self.items, object, ndmin=1))
@@ -254,6 +261,7 @@ class History:
             varying=varying,
             today=self.today if end == self.periods else None,
             part_period=self.part_period if end == self.periods else None,
+            events=self.events.between(first, self.events.periods) if first and self.events else self.events,
         )
 
     def select(self, rows: Indices | Mask) -> "History":
@@ -271,6 +279,7 @@ class History:
             reversals=self.reversals.renumbered(new_row),
             varying={name: entries.renumbered(new_row) for name, entries in self.varying.items()},
             part_period=self.part_period and self.part_period._replace(sales=self.part_period.sales[rows]),
+            events=self.events and self.events.select(rows),
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -287,11 +296,14 @@ class History:
     @cached_property
     def _on_sale(self) -> Mask | None:
         """False where the user has stated that an item could not be bought."""
-        if self.launched is None:
-            return self.in_stock
-        require_room_for(self.sales.shape, 1, "The table")
-        begun = np.arange(self.periods) >= self.launched[:, None]
-        return begun if self.in_stock is None else begun & self.in_stock
+        on_sale = self.in_stock
+        if self.launched is not None:
+            require_room_for(self.sales.shape, 1, "The table")
+            begun = np.arange(self.periods) >= self.launched[:, None]
+            on_sale = begun if on_sale is None else on_sale & begun
+        if self.events and not (is_open := self.events.closed[:, : self.periods] < 1).all():
+            on_sale = is_open if on_sale is None else on_sale & is_open
+        return on_sale
 
     @property
     def _start(self) -> Any:
@@ -300,11 +312,46 @@ class History:
         return self.start
 
 
-def require_room_for(shape: tuple[int, ...], bytes_a_cell: float, what: str) -> None:
-    """Refuse dense arrays of items by periods that cannot fit. The sales themselves are kept sparse."""
-    items, periods = shape
-    fix = "Give a longer " + Setting("period") + ", or a later " + Setting("since") + ", or take fewer items at a time."
-    require_memory(items * periods * bytes_a_cell, f"{what} of {items:,} items over {periods:,} periods", fix)
+def first_sales(history: History) -> Indices:
+    """The period of each item's first sale. For one that never sold, it is the period after the history."""
+    sales = history.sales
+    return np.where(np.diff(sales.indptr) > 0, np.append(sales.indices, 0)[sales.indptr[:-1]], history.periods)
+
+
+def first_sale_keys(history: History, *figures: Floats | int) -> Keys:
+    """A key for each item from its first sale and these figures, which no later sale changes."""
+    sales = history.sales
+    quantity = np.append(sales.data, 0.0)[sales.indptr[:-1]] * (np.diff(sales.indptr) > 0)
+    return keys_of(first_sales(history), quantity, *figures)
+
+
+def last_sales(history: History) -> Indices:
+    """The period of each item's last sale, or −1 for one that never sold."""
+    sales = history.sales
+    return np.where(np.diff(sales.indptr) > 0, np.append(sales.indices, -1)[sales.indptr[1:] - 1], -1)
+
+
+def has_stopped(history: History, years: float = _YEARS_TO_BE_SURE_OF_A_STOP) -> Mask:
+    """The items whose silence chance cannot explain, and has lasted this long."""
+    size, silence = len(history.items), history.periods - 1 - last_sales(history)
+    idle = np.flatnonzero((silence >= round(years * history.periods_a_year)) & (silence < history.periods))
+    if history.keep_zeros or not len(idle):
+        return np.zeros(size, bool)
+    stops = find_zero_runs(history.sales, history._on_sale, history.periods_a_year, idle).stops
+    return np.bincount(stops.item, minlength=size) > 0
+
+
+def is_gone(history: History) -> Mask:
+    """The items that tell nothing of the others' demand. They never sold, or stopped or sold once over a year ago."""
+    is_long_idle = last_sales(history) < history.periods - _YEARS_TO_BE_GONE * history.periods_a_year
+    sales_made = np.diff(history.sales.indptr)
+    return (sales_made == 0) | ((sales_made == 1) & is_long_idle) | has_stopped(history, _YEARS_TO_BE_GONE)
+
+
+def fingerprints(sales: Any) -> Keys:
+    """A key for each row of sparse sales, from when it sold and how many whole units."""
+    running = np.append(np.uint64(0), keys_of(sales.indices, np.floor(sales.data)).cumsum())  # it wraps around
+    return running[sales.indptr[1:]] - running[sales.indptr[:-1]]
 
 
 def bad_holdout(history: History, least: int, most: int) -> InputError:

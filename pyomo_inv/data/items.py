@@ -18,7 +18,7 @@ from pyomo_inv.support.diagnostics import NUMBER, Notes, Setting, Text
 from pyomo_inv.support.errors import JOINED_ITEMS, Fault, InputError, item_faults, rows_to_skip
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.time_units import DAYS
-from pyomo_inv.tables.cells import as_objects, as_texts, parse, yes_or_no
+from pyomo_inv.tables.cells import as_objects, as_texts, item_code, parse, yes_or_no
 from pyomo_inv.tables.headers import (
     DETAILS,
     ENDED,
@@ -41,7 +41,7 @@ from pyomo_inv.tables.vocabulary import any_of
 # It keeps the model from abandoning an item, and makes the problem convex.
 DEFAULT_MIN_SERVICE = 0.5
 
-NOT_BOUGHT = ("discontinued", "blocked", "stocked", "drop_ship", "replaced_by", "not_bought")
+NOT_BOUGHT = ("discontinued", "blocked", "stocked", "drop_ship", "replaced_by", "made_from", "not_bought")
 
 _NONE = re.compile(f"|{any_of('stock.no_date', 'stock.in_order')}|({any_of('rows.denied')}) .*")
 _LONGEST_LEAD_TIME = 10 * DAYS["year"]
@@ -106,10 +106,8 @@ class Items:
             "description": np.full(size, "", object),
             "shelf_life": np.full(size, np.inf),
         }
-        key = {header: as_texts(history.attributes[header]) for header in history.keys if header in history.attributes}
-        not_bought = np.any([np.zeros(size, bool), *reasons_not_to_buy(history).values()], axis=0)
         details = unknown | item_details(history, unknown)
-        return cls(history.items, key, discontinued=not_bought, columns=columns, **details)
+        return cls(history.items, _key_of(history), discontinued=is_not_bought(history), columns=columns, **details)
 
     @cached_property
     def identity(self) -> "Identity":
@@ -204,6 +202,41 @@ def identify(names: Cells, key: Sequence[KeyPart], columns: Mapping[str, Cells])
     return Identity(key[product].values, None)
 
 
+def _key_of(history: History) -> dict[str, Cells]:
+    return {header: as_texts(history.attributes[header]) for header in history.keys if header in history.attributes}
+
+
+class Finder:
+    """It finds a history's items by what another table calls them: their whole names, or their products."""
+
+    def __init__(self, history: History) -> None:
+        self._history = history
+
+    def all_named(self, name: str) -> list[int]:
+        """The one item of this name, or else the product at each of its locations."""
+        return self._by_name.get(name) or self._by_name.get(item_code(name), [])
+
+    def beside(self, row: int, name: str) -> int:
+        """The item of this name, at the same location as another if there are several. It is −1 if there is none."""
+        rows, location = self.all_named(name), self._identity.location
+        if location is not None and rows and self._identity.product[rows[0]] != self._history.items[rows[0]]:
+            rows = [at for at in rows if location[at] == location[row] or self._history.items[at] == name]
+        return rows[0] if len(rows) == 1 else -1
+
+    @cached_property
+    def _identity(self) -> Identity:
+        key = [KeyPart([header], part) for header, part in _key_of(self._history).items()]
+        return identify(self._history.items, key, self._history.attributes)
+
+    @cached_property
+    def _by_name(self) -> dict[str, list[int]]:
+        by_product: dict[str, list[int]] = {}
+        for row, product in enumerate(self._identity.product.tolist()):
+            for name in {product, item_code(product)}:
+                by_product.setdefault(name, []).append(row)
+        return by_product | {name: [row] for row, name in enumerate(self._history.items.tolist())}
+
+
 def _best_part(key: Sequence[KeyPart], vocabulary: Vocabulary) -> int | None:
     """The position of the part that has the header which fits the vocabulary best."""
     owners = [position for position, part in enumerate(key) for _ in part.headers]
@@ -253,13 +286,24 @@ def reasons_not_to_buy(history: History) -> dict[str, Mask]:
     }
 
 
+def is_not_bought(history: History) -> Mask:
+    return np.any([np.zeros(len(history.items), bool), *reasons_not_to_buy(history).values()], axis=0)
+
+
+def named_in(history: History, detail: str) -> dict[int, str]:
+    """What a column that refers to other items says, for each item that has an entry there, by its position."""
+    header = _header_of(detail, list(history.attributes))
+    if header is None:
+        return {}
+    cells = history.attributes[header]
+    rows = np.flatnonzero(_names_another(header, cells, history.items))
+    return dict(zip(rows.tolist(), as_texts(cells[rows]).tolist(), strict=True))
+
+
 def tell_of_unbought(history: History, notes: Notes) -> None:
     for header, marked in reasons_not_to_buy(history).items():
-        text = f"By the column {header!r}, these are not bought: {first_few(history.items[marked])}."
-        if marked.any() and header == _header_of("replaced_by", list(history.attributes)):
-            fix = " A successor does not take over their sales. Give it a forecast_override."
-            notes.warn("items-replaced", text + fix, column=header)
-        elif marked.any():
+        if marked.any():
+            text = f"By the column {header!r}, these are not bought: {first_few(history.items[marked])}."
             notes.note("items-not-bought", text, column=header)
 
 
@@ -354,12 +398,18 @@ def _ticked(header: str, cells: Cells, items: Cells) -> Mask:
     return (~says_none & ~yes_or_no(values)[1])[which]
 
 
+def _filled(header: str, cells: Cells, items: Cells) -> Mask:
+    return as_texts(cells) != ""
+
+
 def _not_ticked(header: str, cells: Cells, items: Cells) -> Mask:
     return yes_or_no(as_texts(cells))[1]
 
 
-def _has_a_successor(header: str, cells: Cells, items: Cells) -> Mask:
-    return _ticked(header, cells, items) & (as_texts(cells) != items)
+def _names_another(header: str, cells: Cells, items: Cells) -> Mask:
+    texts, known = as_texts(cells), set(items.tolist())
+    is_an_item = np.array([text in known for text in texts.tolist()], bool)  # even if it reads as a no, as "NEW" does
+    return (_ticked(header, cells, items) | is_an_item) & (texts != items)
 
 
 def is_understood(statuses: Sequence[str]) -> bool:
@@ -393,8 +443,11 @@ _READERS = {
     "blocked": _ticked,
     "stocked": _not_ticked,
     "drop_ship": _ticked,
-    "replaced_by": _has_a_successor,
+    "replaced_by": _names_another,
+    "made_from": _filled,
     "not_bought": _ticked,
+    "like": _texts,
+    "components": _texts,
     "price_unit": _texts,
     "currency": _texts,
     "unit": _texts,

@@ -14,9 +14,10 @@ from pyomo_inv.files.dat import MOST_DAT_BYTES, parse_dat
 from pyomo_inv.model.columns import SOURCE_COLUMNS, derivable
 from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.demand_columns import columns_of
-from pyomo_inv.model.instance import Instance, Stated, model_of, standard_limits
+from pyomo_inv.model.instance import Instance, Stated, all_counted_by, model_of, standard_limits
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit, parse_where
+from pyomo_inv.model.values import ABC, UNITS, require_values
 from pyomo_inv.support.arrays import Cells, Indices
 from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
@@ -49,6 +50,7 @@ def load(
     demand_model: str | None = None,
     review_days: float | None = None,
     review_is_simulated: bool = False,
+    fill_rate_by: str = UNITS,
 ) -> Instance:
     """`further_faults` finds items that are valid but of no use to the caller, to be told by row like the others."""
     stated: list[Stated] = list(_named_limits(limits, reading))
@@ -70,7 +72,8 @@ def load(
             table, periods = _item_columns(sheet, weights)
             row_numbers, own_bounds = sheet.row_numbers, {}
         table, units = additions.applied(table, periods, reading.notes)
-        stated = _all_limits(stated, own_bounds, bounds, list(table))
+        require_values(fill_rate_by, table)
+        stated = all_counted_by(_all_limits(stated, own_bounds, bounds, list(table)), fill_rate_by)
         model = own_model.replaced(demand_model, None)
         if not (model.is_normal and review_is_simulated):
             model = model.replaced(None, review_days)
@@ -249,7 +252,7 @@ def _with_headers(limit: Limit, headers: list[str]) -> Limit:
 
     def spelt(name: str) -> str:
         position = find(headers, name)
-        return name if position is None else headers[position]
+        return (ABC if plain(name) == ABC else name) if position is None else headers[position]
 
     where = {spelt(name): value for name, value in limit.where.items()}
     return replace(limit, weight=limit.weight and spelt(limit.weight), where=where)

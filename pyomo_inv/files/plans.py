@@ -18,6 +18,7 @@ from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.phrases import first_few
 
 if TYPE_CHECKING:  # a solution is written without loading all that a plan needs
+    from pyomo_inv.planning.evidence import Evidence
     from pyomo_inv.planning.today import Today
 
 PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
@@ -25,9 +26,9 @@ PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
 _LONGEST_LINE = 30_000
 
 
-def write_purchase_list(today: "Today", path: Path, notes: Notes) -> None:
+def write_purchase_list(today: "Today", evidence: "Evidence", path: Path, notes: Notes) -> None:
     warn_of_apostrophes(today.lines, path, notes)
-    write_table(path, today.purchase_list(), "orders", _supplier_and_alert_sheets(today))
+    write_table(path, today.purchase_list(), "orders", _supplier_and_alert_sheets(today) | promise_sheets(evidence))
 
 
 def todays_sheets(today: "Today") -> dict[str, Columns]:
@@ -47,6 +48,20 @@ def _supplier_and_alert_sheets(today: "Today") -> dict[str, Columns]:
     if today.max_spend is not None:
         sheets["dropped"] = today.dropped
     return sheets | {kind.replace("_", " "): table for kind, table in today.alerts.items()}
+
+
+def promise_sheets(evidence: "Evidence") -> dict[str, Columns]:
+    """A row for each promise, with what it assumes."""
+    rows = [
+        {"promise": label, **asdict(promise), "tested": "yes" if evidence.tested else "no", **asdict(evidence.assumes)}
+        for label, promise in evidence.by_label.items()
+    ]
+    columns = {name: [row[name] for row in rows] for name in rows[0] if name != "name"}
+    return {
+        "promise": {
+            name: np.array(cells, object if isinstance(cells[0], str) else float) for name, cells in columns.items()
+        }
+    }
 
 
 def warn_of_apostrophes(columns: Columns, path: Path | None, notes: Notes) -> None:

@@ -60,6 +60,14 @@ ROLE_MEANINGS = {
     "pack_size": "the multiple that orders come in",
     "min_order": "the least order, in units",
     "replaced_by": "the item's successor",
+    "like": "the item that a new one will sell like",
+    "promotion": "whether the item was on promotion",
+    "start": "the first day of each event",
+    "end": "the last day of each event",
+    "kind": "the kind of each event",
+    "kit": "each kit's code",
+    "forecast": "the forecast",
+    "cutoff": "the last date whose sales a forecast had seen",
 }
 
 _HARMLESS, _PARTY = pattern("header_patterns.harmless"), pattern("header_patterns.party")
@@ -403,7 +411,7 @@ def _of_words(context: Context, position: int) -> Profile:
     column = context.table.columns[position]
     sample = [value for value in column.head(_SAMPLED_ROWS).to_pylist() if value]
     if context.kind == "items" and not column.filled.all() and _are_other_items(context, position):
-        return Profile(Concern.SUSPECT, "an item's successor", examples(column), ["replaced_by"])
+        return Profile(Concern.SUSPECT, "an item's successor", examples(column), ["replaced_by", "like"])
     is_free_text = bool(sample) and np.mean([len(value.split()) for value in sample]) > _MOST_WORDS_OF_A_STATUS
     # A number that a document shares with its other lines has few values too, in a short table.
     is_numbered = bool(sample) and all(re.search(r"\d", value) and not names_a_pack(value) for value in sample)

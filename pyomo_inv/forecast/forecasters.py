@@ -1,17 +1,21 @@
 """Our forecasters. To add one, write a class that is a `Forecaster`, and give it a row in `FORECASTERS`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask, Sales
+from pyomo_inv.data.history import History, last_sales
+from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.learning import EVER, SLOW, TRAITS, Cases, Features, Model, features_at, learn
+from pyomo_inv.forecast.own import checked, completed, is_whole
+from pyomo_inv.forecast.promotional import Regression, can_learn_from, fitted_regression, suits
 from pyomo_inv.support.arrays import Floats, Indices, take
+from pyomo_inv.support.keyed_random import uniforms
 from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.progress import check_stop
 
-LEARNED, LONG_RUN = "learned", "long-run mean"
+LEARNED, LONG_RUN, PROMOTIONAL = "learned", "long-run mean", "promotional"
 
 _MOST_TRAINING_SERIES = 5000
 _PAST_DATES = 36
@@ -21,7 +25,12 @@ _MOST_CASES = 6000
 _WEIGHT_POWER = 0.8
 _HEAVIEST_CASE = 10.0
 _STOPPED = 0.02  # the share of its old demand below which an overdue item gets no forecast at all
+_YEARS_TO_BE_IDLE = 1.0
+_OLD_ERROR = 0.5  # of a rate that has not been seen for that long
+_SHARE_WITH_EVENTS, _NOTABLE_PRICE_CHANGE = 0.2, 0.05
 _CELLS_AT_ONCE = 1_000_000
+_DRAW_OF_SERIES, _DRAW_OF_CASES = 1, 2
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples fill the range from 0 to 1 evenly
 
 
 class Learned:
@@ -53,6 +62,10 @@ class FittedLearned:
         level[sold] = mean
         dispersion[sold] = noise / mean
         error[sold] = np.minimum(np.sqrt(level_variance) / mean, GREATEST_ERROR)
+        is_idle = history.periods - 1 - last_sales(history)[rows] >= _YEARS_TO_BE_IDLE * history.periods_a_year
+        idle = np.flatnonzero(is_idle & (level > 0))
+        sales_made = np.diff(history.sales.indptr)[rows][idle]
+        level[idle], error[idle] = _when_idle(level[idle], error[idle], lifetime_mean[idle], sales_made)
         is_overdue = now.traits[:, 0, TRAITS.index("overdue")] > 0
         level[is_overdue & (level < _STOPPED * lifetime_mean)] = 0.0
         return figures
@@ -83,11 +96,55 @@ class LongRunMean:
         return np.array([level, dispersion, has_sold * np.minimum(np.sqrt(dispersion / total), GREATEST_ERROR)])
 
 
+class Promotional:
+    """The learned forecast, averaged with a regression on prices and promotions for the items that those drive."""
+
+    name = PROMOTIONAL
+
+    def fit(self, task: ForecastTask) -> "FittedPromotional":
+        return FittedPromotional(Learned().fit(task), fitted_regression(task))
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPromotional:
+    learned: FittedLearned
+    regression: Regression | None
+
+    def predict(self, task: ForecastTask) -> Forecast:
+        forecast = self.learned.predict(task)
+        return self.regression.averaged_with(forecast, task) if self.regression and forecast.peaks else forecast
+
+
 # The first is the default. Each of the others replaces it in a plan if the replay shows that to be cheaper.
 FORECASTERS: tuple[Forecaster, ...] = (
     Learned(),
     LongRunMean(),
 )
+
+
+def forecasters_for(history: History) -> tuple[Forecaster, ...]:
+    """Ours that suit a history, with the default first. That is the promotional one where events are the rule."""
+    if history.events is None or not can_learn_from(history):
+        return FORECASTERS
+    events = history.events.select(np.flatnonzero(suits(history))).between(0, history.periods)
+    is_repriced = np.abs(np.diff(np.log(events.price), prepend=np.nan)) > _NOTABLE_PRICE_CHANGE
+    is_eventful = np.mean((events.promoted > 0) | is_repriced) >= _SHARE_WITH_EVENTS
+    return (Promotional(), *FORECASTERS) if is_eventful else (*FORECASTERS, Promotional())
+
+
+def forecasts_by(forecasters: Sequence[Forecaster], task: ForecastTask) -> dict[str, Forecast]:
+    """Each one's forecast, by its name. Where one has no view, our default's stands in."""
+    made: dict[str, Forecast] = {}
+
+    def forecast_by(forecaster: Forecaster) -> Forecast:
+        if forecaster.name not in made:
+            forecast = checked(forecaster.fit(task).predict(task), forecaster.name, task)
+            if not is_whole(forecast):
+                forecast = completed(forecast, forecast_by(forecasters_for(task.history)[0]))
+            made[forecaster.name] = forecast
+        return made[forecaster.name]
+
+    return {forecaster.name: forecast_by(forecaster) for forecaster in forecasters}
 
 
 def _in_parts(task: ForecastTask, figures: Callable[[ForecastTask, slice], Floats]) -> Forecast:
@@ -97,13 +154,23 @@ def _in_parts(task: ForecastTask, figures: Callable[[ForecastTask, slice], Float
         check_stop()
         parts.append(figures(task, rows))
     level, dispersion, error = np.concatenate(parts, axis=1)
-    return Forecast(level, dispersion, error, task.coming_season)
+    return task.with_events(Forecast(level * ~task.has_stopped, dispersion, error, task.coming_season))
+
+
+def _when_idle(level: Floats, error: Floats, lifetime_mean: Floats, sales_made: Indices) -> tuple[Floats, Floats]:
+    """The level and the error, within what silence allows. It makes a level less sure, but is no sign of a rise.
+
+    So the level is at most what one more sale would have made it. The most doubt there can be is between no demand
+    at all and the old rate, as well as its sales showed that.
+    """
+    level = np.minimum(level, lifetime_mean * (1 + 1 / sales_made))
+    old_variance = _OLD_ERROR**2 + 1 / (sales_made + 1)
+    return level, np.minimum(error, np.sqrt((1 + old_variance) * np.maximum(lifetime_mean / level, 1.0) - 1))
 
 
 def _trained_model(task: ForecastTask) -> Model:
     """Learn from past dates, at which each item's features are set against the demand that followed."""
-    random = np.random.default_rng(0)  # the same input must give the same plan
-    series, stands_for = _training_series(task.sales, random)
+    series, stands_for = _training_series(task)
     sales, span = take(task.sales, series), task.span[series]
     periods, periods_a_year = task.history.periods, task.history.periods_a_year
     earliest = max(periods - max(3 * periods_a_year, 60), periods // 6, 1)
@@ -112,15 +179,15 @@ def _trained_model(task: ForecastTask) -> Model:
 
     # A weight may know only what was known at its date, or the fit would be biased.
     recency = 0.5 ** ((periods - dates) / max(periods_a_year / 2, 12)) * (dates < periods)
-    importance = features.means[..., SLOW] ** _WEIGHT_POWER * recency * stands_for[:, None]
-    item, date, weights = _drawn_cases(importance * features.has_sold, random)
+    importance = stands_for[:, None] * features.means[..., SLOW] ** _WEIGHT_POWER * recency * features.has_sold
+    item, date, weights = _drawn_cases(importance, uniforms(task.keys[series], _DRAW_OF_CASES))
 
     # The order that a case stands for goes out at any of the plan's reviews, when the forecast has aged.
-    start = np.minimum(dates[date] + random.integers(task.in_force, size=len(item)), periods - 1)
+    start = np.minimum(dates[date] + (date * _GOLDEN_RATIO % 1 * task.in_force).astype(np.intp), periods - 1)
     stop = np.minimum(start + span[item], periods)
     weights *= (stop - start) / span[item]
     # Cases whose spans overlap are not independent, and a few periods show a passing mood and no rule.
-    independent = ((periods - dates[0]) / span).sum()
+    independent = ((periods - dates[0]) / span[np.unique(item)]).sum()
     weights *= min(independent / (weights.sum() or 1.0), 1.0) * min(periods / _PERIODS_TO_LEARN_FROM, 1.0) ** 3
 
     def over_span(values: Floats) -> Floats:
@@ -134,22 +201,29 @@ def _trained_model(task: ForecastTask) -> Model:
     return learn(cases, over_span(sales.demand)[seen], weights[seen])
 
 
-def _training_series(sales: Sales, random: np.random.Generator) -> tuple[Indices, Floats]:
+def _training_series(task: ForecastTask) -> tuple[Indices, Floats]:
     """The items to learn from, and how many each stands for. Of a large catalogue, mostly the larger items."""
-    size = sales.demand.sum(axis=1) ** _WEIGHT_POWER
+    size = task.sales.demand.sum(axis=1) ** _WEIGHT_POWER * ~task.is_gone
     chance = (size > 0).astype(float)
     if chance.sum() > _MOST_TRAINING_SERIES:
-        chance = np.minimum(size * _MOST_TRAINING_SERIES / size.sum(), 1.0)
-    series = np.flatnonzero(random.random(len(size)) < chance)
+        chance = np.minimum(size * _MOST_TRAINING_SERIES / _rounded(size.sum()), 1.0)
+    series = np.flatnonzero(uniforms(task.keys, _DRAW_OF_SERIES) < chance)
     return series, 1 / chance[series]
 
 
-def _drawn_cases(importance: Floats, random: np.random.Generator) -> tuple[Indices, Indices, Floats]:
+def _drawn_cases(importance: Floats, offsets: Floats) -> tuple[Indices, Indices, Floats]:
     """Items and dates, drawn by their importance. One that deserves several draws gets a weight instead."""
-    draws = importance * _MOST_CASES / (importance.sum() or 1.0)
-    item, date = np.nonzero(random.random(draws.shape) < draws)
+    draws = importance * _MOST_CASES / _rounded(importance.sum() or 1.0)
+    # Each item's draws are spread evenly over its dates, from a random offset.
+    drawn_so_far = np.floor(np.minimum(draws, 1.0).cumsum(axis=1) + offsets[:, None])
+    item, date = np.nonzero(np.diff(drawn_so_far, axis=1, prepend=0))
     weights = np.maximum(draws[item, date], 1.0)
     return item, date, np.minimum(weights * len(item) / (weights.sum() or 1.0), _HEAVIEST_CASE)
+
+
+def _rounded(total: float) -> float:
+    """To within a fifth, so that a small change in one item leaves the others' draws as they were."""
+    return 2.0 ** (round(2 * np.log2(total)) / 2)
 
 
 def _cases(features: Features, item: Indices, date: Indices | int, span: Indices, exposure: Floats) -> Cases:

@@ -246,8 +246,7 @@ class _Memory:
 def features_at(sales: Sales, dates: Indices, periods_a_year: float) -> Features:
     """What was known of each item at each date. That is a number of periods, and only those first periods count."""
     memory = _Memory(sales, dates, periods_a_year)
-    # A period that is well out of season says little of the level, since its small index is the least certain.
-    say = np.minimum(sales.season / _LOW_SEASON, 1.0) ** 2
+    say = say_of(sales.season)
     means = _means(sales, say, memory)
     usual = means[SLOW] + 0.05 * means[EVER] + _TINY
     sales_made = memory.total((sales.demand > 0).astype(float), EVER)
@@ -271,6 +270,11 @@ def features_at(sales: Sales, dates: Indices, periods_a_year: float) -> Features
         has_sold=sales_made > 0,
         in_gap=memory.in_gap,
     )
+
+
+def say_of(season: Floats) -> Floats:
+    """A period that is well out of season says little of the level, since its small index is the least certain."""
+    return np.minimum(season / _LOW_SEASON, 1.0) ** 2
 
 
 def _means(sales: Sales, say: Floats, memory: _Memory) -> list[Floats]:

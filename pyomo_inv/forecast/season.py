@@ -14,25 +14,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pyomo_inv.data.history import History, require_room_for
-from pyomo_inv.data.items import NOT_BOUGHT
-from pyomo_inv.model.demand_columns import ALL_COLUMNS
+from pyomo_inv.forecast.steps import earlier_levels
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.memory import require_room_for
+from pyomo_inv.support.parallel import in_parallel, spans
 from pyomo_inv.support.progress import check_stop
 from pyomo_inv.support.time_units import DAYS
-from pyomo_inv.tables.cells import as_texts, parse
-from pyomo_inv.tables.headers import DETAILS, assign
-
-_MOST_GROUPINGS = 8
-_LEAST_MEAN_SIZE = 1.5
-# These tell of today, so they must not reach a forecast that is made for a past date.
-_OF_TODAY = ("on_hand", "on_order", "reserved", *NOT_BOUGHT)
 
 _WEEK = 7
 _WEEKS_OF_WEEKDAYS = 52
 _YEARS_OF_SEASONS = 6
 _LEAST_SHARE_OF_A_CYCLE = 0.9
 _LEAST_INDEX = 0.05
+_LARGE_STEP = 2.0  # a smaller one stays in the sales, for a forecaster to learn how much levels move
 
 # The patterns to choose among. The first of each stands when there is no second cycle to judge by.
 _WIDTHS = (0.0, 0.05, 0.15)  # how far a period borrows from its neighbours, as a share of the cycle
@@ -44,21 +38,9 @@ _EVIDENCE_OF_THE_OTHERS = 25.0
 _GREATEST_TRUST = 3.0
 _TRUST_IN_THE_CATALOGUE = 0.6  # before any of its pattern has been seen to repeat
 _MOST_ROWS_TO_JUDGE_BY = 2000
+_ROWS_AT_ONCE = 1000  # so that their arrays stay in the processor's cache
 _BYTES_A_CELL = 60  # at the peak, as measured
 _TINY = 1e-12
-
-
-def groupings_of(history: History) -> list[Indices]:
-    """For each column that sorts the items into groups, each item's group. The broadest groups come first."""
-    headers = [name for name in history.attributes if name not in (*ALL_COLUMNS, "forecast_override")]
-    of_today = assign(headers, {name: DETAILS[name] for name in _OF_TODAY}, {}).values()
-    groupings = []
-    for cells in (history.attributes[name] for place, name in enumerate(headers) if place not in of_today):
-        is_measurement = np.any(np.nan_to_num(parse(cells)[0], posinf=0.0, neginf=0.0) % 1)
-        labels, groups = np.unique(as_texts(cells), return_inverse=True)
-        if not is_measurement and 1 < len(labels) <= len(cells) / _LEAST_MEAN_SIZE:
-            groupings.append(groups)
-    return sorted(groupings, key=np.max)[:_MOST_GROUPINGS]
 
 
 class _Pattern(NamedTuple):
@@ -68,37 +50,59 @@ class _Pattern(NamedTuple):
     gain: float  # how far it lowers the squared errors in the cycles that it was not made from
 
 
-def seasonal_indices(
-    demand: Floats, observed: Mask, period_days: float, ahead: int, groupings: Sequence[Indices] = ()
-) -> Floats:
-    """Each item's index in each period of the history, and in `ahead` more. Unobserved demand must be zero.
+class Peers(NamedTuple):
+    """Which items a season is shared among."""
 
-    A grouping gives each item the number of its group, such as its store or its category.
+    groupings: Sequence[Indices]  # each gives every item the number of its group, such as its store or its category
+    informs: Mask  # the items whose sales count toward the others' season
+    draws: Floats  # a number between 0 and 1 for each item, by which a sample is picked
+
+
+def seasonal_indices(demand: Floats, exposure: Floats, period_days: float, ahead: int, peers: Peers) -> Floats:
+    """Each item's index in each period of the history, and in `ahead` more.
+
+    `exposure` is the demand that each cell would have at a level of 1 and with no season. Where it is zero, the
+    demand must be. The indices before a large step are scaled by it, so that one level fits the whole history.
     """
     items, periods = demand.shape
-    layers = [np.zeros(items, np.intp), *groupings, *([np.arange(items)] if items > 1 else [])]
     if period_days > 1:
-        return _indices(demand, observed.astype(float), DAYS["year"] / period_days, _YEARS_OF_SEASONS, ahead, layers)
+        return _yearly(demand, exposure, DAYS["year"] / period_days, ahead, peers)
 
-    weekdays = _indices(demand, observed.astype(float), _WEEK, _WEEKS_OF_WEEKDAYS, ahead, layers)
+    weekdays = _indices(demand, exposure, _WEEK, _WEEKS_OF_WEEKDAYS, ahead, peers)
     weeks, odd_days = divmod(periods, _WEEK)
 
     def by_week(daily: Floats) -> Floats:
         return daily[:, odd_days:].reshape(items, weeks, _WEEK).sum(axis=2)
 
-    exposure = by_week(weekdays[:, :periods] * observed)
-    yearly = _indices(by_week(demand), exposure, DAYS["year"] / _WEEK, _YEARS_OF_SEASONS, ahead // _WEEK + 1, layers)
+    exposure = by_week(weekdays[:, :periods] * exposure)
+    yearly = _yearly(by_week(demand), exposure, DAYS["year"] / _WEEK, ahead // _WEEK + 1, peers)
     week_of_day = np.maximum(np.arange(periods + ahead) - odd_days, 0) // _WEEK
     return weekdays * yearly[:, week_of_day]
 
 
-def _indices(
-    demand: Floats, exposure: Floats, cycle: float, most_cycles: int, ahead: int, layers: Sequence[Indices]
-) -> Floats:
-    """The indices for one cycle. `exposure` is the demand that each cell would have at a level of 1."""
+def _yearly(demand: Floats, exposure: Floats, year: float, ahead: int, peers: Peers) -> Floats:
+    if not _shows_a_cycle(demand, year):
+        return np.ones((len(demand), demand.shape[1] + ahead))
+    require_room_for(demand.shape, _BYTES_A_CELL, "The season")
+    levels = earlier_levels(demand, exposure, round(year), peers.informs)
+    if levels is None:
+        return _indices(demand, exposure, year, _YEARS_OF_SEASONS, ahead, peers)
+    indices = _indices(demand, exposure * levels, year, _YEARS_OF_SEASONS, ahead, peers)
+    is_large = np.abs(np.log(levels[:, 0])) > np.log(_LARGE_STEP)
+    indices[is_large, : demand.shape[1]] *= levels[is_large]
+    return indices
+
+
+def _shows_a_cycle(demand: Floats, cycle: float) -> bool:
+    return cycle >= 2 and demand.shape[1] >= _LEAST_SHARE_OF_A_CYCLE * cycle
+
+
+def _indices(demand: Floats, exposure: Floats, cycle: float, most_cycles: int, ahead: int, peers: Peers) -> Floats:
+    """The indices for one cycle."""
     items, periods = demand.shape
     indices = np.ones((items, periods + ahead))
-    if cycle < 2 or periods < _LEAST_SHARE_OF_A_CYCLE * cycle:
+    rows = np.flatnonzero(peers.informs)
+    if not (len(rows) and _shows_a_cycle(demand, cycle)):
         return indices
 
     recent = slice(max(periods - round(most_cycles * cycle), 0), periods)
@@ -106,21 +110,31 @@ def _indices(
     require_room_for(demand.shape, _BYTES_A_CELL, "The season")
     widths = sorted({max(share * cycle, 1.0) for share in _WIDTHS})
     kernels = [_kernel(recent, periods + ahead, cycle, width) for width in widths]
-    surprise, precision = _surprises(demand, exposure, cycle)
+    broadest_first = sorted(peers.groupings, key=lambda groups: len(np.unique(groups[rows])))
+    layers = [np.zeros(items, np.intp), *broadest_first, *([np.arange(items)] if len(rows) > 1 else [])]
+    surprises = None
     for depth, groups in enumerate(layers):
         check_stop()
-        members = sparse.csr_array((np.ones(items), (groups, np.arange(items))))
-        group_surprise, group_precision = members @ surprise, members @ precision
+        surprises = surprises or _surprises(demand, exposure * indices[:, recent], cycle)
+        members = sparse.csr_array((np.ones(len(rows)), (groups[rows], rows)), (groups.max() + 1, items))
+        surprise, precision = (members @ cells for cells in surprises)
+        judges = _judges(groups[rows], peers.draws[rows])
         prior_trust = _TRUST_IN_THE_CATALOGUE if depth == 0 else 0.0
-        pattern = _best_pattern(group_surprise, group_precision, kernels, recent, prior_trust)
+        pattern = _best_pattern(surprise[judges], precision[judges], kernels, recent, prior_trust)
         if depth and pattern.gain < _EVIDENCE_FOR_A_FINER_PATTERN:
             continue
-        effect = (group_surprise @ pattern.kernel) / (group_precision @ pattern.kernel + pattern.ridge)
-        trust = _own_trust(effect[:, recent], group_surprise, group_precision, pattern.trust)
+        effect = (surprise @ pattern.kernel) / (precision @ pattern.kernel + pattern.ridge)
+        trust = _own_trust(effect[:, recent], surprise, precision, pattern.trust)
         indices *= np.maximum(1 + trust * effect, _LEAST_INDEX)[groups]
-        if depth < len(layers) - 1:
-            surprise, precision = _surprises(demand, exposure * indices[:, recent], cycle)
+        surprises = None
     return indices
+
+
+def _judges(groups: Indices, draws: Floats) -> Indices:
+    """The groups by which a pattern is chosen. Of very many, a sample will do."""
+    present, member_of = np.unique(groups, return_inverse=True)
+    group_draws = np.bincount(member_of, draws) % 1
+    return present[np.argsort(group_draws)[:_MOST_ROWS_TO_JUDGE_BY]]
 
 
 def _kernel(sources: slice, periods: int, cycle: float, width: float) -> Floats:
@@ -135,13 +149,20 @@ def _surprises(demand: Floats, exposure: Floats, cycle: float) -> tuple[Floats, 
 
     Summed over cells, their ratio estimates a common relative effect, and the second is its precision.
     """
-    expected = _level(demand, exposure, round(cycle)) * exposure
-    excess = demand - expected
-    total = expected.sum(axis=1) + _TINY
-    # No item counts as steadier than about ±15%, or the largest would set the pattern of all.
-    dispersion = (np.einsum("it,it->i", excess, excess) + 0.02 * np.einsum("it,it->i", demand, demand)) / total
-    weight = 1 / (dispersion[:, None] + _TINY)
-    return excess * weight, expected * weight
+    surprise, precision = np.empty((2, *demand.shape))
+
+    def fill(rows: slice) -> None:
+        sold = demand[rows]
+        expected = _level(sold, exposure[rows], round(cycle)) * exposure[rows]
+        excess = sold - expected
+        total = expected.sum(axis=1) + _TINY
+        # No item counts as steadier than about ±15%, or the largest would set the pattern of all.
+        dispersion = (np.einsum("it,it->i", excess, excess) + 0.02 * np.einsum("it,it->i", sold, sold)) / total
+        weight = 1 / (dispersion[:, None] + _TINY)
+        surprise[rows], precision[rows] = excess * weight, expected * weight
+
+    in_parallel(fill, spans(len(demand), _ROWS_AT_ONCE))
+    return surprise, precision
 
 
 def _level(demand: Floats, exposure: Floats, cycle: int) -> Floats:
@@ -175,8 +196,6 @@ def _own_trust(effect: Floats, surprise: Floats, precision: Floats, common: floa
 def _best_pattern(
     surprise: Floats, precision: Floats, kernels: Sequence[Floats], recent: slice, prior_trust: float
 ) -> _Pattern:
-    every = -(-len(surprise) // _MOST_ROWS_TO_JUDGE_BY)
-    surprise, precision = surprise[::every], precision[::every]
     pooled = [(kernel, surprise @ kernel[:, recent], precision @ kernel[:, recent]) for kernel in kernels]
     patterns = []
     for (kernel, other_surprise, other_precision), ridge in product(pooled, _RIDGES):

@@ -17,6 +17,7 @@ from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.demand_columns import ALL_COLUMNS, SUPERSEDED_BY, columns_of, demand_process
 from pyomo_inv.model.item_table import checked_table, under_model_names
 from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, format_where, limit_rows, standard_limit
+from pyomo_inv.model.values import UNITS, counted_by, derived_columns, require_values, unit_values, value_basis
 from pyomo_inv.support.arrays import Cells, Floats, Mask, read_only
 from pyomo_inv.support.diagnostics import Notes, Words
 from pyomo_inv.support.errors import Fault, InputError, item_faults
@@ -101,6 +102,7 @@ class Instance:
         table, source_index = aligned_table(table)
         valid = [limit for limit in stated if isinstance(limit, Limit)]
         items, columns, faults = checked_table(cells_of(table), valid, units or TimeUnits(), model)
+        columns |= derived_columns(columns, valid)
         rows, limit_faults = limit_rows(valid, items, columns, set(columns_of(model)))
         vars(self).update(
             items=read_only(items),
@@ -131,6 +133,7 @@ class Instance:
         demand_sd_unit: str | None = None,
         demand_model: str | None = None,
         review_days: float | None = None,
+        fill_rate_by: str = UNITS,
         **bounds: float | None,
     ) -> "Instance":
         """Check a DataFrame or a dict of columns, in which a single value stands for all items.
@@ -143,6 +146,7 @@ class Instance:
             demand_sd_unit: The period that `demand_sd` is for, if not `demand_unit`.
             demand_model: "normal", the default, or "poisson", "negative-binomial" or "gamma".
             review_days: The days between reviews under the last three models. The default, 0, is continuous.
+            fill_rate_by: What a target on the fill rate counts: "units", "cost", "revenue" or "margin".
             **bounds: Any of `space`, `budget`, `service`, `max_orders` and `fill_rate`.
 
         >>> table = dict(item=["bolt"], demand=1300, lead_time_demand=108, lead_time_demand_sd=43,
@@ -154,7 +158,13 @@ class Instance:
         named, notes = _only_limits(limits), Notes()
         table, source_index = aligned_table(table)
         columns, units = under_model_names(table, TimeUnits(lead_time_unit, demand_unit, demand_sd_unit), named, notes)
-        instance = cls(columns, [*stated, *named], units, DemandModel().replaced(demand_model, review_days))
+        require_values(fill_rate_by, columns)
+        instance = cls(
+            columns,
+            all_counted_by([*stated, *named], fill_rate_by),
+            units,
+            DemandModel().replaced(demand_model, review_days),
+        )
         notes.emit()
         return _copy(instance, _source_index=source_index)
 
@@ -333,6 +343,15 @@ def standard_limits(bounds: Mapping[str, Any]) -> list[Stated]:
     return stated
 
 
+def all_counted_by(limits: Iterable[Stated], basis: str) -> list[Stated]:
+    return [counted_by(limit, basis) if isinstance(limit, Limit) else limit for limit in limits]
+
+
+def values_of(instance: Instance) -> Floats | None:
+    """What each item's unit counts for in the fill rate by value, if anything tells."""
+    return unit_values(value_basis(instance.limits.values(), instance.columns), instance.columns)
+
+
 def by_item(instance: Instance, name: str, values: Any) -> Any:
     """A Series or a dict as an array in the items' order. Anything else comes back as it is."""
     return in_item_order(name, values, instance.items, instance._source_index)
@@ -345,6 +364,11 @@ def sources_of(instance: Instance) -> tuple[Path, ...]:
 
 def with_sources(instance: Instance, sources: Iterable[Path]) -> Instance:
     return _copy(instance, _sources=tuple(sources))
+
+
+def with_remarks(instance: Instance, **columns: Cells) -> Instance:
+    """A copy with further columns that neither the model nor a limit reads, so that nothing is checked again."""
+    return _copy(instance, columns=MappingProxyType({**instance.columns, **columns}))
 
 
 def rows_of(instance: Instance) -> tuple[LimitRow, ...]:

@@ -6,14 +6,15 @@ import numpy as np
 
 from pyomo_inv.model.columns import pack_faults
 from pyomo_inv.model.demand_columns import stated_variance_rate, variance_untold
-from pyomo_inv.model.instance import Instance, model_of, rows_of
+from pyomo_inv.model.instance import Instance, model_of, rows_of, values_of
 from pyomo_inv.model.measures import Measures
-from pyomo_inv.support.arrays import Cells, Mask
+from pyomo_inv.model.values import fill_rates, starved, value_basis
+from pyomo_inv.support.arrays import Cells, Indices, Mask
 from pyomo_inv.support.diagnostics import Diagnostic, Setting, Words, warning
 from pyomo_inv.support.errors import Fault, InputError, item_faults
-from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.phrases import first_few, rate
 
-NO_DEMAND = "no-demand"
+NO_DEMAND, STARVED = "no-demand", "items-starved"
 
 # At σ = μ/2 the normal gives negative demand a chance of 2.3%.
 _POOR_FIT = 0.5
@@ -31,9 +32,10 @@ class ItemWarning(NamedTuple):
     marked: Mask
     explanation: Words
     column: str | None = None
+    ranked: Indices | None = None  # the marked items in the order to name them in, if not the table's
 
     def diagnostic(self, items: Cells) -> Diagnostic:
-        names = first_few(items[np.flatnonzero(self.marked)])
+        names = first_few(items[np.flatnonzero(self.marked) if self.ranked is None else self.ranked])
         finding = f"{self.label[0].upper()}{self.label[1:]} for {names}: "
         return warning(self.code, finding + self.explanation, column=self.column)
 
@@ -41,7 +43,7 @@ class ItemWarning(NamedTuple):
 def item_warnings(instance: Instance, measured: Measures) -> list[ItemWarning]:
     """Every warning that the instance's model has, each with the items that it is about, if any."""
     own = _of_the_normal_model(instance, measured) if model_of(instance).is_normal else _of_the_variance(instance)
-    return [*own, _often_short(instance, measured), without_demand(~instance.stocked)]
+    return [*own, _often_short(instance, measured), _starved(instance, measured), without_demand(~instance.stocked)]
 
 
 def without_demand(marked: Mask) -> ItemWarning:
@@ -64,6 +66,25 @@ def _often_short(instance: Instance, measured: Measures) -> ItemWarning:
         "it runs out before most deliveries, which a target on all items together allows. "
         "For a floor on each item, fill in the column min_service, or read the items with " + _FLOOR_OF_A_HALF + ".",
     )
+
+
+def _starved(instance: Instance, measured: Measures) -> ItemWarning:
+    """A fill rate by units is met most cheaply on cheap items, and one by value may neglect those."""
+    figures = instance.demand, measured.units_short, values_of(instance)
+    ranked, marked = starved(*figures), np.zeros(len(instance), bool)
+    marked[ranked] = True
+    explanation: Words = ""
+    if len(ranked):
+        by_units, by_value = (rate(share or 0.0) for share in fill_rates(*figures))
+        first = rate(1 - measured.units_short[ranked[0]] / instance.demand[ranked[0]])
+        basis = value_basis(instance.limits.values(), instance.columns)
+        explanation = (
+            f"in the model {instance.items[ranked[0]]} gets {first}, and the fill rate is {by_units} by units "
+        )
+        explanation += f"but {by_value} by {basis}. Give such items a min_fill_rate"
+        is_by_value = any(limit.measure == "fill_rate" and limit.weight for limit in instance.limits.values())
+        explanation += "." if is_by_value else ", or set the target with " + Setting("fill_rate_by", basis) + "."
+    return ItemWarning(STARVED, "starved service", marked, explanation, ranked=ranked)
 
 
 def _of_the_normal_model(instance: Instance, measured: Measures) -> list[ItemWarning]:

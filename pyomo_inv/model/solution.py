@@ -8,8 +8,9 @@ import numpy as np
 
 from pyomo_inv.display.notebook import notebook_html
 from pyomo_inv.model.demand_columns import columns_of
-from pyomo_inv.model.instance import Instance, model_of
+from pyomo_inv.model.instance import Instance, model_of, values_of
 from pyomo_inv.model.measures import Costs
+from pyomo_inv.model.values import FillRates, fill_rates, value_basis
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import Diagnostic, warning_messages
 from pyomo_inv.support.errors import InputError
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 _OF_THE_RUN = ("status", "method", "solver", "message")
 _FIGURES = ("cost", "ordering_cost", "holding_cost", "shortage_cost", "lower_bound", "gap", "seconds")
+_OF_THE_SERVICE = ("fill_rate_by_units", "fill_rate_by_value", "value_basis")
 _IN_A_NOTEBOOK = ("order_quantity", "reorder_point", "safety_stock", "cycle_service", "fill_rate", "cost")
 
 
@@ -136,6 +138,27 @@ class Solution:
             return None
         return relative_gap(self.cost, self.lower_bound)
 
+    @property
+    def fill_rate_by_units(self) -> float | None:
+        """The share of all units demanded that is served from stock."""
+        return self._fill_rates.by_units
+
+    @property
+    def fill_rate_by_value(self) -> float | None:
+        """The same share of the demand's value, or None if the items have neither a cost nor a price."""
+        return self._fill_rates.by_value
+
+    @property
+    def value_basis(self) -> str | None:
+        """What that value is: "cost", "revenue" or "margin". It is as a target counts it, or else the cost."""
+        return value_basis(self.instance.limits.values(), self.instance.columns)
+
+    @property
+    def _fill_rates(self) -> FillRates:
+        if not self.per_item:
+            return FillRates(None, None)
+        return fill_rates(self.instance.demand, self.per_item["units_short"], values_of(self.instance))
+
     def to_frame(self) -> "pd.DataFrame":
         """One row an item: its policy, measures, costs and warnings, and the columns that the model ignores."""
         import pandas as pd
@@ -197,7 +220,7 @@ def relative_gap(cost: float, lower_bound: float) -> float:
 
 def summary(solution: Solution) -> dict[str, Any]:
     """All of `to_dict` but the items."""
-    return {name: getattr(solution, name) for name in (*_OF_THE_RUN, *_FIGURES)} | {
+    return {name: getattr(solution, name) for name in (*_OF_THE_RUN, *_FIGURES, *_OF_THE_SERVICE)} | {
         "demand_model": solution.instance.demand_model,
         "review_days": solution.instance.review_days,
         "warnings": list(solution.warnings),

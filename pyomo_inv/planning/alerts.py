@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_inv.data.history import has_stopped, last_sales
 from pyomo_inv.data.items import Items
 from pyomo_inv.data.stock import Stock, dates_at
 from pyomo_inv.forecast.forecast import Forecast
@@ -14,7 +15,6 @@ from pyomo_inv.planning.lists import Columns, arrival_dates, in_order, named, va
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 _LEAST_SHORTFALL = 0.5  # units
-_YEARS_TO_BE_SURE_OF_A_STOP = 0.25
 _BISECTIONS = 30
 _LEAST_DAYS_WORTH_BRIDGING = 7
 
@@ -151,16 +151,13 @@ class Outlook:
 
     @cached_property
     def _last_sale(self) -> Indices:
-        """The period, or −1 for an item that never sold."""
-        sales = self.catalogue.history.sales
-        return np.where(np.diff(sales.indptr) > 0, np.append(sales.indices, -1)[sales.indptr[1:] - 1], -1)
+        return last_sales(self.catalogue.history)
 
     @cached_property
     def _is_dead(self) -> Mask:
         """A slow mover that the plan still reorders is not dead, nor is an item that the planner expects to sell."""
         history = self.catalogue.history
-        idle_years = np.where(history.flags["stopped"], _YEARS_TO_BE_SURE_OF_A_STOP, 1.0)
-        is_idle = self._last_sale < np.maximum(history.periods - np.round(idle_years * history.periods_a_year), 0)
+        is_idle = has_stopped(history) | (self._last_sale < max(history.periods - round(history.periods_a_year), 0))
         is_reordered = self.stock.position <= self.policy.reorder_point
         is_expected = np.isfinite(self.items.forecast_override) & (self.forecast.level > 0)
         return is_idle & ~is_reordered & ~is_expected & (self.stock.on_hand > 0)

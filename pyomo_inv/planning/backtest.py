@@ -1,7 +1,7 @@
 """`backtest`: planning again and again through the past, to see what the plans would have delivered."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from functools import cache
 from itertools import pairwise
 from numbers import Integral
@@ -10,21 +10,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_inv.data.history import bad_holdout
+from pyomo_inv.data.items import named_in
+from pyomo_inv.forecast.groupings import PROPOSED
 from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.evaluation import evaluate
-from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
-from pyomo_inv.planning.catalogue import Catalogue, economic_order
+from pyomo_inv.model.item_checks import STARVED
+from pyomo_inv.model.values import fill_rates, starved
+from pyomo_inv.planning.calibration import Calibrator, reachable
+from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.evidence import Assumptions, Evidence
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.replay import Replay, Score, Scorer
+from pyomo_inv.planning.shelf_life import economic_order
+from pyomo_inv.planning.solving import policy_in_order
 from pyomo_inv.simulation.engine import warm_up_start
 from pyomo_inv.simulation.rules import OrderRule, Rule
-from pyomo_inv.solvers.discrete.solve import quick_policy
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import Diagnostic, Notes, Setting, as_json, warning_messages
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import first_few
+from pyomo_inv.support.phrases import first_few, rate
 from pyomo_inv.support.progress import Progress
+from pyomo_inv.tables.cells import parse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +39,7 @@ if TYPE_CHECKING:
 # The search for the textbook rule's safety factor. A service this near to the plans' counts as the same.
 _LEAST_FACTOR, _GREATEST_FACTOR = -4.0, 40.0
 _HALVINGS = 12
-_SAME_SERVICE = 0.002
+_SAME_SERVICE, _ROUNDING = 0.002, 1e-12
 
 _SHARE_SCORED, _MOST_YEARS_SCORED = 0.4, 3
 _FEWEST_PERIODS = 4
@@ -77,6 +84,9 @@ class Backtest:
         period: The name of the history's period, such as "week".
         new_item_share: The share of all demand that was for items too new to have stock. It is not scored.
         diagnostics: The warnings and notes, as data.
+        fill_rate_by: What the plans' fill rate counts: "units", "cost", "revenue" or "margin".
+        value_basis: What the scores' fill rate by value counts, or None if the items have no value.
+        assumes: How often and by which rule the orders were placed.
     """
 
     targets: Mapping[str, float]
@@ -89,6 +99,15 @@ class Backtest:
     period: str
     new_item_share: float
     diagnostics: tuple[Diagnostic, ...]
+    _: KW_ONLY
+    fill_rate_by: str
+    value_basis: str | None
+    assumes: Assumptions
+
+    @property
+    def delivered(self) -> float | None:
+        """The plans' fill rate over all the items, counted as `fill_rate_by` says."""
+        return self.plan.counted_by(self.fill_rate_by)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -111,7 +130,12 @@ class Backtest:
         textbook = asdict(self.textbook) | {"safety_factor": self.safety_factor, "is_matched": self.is_matched}
         return {
             "promised": self.targets.get("fill_rate"),
-            "delivered": self.plan.fill_rate,
+            "delivered": self.delivered,
+            "fill_rate_by": self.fill_rate_by,
+            "fill_rate_by_units": self.plan.fill_rate,
+            "fill_rate_by_value": self.plan.fill_rate_by_value,
+            "value_basis": self.value_basis,
+            "assumes": asdict(self.assumes),
             "targets": dict(self.targets),
             "plan": asdict(self.plan),
             "textbook": textbook,
@@ -129,17 +153,21 @@ class Backtest:
             row = asdict(stretch)
             score = row.pop("score")
             del score["targets"]
-            rows.append(row | {"promised": self.targets.get("fill_rate"), "delivered": score.pop("fill_rate")} | score)
+            row |= {"promised": self.targets.get("fill_rate"), "delivered": stretch.score.counted_by(self.fill_rate_by)}
+            score["fill_rate_by_units"] = score.pop("fill_rate")
+            rows.append(row | score)
         return rows
 
     def __repr__(self) -> str:
-        delivered = "" if self.plan.fill_rate is None else f", fill rate {self.plan.fill_rate:.1%} delivered"
+        delivered = "" if self.delivered is None else f", fill rate {self.delivered:.1%} delivered"
         return f"<Backtest: {len(self.stretches)} plan{'s' * (len(self.stretches) != 1)}{delivered}>"
 
 
 def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today: Rule | None) -> Backtest:
     """Score the plans, the textbook rule and the rule in use `today`, if one is given, on the last periods."""
     dates, scored_from = backtest_dates(catalogue, holdout)
+    catalogue = catalogue.classified_at(scored_from)  # the scored sales must not decide which target counts them
+    _warn_of_hindsight(catalogue, scored_from, notes)
     plans, statements = plans_at(catalogue, dates, notes)
     scorer = Scorer(catalogue, scored_from)
     record = scorer.replay(plans)
@@ -150,6 +178,7 @@ def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today:
             "Give a longer history, or a larger " + Setting("holdout") + ".",
             code="nothing-to-score",
         )
+    _warn_of_starved(catalogue, record, scored_from, notes)
     textbook, safety_factor, is_matched = tuned_textbook(scorer, list(plans), score)
     if catalogue.limits.keys() - catalogue.targets or np.isfinite(catalogue.items.shelf_life).any():
         notes.warn(
@@ -167,7 +196,37 @@ def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today:
         catalogue.history.period_name,
         record.new_item_share(scored_from),
         tuple(notes.diagnostics),
+        fill_rate_by=catalogue.terms.fill_rate_by,
+        value_basis=catalogue.value_basis,
+        assumes=catalogue.assumptions,
     )
+
+
+def _warn_of_hindsight(catalogue: Catalogue, scored_from: int, notes: Notes) -> None:
+    """Of what a backtest takes as known all along, and of what it cannot test."""
+    history = catalogue.history
+    notes.diagnostics[:] = [
+        replace(each, level="warning") if each.code == PROPOSED else each for each in notes.diagnostics
+    ]
+    overrides = history.attributes.get("forecast_override", np.empty(0))
+    if named_in(history, "like") or not parse(overrides)[1].all():
+        notes.warn("demand-untested", "No past plan had today's overrides or likenesses, so none of those is tested.")
+    own = catalogue.rivals.own
+    if own and own.first_date > scored_from:
+        when = (
+            "no past forecast"
+            if own.first_date >= history.periods
+            else f"none before {catalogue.label(own.first_date)}"
+        )
+        notes.warn("own-forecast-untested", f"Your own forecast has {when}, so the plans without one use ours.")
+
+
+def _warn_of_starved(catalogue: Catalogue, record: Replay, scored_from: int, notes: Notes) -> None:
+    demand, short = (each[scored_from - record.start :].sum(axis=0) for each in (record.demand, record.short))
+    if len(ranked := starved(demand, short, catalogue.values)):
+        by_units, by_value = (rate(share or 0.0) for share in fill_rates(demand, short, catalogue.values))
+        text = f"The plans delivered {by_units} by units but {by_value} by {catalogue.value_basis}. "
+        notes.warn(STARVED, text + f"The items that were starved most are {first_few(catalogue.items.names[ranked])}.")
 
 
 def backtest_dates(catalogue: Catalogue, holdout: int | None) -> tuple[list[int], int]:
@@ -186,20 +245,20 @@ def backtest_dates(catalogue: Catalogue, holdout: int | None) -> tuple[list[int]
 
 def plans_at(catalogue: Catalogue, dates: list[int], notes: Notes) -> tuple[dict[int, Ordering], dict[int, Evidence]]:
     """Each date's plan, and what it stated. They are made as `plan` makes them, but with no proof of their gap."""
-    calibrator = Calibrator(catalogue, projects_stock=True)
+    calibrator = Calibrator(catalogue)
     plans, statements, failed = {}, {}, []
     with Progress("Planning through the past") as progress:
         for done, date in enumerate(dates):
             progress.update(done / len(dates), str(catalogue.label(date)))
             known = catalogue.as_known_at(date)
             # Past plans can be used again only while the costs that they were made for stay the same.
-            calibration = (calibrator if known is catalogue else Calibrator(known, projects_stock=True)).at(date)
-            forecast = known.forecasts(date)[calibration.forecaster]
+            calibration = (calibrator if known is catalogue else Calibrator(known)).at(date)
+            forecast = calibration.forecast(date)
             instance = known.instance(forecast, calibration.aim)
-            policy = quick_policy(instance)
+            policy = policy_in_order(instance, known.order)
             if not policy and (lower := reachable(calibration, forecast)):
                 calibration, instance = lower, known.instance(forecast, lower.aim)
-                policy = quick_policy(instance)
+                policy = policy_in_order(instance, known.order)
             if policy:
                 plans[date] = Ordering.of(known, instance, policy, forecast)
                 statements[date] = calibration.evidence(evaluate(instance, policy.order_quantity, policy.reorder_point))
@@ -251,12 +310,12 @@ def tuned_textbook(scorer: Scorer, dates: Sequence[int], ours: Score) -> tuple[S
     def service(of: Score) -> float:
         """The one target's own measure, and else the fill rate."""
         own = next(iter(of.targets.values())) if len(of.targets) == 1 else None
-        return own or of.fill_rate or 0.0
+        return own or of.counted_by(catalogue.terms.fill_rate_by) or 0.0
 
     low, high = _LEAST_FACTOR, _GREATEST_FACTOR
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (low, middle) if service(score(middle)) >= service(ours) else (middle, high)
+        low, high = (low, middle) if service(score(middle)) >= service(ours) - _ROUNDING else (middle, high)
     return score(high), round(high, 2), service(score(high)) >= service(ours) - _SAME_SERVICE
 
 

@@ -3,37 +3,52 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, fingerprints, first_sale_keys
 from pyomo_inv.data.items import Items, check_lead_times, item_table, tell_of_unbought
 from pyomo_inv.forecast.forecast import Forecast, Forecaster, ForecastTask
-from pyomo_inv.forecast.forecasters import FORECASTERS
-from pyomo_inv.forecast.season import groupings_of
-from pyomo_inv.model.columns import pack_range
-from pyomo_inv.model.demand.models import DISTRIBUTIONS, MOST_REVIEW_DAYS, DemandModel
+from pyomo_inv.forecast.forecasters import forecasts_by
+from pyomo_inv.forecast.groupings import groupings_of
+from pyomo_inv.forecast.lift import has_a_lift
+from pyomo_inv.forecast.rivals import Rivals
+from pyomo_inv.model.demand.models import DISTRIBUTIONS, DemandModel
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
 from pyomo_inv.model.instance import Instance, with_sources
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.limits import Groups, Limit, LimitRow, limit_rows
-from pyomo_inv.model.measures import economic_quantity
-from pyomo_inv.simulation.engine import DEFAULT_REPLAN_DAYS, in_periods
-from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.model.values import (
+    ABC,
+    MARGIN,
+    UNITS,
+    WEIGHTS,
+    abc_classes,
+    counted_by,
+    derived_columns,
+    require_values,
+    unit_values,
+    value_basis,
+)
+from pyomo_inv.planning.evidence import Assumptions
+from pyomo_inv.planning.shelf_life import shelf_life_caps
+from pyomo_inv.planning.terms import Terms
+from pyomo_inv.simulation.engine import in_periods
+from pyomo_inv.support.arrays import Cells, Floats, Indices
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import JOINED_ITEMS, InputError, rows_to_skip
+from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.headers import find
 
 _FORECAST_COLUMNS = ("demand", "yearly_demand_sd", "forecast_error", "lead_time_demand", "lead_time_demand_sd")
-# Under a shelf life, the safety stock that is set aside before Q may take more than half.
-_RESERVED_DEVIATIONS = 2.0
-_LEAST_HOLDING_COST = 1e-12
 # Sales whose variance is below this share of their mean are far steadier than a Poisson's.
 _STEADY_DISPERSION = 0.25
+_FRACTIONAL_SHARE = 1 / 3  # of an item's sales, from which it counts as sold by weight or by length
 _FEWEST_PERIODS_TO_CHOOSE_A_MODEL = 6
+_PERIODS_TO_TELL_ITEMS_APART = 12
 
 
 class Aim(NamedTuple):
@@ -51,10 +66,12 @@ class Catalogue:
     items: Items
     limits: Mapping[str, Limit]
     model: DemandModel
+    terms: Terms
     in_force: int  # the time from one plan to the next
     groupings: Sequence[Indices]  # for each way to group the items that may show a season, each item's group
     weights: Floats  # how many items each stands for, which is 1 except in a sample
-    forecasters: Sequence[Forecaster]  # the first is the default
+    values: Floats | None  # what a unit of each counts for in the fill rate by value, if that is known
+    rivals: Rivals
 
     @classmethod
     def of(
@@ -62,25 +79,44 @@ class Catalogue:
         history: History,
         limits: Sequence[Limit],
         notes: Notes,
-        *,
-        replan_days: float | None = None,
-        review_days: float | None = None,
-        demand_model: str | None = None,
-        skip_invalid: bool = False,
-        forecasters: Sequence[Forecaster] = FORECASTERS,
+        terms: Terms | None = None,
+        rivals: Rivals | None = None,
     ) -> "Catalogue":
         """Check everything once, so that no fault can turn up in the middle of a replay."""
-        in_force = _periods_in_force(DEFAULT_REPLAN_DAYS if replan_days is None else replan_days, history)
-        model = _demand_model(history, demand_model, review_days)
+        terms = terms or Terms()
+        model = _demand_model(history, terms.demand_model, terms.review_days)
         _check_targets(limits)
+        require_values(terms.fill_rate_by, history.attributes)
+        limits = [counted_by(limit, terms.fill_rate_by) for limit in limits]
         if stale := [name for name in _FORECAST_COLUMNS if name in history.attributes]:
             text = f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
             notes.warn("column-replaced", text, column=stale[0])
-        history, items = _checked_items(history, limits, model, skip_invalid, notes)
+        history, items = _checked_items(history, limits, model, terms.skip_invalid, notes)
         check_lead_times(history, items.lead_time_days, notes)
         tell_of_unbought(history, notes)
-        by_name = {limit.name: limit for limit in limits}
-        return cls(history, items, by_name, model, in_force, groupings_of(history), np.ones(len(items)), forecasters)
+        terms.tell_of_assumptions(history, notes)
+        return cls(
+            history,
+            items,
+            {limit.name: limit for limit in limits},
+            model,
+            terms,
+            terms.periods_in_force(history),
+            groupings_of(history, terms.season_by, notes),
+            np.ones(len(items)),
+            _values(history, items, limits, terms.fill_rate_by, notes),
+            rivals or Rivals.of(history),
+        )
+
+    @cached_property
+    def value_basis(self) -> str | None:
+        """What the `values` are, such as "cost". A sample does not know."""
+        return _value_basis(self.limits.values(), self.items, self.terms.fill_rate_by)
+
+    @property
+    def worth(self) -> Floats:
+        """What a unit of each item counts for in the fill rate that was asked for."""
+        return np.ones(len(self.items)) if self.terms.fill_rate_by == UNITS or self.values is None else self.values
 
     @cached_property
     def lead_time(self) -> Floats:
@@ -114,23 +150,56 @@ class Catalogue:
         """Those of the `targets`, by name."""
         return {row.limit.name: row for row in self.limit_rows if row.limit.name in self.targets}
 
+    @cached_property
+    def assumptions(self) -> Assumptions:
+        history, terms, notice = self.history, self.terms, None
+        if history.events and (lifted := has_a_lift(history.events)).any():
+            needed = self.cover[lifted].max() + (0 if terms.follows_the_forecast else self.in_force - 1)
+            notice = round(needed * history.period_days) if terms.notice_days is None else terms.notice_days
+        return Assumptions(self.model.review_days, self.in_force * history.period_days, terms.order_rule, notice)
+
+    @cached_property
+    def order(self) -> Indices:
+        """The items by their own figures, the earliest known first. Names decide only between twins."""
+        history, items = self.history, self.items
+        terms = items.holding_cost, items.order_cost, self.cover, items.pack_size, items.min_order
+        early = history.sales[:, :_PERIODS_TO_TELL_ITEMS_APART]
+        return np.lexsort(
+            (
+                items.names.astype(str),
+                fingerprints(history.sales),
+                fingerprints(early),
+                first_sale_keys(history, *terms),
+            )
+        )
+
     def label(self, period: int) -> str | int:
         """A period's first day, or its number from 1 if the history has no dates."""
         return period + 1 if self.history.start is None else str(self.history.first_day(period))
 
-    def forecasts(self, date: int) -> dict[str, Forecast]:
-        """Each forecaster's view after the first `date` periods, by its name and in their order."""
-        past = self.history if date == self.history.periods else self.history.until(date)
-        task = ForecastTask(past, self.cover, self.in_force, self.groupings)
-        return {forecaster.name: forecaster.fit(task).predict(task) for forecaster in self.forecasters}
+    def forecasts(self, date: int, forecasters: Sequence[Forecaster]) -> dict[str, Forecast]:
+        """These forecasters' views after the first `date` periods, by their names."""
+        is_today = date == self.history.periods
+        past = self.history if is_today else self.history.until(date)
+        made = forecasts_by(forecasters, ForecastTask(past, self.cover, self.in_force, self.groupings, self.worth))
+        if is_today or self.terms.notice_days is None:
+            return made
+        notice = self.terms.notice_days / self.history.period_days
+        return {
+            name: replace(each, peaks=each.peaks and each.peaks._replace(notice=notice)) for name, each in made.items()
+        }
 
     def instance(self, forecast: Forecast, aim: Aim) -> Instance:
         """The problem whose solution is the plan."""
         items = self.items
+        if self.terms.follows_the_forecast:  # r is for today's order, and moves with the events after it
+            forecast = forecast.as_if_lasting(0.0, self.cover)
+        else:
+            forecast = forecast.seen_from(0.0, self.cover + self.in_force - 1)
         demand = forecast.columns(self.cover, self.in_force, self.history.period_days)
         if self.model.name != "gamma":  # whole units are never planned as steadier than a Poisson's
             demand["yearly_demand_sd"] = np.maximum(demand["yearly_demand_sd"], np.sqrt(demand["demand"]))
-        columns = {**items.columns, **_shelf_life_caps(items, demand, self.model.review_days)}
+        columns = {**items.columns, **shelf_life_caps(items, demand, self.model.review_days)}
         limits = {name: replace(limit, bound=aim.targets.get(name, limit.bound)) for name, limit in self.limits.items()}
 
         if aim.shortage_cost_multiple != 1:
@@ -146,12 +215,10 @@ class Catalogue:
 
         An item whose figures were then of no use, such as a price of 0, keeps those of the whole history.
         """
-        if not self.history.varying:
+        if not self._varying:
             return self
         past, latest = self.history.until(date), self.items.columns
-        then = {
-            name: parse(past.attributes[name])[0] for name in past.varying.keys() & latest.keys() & ALL_COLUMNS.keys()
-        }
+        then = {name: parse(past.attributes[name])[0] for name in self._varying}
         unusable = np.zeros(len(self.items), bool)
         while True:  # each round restores at least one item, or ends
             known = {name: np.where(unusable, latest[name], values) for name, values in then.items()}
@@ -161,12 +228,16 @@ class Catalogue:
             except InputError as error:
                 unusable |= rows_to_skip(error, JOINED_ITEMS, self.items.names, None, True, Notes())
 
-    def as_sold(self) -> Instance:
-        """The items, of which those that sold in the last year have a demand. A policy must stock those."""
-        last_year = self.history.sales[:, -round(max(self.history.periods_a_year, 1)) :]
-        return _with_demand(
-            last_year.sum(axis=1), self.items.names, self.items.columns, self.limits.values(), self.model
-        )
+    def classified_at(self, date: int) -> "Catalogue":
+        """With the ABC classes that the year before a date gives, unless the user has stated them."""
+        columns = {**self.items.columns, **_classes(self.history.until(date), self.items.columns)}
+        return replace(self, items=replace(self.items, columns=columns))
+
+    def as_stocked(self) -> Instance:
+        """The items, of which those that still sell and are bought have a demand. A policy must stock those."""
+        is_wanted = ~self.items.discontinued & ~self.history.flags["stopped"]
+        demand = _sold_last_year(self.history) * is_wanted
+        return _with_demand(demand, self.items.names, self.items.columns, self.limits.values(), self.model)
 
     def sample(self, rows: Indices, weights: Floats) -> "Catalogue":
         """Some of the items, each standing for `weights` of its like in the costs and in every limit."""
@@ -187,7 +258,17 @@ class Catalogue:
             limits=limits,
             groupings=[groups[rows] for groups in self.groupings],
             weights=weights,
+            values=None if self.values is None else self.values[rows],
         )
+
+    @cached_property
+    def _varying(self) -> set[str]:
+        """The columns that differ from sale to sale, and that a plan depends on."""
+        names = {name for name, entries in self.history.varying.items() if len(entries.item)}
+        is_weighed = any(limit.weight in ("price", MARGIN) for limit in self.limits.values())
+        if not (is_weighed or (self.items.backorder_fraction < 1).any()):
+            names.discard("price")
+        return names & self.items.columns.keys() & ALL_COLUMNS.keys()
 
     @cached_property
     def _members(self) -> dict[str, Indices]:
@@ -208,12 +289,43 @@ def _checked_items(
     while True:  # each round leaves out at least one row, or ends
         given = {name: cells for name, cells in item_table(history).items() if name not in _FORECAST_COLUMNS}
         try:
-            columns = _checked_columns(history, given, limits, model)
+            columns = _checked_columns(history, given | _classes(history, given), limits, model)
         except InputError as error:
             skipped = rows_to_skip(error, JOINED_ITEMS, history.items, None, skip_invalid, notes)
             history = history.select(~skipped)
         else:
             return history, Items.of(history, columns)
+
+
+def _classes(history: History, columns: Mapping[str, Cells]) -> dict[str, Cells]:
+    is_stated = find(list(history.attributes), ABC) is not None
+    return {} if is_stated else {ABC: abc_classes(_sold_last_year(history), columns)}
+
+
+def _sold_last_year(history: History) -> Floats:
+    return history.sales[:, -round(max(history.periods_a_year, 1)) :].sum(axis=1)
+
+
+def _value_basis(limits: Iterable[Limit], items: Items, fill_rate_by: str) -> str | None:
+    return value_basis(limits, items.columns) if fill_rate_by == UNITS else fill_rate_by
+
+
+def _values(history: History, items: Items, limits: Sequence[Limit], fill_rate_by: str, notes: Notes) -> Floats | None:
+    basis = _value_basis(limits, items, fill_rate_by)
+    any_target = counted_by(Limit("any", "fill_rate", 0.0), fill_rate_by)
+    values = unit_values(basis, {**items.columns, **derived_columns(items.columns, [any_target])})
+    if values is None or fill_rate_by == UNITS:
+        return values
+    sells = (np.diff(history.sales.indptr) > 0) & ~items.discontinued
+    if sells.any() and not values[sells].any():
+        text = (
+            f"No item has a {basis} above 0, so a fill rate by {basis} counts nothing. Check the prices and the costs."
+        )
+        raise InputError(text, code="no-value", column=WEIGHTS[fill_rate_by])
+    if (is_worthless := sells & (values == 0)).any():
+        text = f"The {basis} of {first_few(items.names[is_worthless])} is not above 0, so the fill rate does not count "
+        notes.warn("no-value", text + "them, and each gets only its min_service. Check their prices and costs.")
+    return values
 
 
 def _checked_columns(
@@ -235,15 +347,6 @@ def _with_demand(
     return Instance(table, limits, model=model)
 
 
-def _periods_in_force(days: float, history: History) -> int:
-    if isinstance(days, bool) or not (isinstance(days, Real) and 0 < days <= MOST_REVIEW_DAYS):
-        raise InputError(
-            f"The days from one plan to the next must be above 0 and at most {MOST_REVIEW_DAYS:,}, not {days!r}. "
-            "Write 28 to plan again every four weeks."
-        )
-    return max(round(days / history.period_days), 1)
-
-
 def _demand_model(history: History, name: str | None, review_days: float | None) -> DemandModel:
     if name is None:
         name = "negative-binomial" if _sells_whole_units_unevenly(history) else "gamma"
@@ -255,13 +358,15 @@ def _demand_model(history: History, name: str | None, review_days: float | None)
 def _sells_whole_units_unevenly(history: History) -> bool:
     """The negative binomial has no fractions, and cannot be steadier than a Poisson.
 
-    Only the first periods are looked at, so that a later sale changes no earlier plan.
+    Each item has a vote for each period in which it sold, so that no one sale or item decides. Only the first
+    periods are looked at, so that a later sale changes no earlier plan.
     """
     sales = history.sales[:, : max(round(DAYS["year"] / 4 / history.period_days), _FEWEST_PERIODS_TO_CHOOSE_A_MODEL)]
-    total, periods = sales.sum(axis=1), sales.shape[1]
+    total, periods, votes = sales.sum(axis=1), sales.shape[1], np.diff(sales.indptr)
     variation = sales.power(2).sum(axis=1) - total**2 / periods
     is_steady = variation < _STEADY_DISPERSION * total
-    return bool(np.all(sales.data % 1 == 0) and total[is_steady].sum() <= total.sum() / 2)
+    fractions = np.bincount(sales.tocoo().row, sales.data % 1 > 0, len(total))
+    return bool(votes[is_steady | (fractions > _FRACTIONAL_SHARE * votes)].sum() <= votes.sum() / 2)
 
 
 def _check_targets(limits: Sequence[Limit]) -> None:
@@ -283,44 +388,3 @@ def _by_own_column(limit: Limit) -> Limit:
 
 def _weight_column(limit: Limit) -> str:
     return f"weight in {limit.name}"
-
-
-def _shelf_life_caps(items: Items, forecast: Mapping[str, Cells], review_days: float) -> dict[str, Floats]:
-    """`max_order` and `max_reorder_point`, if any item expires. `forecast` has the model's columns of demand.
-
-    The stock just after an arrival is at most r + Q less the demand in the lead time. It may be what sells in a
-    shelf life. Of that allowance Q gets half, or as much more as it wants and the safety stock can spare.
-    """
-    demand, shelf_life = forecast["demand"], items.shelf_life
-    expires = np.isfinite(shelf_life) & (demand > 0)
-    if not expires.any():
-        return {}
-    allowance = demand * np.where(expires, shelf_life, 0.0) / DAYS["year"]
-    lead_time, review = items.lead_time_days / DAYS["year"], review_days / DAYS["year"]
-    cover = lead_time + review
-    deviation = np.hypot(forecast["yearly_demand_sd"] * np.sqrt(cover), forecast["forecast_error"] * demand * cover)
-    reserve = demand * review + _RESERVED_DEVIATIONS * deviation
-    wanted = np.maximum(allowance / 2, np.minimum(economic_order(items, demand), allowance - reserve))
-
-    quantity = np.maximum(np.floor(wanted / items.pack_size) * items.pack_size, _least_order(items))
-    quantity = np.minimum(quantity, items.max_order)
-    point = np.floor(demand * lead_time + np.maximum(allowance - quantity, 0.0))
-    return {
-        "max_order": np.where(expires, quantity, items.max_order),
-        "max_reorder_point": np.minimum(np.where(expires, point, np.inf), items.max_reorder_point),
-    }
-
-
-def outlasts_shelf_life(items: Items, demand: Floats) -> Mask:
-    """The items of which even the least order is more than sells in a shelf life, at this yearly demand."""
-    days_to_sell = DAYS["year"] * _least_order(items) / np.where(demand > 0, demand, np.inf)
-    return days_to_sell > items.shelf_life
-
-
-def economic_order(items: Items, demand: Floats) -> Floats:
-    """The EOQ at this yearly demand. It is finite even for an item that costs nothing to hold."""
-    return economic_quantity(demand, items.order_cost, np.maximum(items.holding_cost, _LEAST_HOLDING_COST))
-
-
-def _least_order(items: Items) -> Floats:
-    return pack_range(items.min_order, items.max_order, items.pack_size)[0] * items.pack_size

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc, gammaincinv
 
 from pyomo_inv.data.items import DEFAULT_MIN_SERVICE
 from pyomo_inv.data.stock import OpenOrders, Stock
@@ -34,6 +35,9 @@ class Ordering:
     the position. So an item may be ordered although its whole position is above r. What r and Q ask for at that lower
     position is the most that is ordered. Of that, a lot of Q goes out only if it is likely enough to be needed in the
     review interval that it arrives for, given the stock that will be left by then.
+
+    r is for the first review. At a later one it moves with the events that the order then covers, to where it has the
+    same chance of being enough. Without `follows_the_forecast`, r and Q alone decide, as in an ERP system.
     """
 
     instance: Instance
@@ -42,10 +46,14 @@ class Ordering:
     lead_time: Floats  # in periods
     review: float
     period_days: float
+    follows_the_forecast: bool = True
+    highest_point: Floats | float = np.inf
 
     @classmethod
     def of(cls, catalogue: Catalogue, instance: Instance, policy: Policy, forecast: Forecast) -> "Ordering":
-        return cls(instance, policy, forecast, catalogue.lead_time, catalogue.review, catalogue.history.period_days)
+        timing = catalogue.lead_time, catalogue.review, catalogue.history.period_days
+        follows, highest = catalogue.terms.follows_the_forecast, catalogue.items.max_reorder_point
+        return cls(instance, policy, forecast, *timing, follows, highest)
 
     @cached_property
     def by_position(self) -> OrderRule:
@@ -57,14 +65,26 @@ class Ordering:
 
     @cached_property
     def is_projected(self) -> Mask:
-        return (self.instance.backorder_fraction < _MOSTLY_LOST) & self.instance.stocked
+        return (self.instance.backorder_fraction < _MOSTLY_LOST) & self.instance.stocked & self.follows_the_forecast
+
+    @property
+    def is_more_than_r_and_q(self) -> bool:
+        """Whether r and Q alone would order otherwise."""
+        return bool(self.is_projected.any()) or self._moves
+
+    @property
+    def lift(self) -> Floats:
+        """The demand that the first order covers, as a multiple of the usual."""
+        usual = self.forecast.level
+        return np.divide(self._at_first.level, usual, out=np.ones(len(usual)), where=usual > 0)
 
     def order(self, stock: Stock, calendar: Calendar = AT_START) -> Floats:
         """Each item's order, a whole number of lots of Q."""
+        rule = self._rule_at(calendar.now)
         if not self.is_projected.any():
-            return self.by_position.order(stock)
+            return rule.order(stock)
         stock = self._in_time(stock, calendar.now)
-        orders = self.by_position.order(stock)
+        orders = rule.order(stock)
         if len(rows := np.flatnonzero(self.is_projected & (orders > 0))):
             lot = self.policy.order_quantity[rows]
             orders[rows] = lot * self._lots_needed(rows, stock, calendar.now, np.round(orders[rows] / lot))
@@ -87,6 +107,37 @@ class Ordering:
         waiting, level = rows[~lost], stock.position[rows[~lost]] + ordered[~lost]
         saved[~lost] = self._backlog(waiting, level) - self._backlog(waiting, level + more[~lost])
         return np.maximum(saved, 0.0) * self._implied_shortage_cost[rows]
+
+    @property
+    def _moves(self) -> bool:
+        return self.follows_the_forecast and self.forecast.peaks is not None
+
+    def _rule_at(self, now: float) -> OrderRule:
+        if not (now and self._moves):
+            return self.by_position
+        first, later = self._at_first, self.forecast.as_if_lasting(now, self._cover)
+        has_moved = (np.abs(later.level - first.level) > _TINY) | (np.abs(later.error - first.error) > _TINY)
+        rows = np.flatnonzero(has_moved & self.instance.stocked)
+        mean = self.instance.demand[rows] * self._in_years(np.maximum(self._cover[rows], 1.0))
+        dispersion = self.instance.columns["yearly_demand_sd"][rows] ** 2 / self.instance.demand[rows]
+        variance = self.instance.forecast_error[rows] ** 2
+        later_mean = mean * later.level[rows] / first.level[rows]
+        later_variance = np.maximum(variance + later.error[rows] ** 2 - first.error[rows] ** 2, 0.0)
+
+        # Both demands are taken as gamma variables, and a whole r stands for the middle of its unit.
+        scale, later_scale = dispersion + variance * mean, dispersion + later_variance * later_mean
+        point = self.policy.reorder_point.copy()
+        chance = np.clip(gammainc(mean / scale, (point[rows] + 0.5) / scale), _TINY, 1 - _TINY)
+        point[rows] = np.floor(later_scale * gammaincinv(later_mean / later_scale, chance))
+        return self.by_position._replace(point=np.minimum(point, np.floor(self.highest_point)))
+
+    @cached_property
+    def _at_first(self) -> Forecast:
+        return self.forecast.as_if_lasting(0.0, self._cover)
+
+    @property
+    def _cover(self) -> Floats:
+        return self.lead_time + self.review
 
     def _in_years(self, periods: Floats) -> Floats:
         return periods * self.period_days / DAYS["year"]
@@ -120,7 +171,8 @@ class Ordering:
         orders = OpenOrders(np.searchsorted(rows, orders.item), orders.due, orders.quantity)
         distribution = process_of(self.instance).distribution
         own = Stock(stock.on_hand[rows], orders)
-        return Projection(self.forecast, distribution, rows, own, now, self.lead_time[rows], self._interval)
+        forecast = self.forecast.seen_from(now, self._cover)
+        return Projection(forecast, distribution, rows, own, now, self.lead_time[rows], self._interval)
 
     @property
     def _interval(self) -> float:

@@ -8,16 +8,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from pyomo_inv.data.history import fingerprints, is_gone
 from pyomo_inv.forecast.forecast import Forecast
+from pyomo_inv.forecast.forecasters import PROMOTIONAL
 from pyomo_inv.model.limits import LimitRow, standard_limit
 from pyomo_inv.planning.catalogue import Aim, Catalogue
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.replay import Replay, replay
+from pyomo_inv.simulation.engine import long_cover
 from pyomo_inv.simulation.rules import Rule
 from pyomo_inv.solvers.discrete.repricing import Repricer
 from pyomo_inv.support.arrays import Floats, Indices
 
-ALL_UNITS = ""  # stands for the fill rate over all units among the targets' names, which are never blank
+# These stand for the fill rates over all the items among the targets' names, which are never blank.
+ALL_UNITS, ALL_VALUE = "", " "
 
 # The grid's ends: from 4 times the odds of a shortage to a sixteenth, and from an eighth of its cost to 8 times.
 _TARGET_STEPS = (-2, 4)
@@ -31,10 +35,11 @@ _MOST_DATES = 14
 MOST_ITEMS = 1000  # a larger catalogue is replayed on a sample
 _DATES_A_SAMPLE = 6  # a new sample needs new past plans, so a backtest keeps one for this many dates
 _SIZE_EXPONENT = 0.8
-_LEAST_SIZE = 0.15  # as a share of the mean size, since an item that has not sold yet may do so
+_LEAST_SIZE = 0.15  # as a share of the mean size, since an item that has sold little may sell more
 
 # The half-life of the evidence on service, since how well a forecast does drifts.
 _MEMORY_YEARS, _LEAST_MEMORY_PERIODS = 0.2, 5.0
+_MEMORY_YEARS_OF_PROMOTIONS = 1.0  # their misses come singly, and not in spells
 # How far the log odds of a shortage are expected to be from the model's, before any replay.
 _MODEL_ERROR = 0.3
 # Until the past plans have been through every season, a good spell says little of those to come.
@@ -65,35 +70,30 @@ class AimGrid:
     """
 
     def __init__(
-        self,
-        past: "PastPlans",
-        forecaster: str,
-        dates: list[int],
-        demand: Floats,
-        projects_stock: bool,
-        on_plan: Callable[[], None],
+        self, past: "PastPlans", forecaster: str, dates: list[int], demand: Floats, on_plan: Callable[[], None]
     ) -> None:
         self.forecaster, self.dates = forecaster, dates
-        self._past, self._demand, self._projects_stock, self._on_plan = past, demand, projects_stock, on_plan
+        self._past, self._demand, self._on_plan = past, demand, on_plan
         self._replays: dict[int, Replay] = {}
-        catalogue = past.catalogue
-        self.targets = catalogue.target_rows
-        every_unit = LimitRow(standard_limit("fill_rate", 0.0), np.arange(len(demand)), catalogue.weights, 1.0)
-        self._rows = {ALL_UNITS: every_unit, **self.targets}
+        self.targets = past.catalogue.target_rows
+        overall = {
+            name: LimitRow(standard_limit("fill_rate", 0.0), np.arange(len(demand)), weights, 1.0)
+            for name, weights in _overall_weights(past.catalogue).items()
+        }
+        self.rows = overall | self.targets
 
     def replay(self, step: int) -> Replay:
         if step not in self._replays:
             plans: dict[int, Rule] = {}
             for date in self.dates:
                 self._on_plan()
-                ordering = self._past.plan(date, self.forecaster, step).ordering
-                plans[date] = ordering if self._projects_stock else ordering.by_position
+                plans[date] = self._past.plan(date, self.forecaster, step).ordering
             self._replays[step] = replay(self._past.catalogue, self._demand, plans)
         return self._replays[step]
 
     def misses(self, name: str, step: float) -> tuple[Floats, Floats]:
         """See `Replay.misses`."""
-        missed, possible = _between(step, lambda whole: np.array(self.replay(whole).misses(self._rows[name])))
+        missed, possible = _between(step, lambda whole: np.array(self.replay(whole).misses(self.rows[name])))
         return missed, possible
 
     def correction(self, name: str, step: float) -> Surprise:
@@ -133,9 +133,10 @@ class AimGrid:
         return record.cost_by_item, sum(shortfalls, np.zeros(len(self._demand)))
 
     def _surprise(self, name: str, step: int) -> Surprise:
-        record, row = self.replay(step), self._rows[name]
+        record, row = self.replay(step), self.rows[name]
         missed, possible = record.misses(row)
-        half_life = max(_MEMORY_YEARS * record.catalogue.history.periods_a_year, _LEAST_MEMORY_PERIODS)
+        years = _MEMORY_YEARS_OF_PROMOTIONS if self.forecaster == PROMOTIONAL else _MEMORY_YEARS
+        half_life = max(years * record.catalogue.history.periods_a_year, _LEAST_MEMORY_PERIODS)
         recency = 0.5 ** (np.arange(len(missed))[::-1] / half_life)
         missed, possible = missed * recency, possible * recency
         if not possible.any():
@@ -155,7 +156,7 @@ class AimGrid:
 
 class PastPlan(NamedTuple):
     ordering: Ordering
-    shortfalls: dict[str, float]  # what the model expects of it: 1 less each target's measure, and of ALL_UNITS
+    shortfalls: dict[str, float]  # what the model expects of it: 1 less each target's measure, and of the overall ones
 
 
 class PastPlans:
@@ -172,7 +173,7 @@ class PastPlans:
 
     def forecasts(self, date: int) -> dict[str, Forecast]:
         if date not in self._forecasts:
-            self._forecasts[date] = self.catalogue.forecasts(date)
+            self._forecasts[date] = self.catalogue.forecasts(date, self.catalogue.rivals.all)
         return self._forecasts[date]
 
     def plan(self, date: int, forecaster: str, step: int) -> PastPlan:
@@ -197,7 +198,8 @@ class PastPlans:
             self.plan(date, forecaster, 0)  # whose candidates and prices serve the other steps
             policy, units_short, uses = self._repricers[date, forecaster].plan(instance)
         shortfalls = {name: use for name, use in zip(instance.limits, uses, strict=True) if name in catalogue.targets}
-        shortfalls[ALL_UNITS] = units_short @ catalogue.weights / (instance.demand @ catalogue.weights or 1.0)
+        for name, weights in _overall_weights(catalogue).items():
+            shortfalls[name] = units_short @ weights / (instance.demand @ weights or 1.0)
         return PastPlan(Ordering.of(catalogue, instance, policy, forecast), shortfalls)
 
 
@@ -216,7 +218,7 @@ class Samples:
         drawn_at = max(dates[-1] // life * life, dates[0]) if is_large else 0
         if self._key != (stride, drawn_at):
             self._key = stride, drawn_at
-            rows, weights = self._draw(drawn_at) if is_large else (np.arange(items), np.ones(items))
+            rows, weights = self._draw(drawn_at) if is_large else (self._catalogue.order, np.ones(items))
             in_force = max(stride, self._catalogue.in_force)
             self._past_plans = PastPlans(replace(self._catalogue.sample(rows, weights), in_force=in_force))
         self._past_plans.forget_before(dates[0])
@@ -224,17 +226,42 @@ class Samples:
 
     def _draw(self, date: int) -> tuple[Indices, Floats]:
         """An item's chance rises with its sales, and more with lumps, as its share in the shortages does."""
-        sales = self._catalogue.history.until(date).sales
-        size = np.sqrt(sales.power(2).sum(axis=1)) ** _SIZE_EXPONENT
-        size += _LEAST_SIZE * size.mean() or 1.0
-        chance = np.zeros(len(size))
-        for _ in range(10):  # what the certain items cannot take goes to the others
-            is_sure = chance >= 1
-            chance = np.minimum(size * (MOST_ITEMS - is_sure.sum()) / size[~is_sure].sum(), 1.0)
-        # One item in each stretch of the ranking by size, so that the sample has the catalogue's mix.
-        ranked = np.argsort(-size, kind="stable")
-        rows = np.sort(ranked[np.diff(np.floor(np.cumsum(chance[ranked]) + 0.5), prepend=0) > 0])
-        return rows, 1 / chance[rows]
+        catalogue = self._catalogue
+        past, rank = catalogue.history.until(date), np.argsort(catalogue.order)
+        known = np.flatnonzero(~is_gone(past))
+        size = (np.sqrt(past.sales.power(2).sum(axis=1)) * catalogue.worth)[known] ** _SIZE_EXPONENT
+        least = _LEAST_SIZE * size.sum() / max(len(size), 1) or 1.0
+        size += least
+        factor = _factor_for_a_full_sample(size)
+        by_size = np.lexsort((rank[known], fingerprints(past.sales)[known], -size))
+
+        # Those that begin later are drawn in the order in which they do, so that none changes an earlier replay.
+        others = np.setdiff1d(np.arange(len(rank)), known)
+        later = catalogue.history.sales[others][:, date:]
+        sells = np.diff(later.indptr) > 0
+        new = others[sells][np.lexsort((rank[others[sells]], later.indices[later.indptr[:-1][sells]]))]
+        of_the_new = np.minimum(least * factor, MOST_ITEMS / np.arange(1, len(new) + 1))
+
+        # One item in each stretch of the ranking, so that the sample has the catalogue's mix.
+        ranked, chance = np.append(known[by_size], new), np.minimum(np.append(size[by_size] * factor, of_the_new), 1.0)
+        is_drawn = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
+        return ranked[is_drawn], 1 / chance[is_drawn]
+
+
+def _factor_for_a_full_sample(size: Floats) -> float:
+    """The chance for each unit of size. What the items that are sure to be drawn cannot take goes to the others."""
+    if len(size) <= MOST_ITEMS:
+        return np.inf
+    factor = 0.0
+    for _ in range(10):
+        is_sure = size * factor >= 1
+        factor = (MOST_ITEMS - is_sure.sum()) / size[~is_sure].sum()
+    return factor
+
+
+def _overall_weights(catalogue: Catalogue) -> dict[str, Floats]:
+    by_value = {} if catalogue.values is None else {ALL_VALUE: catalogue.weights * catalogue.values}
+    return {ALL_UNITS: catalogue.weights, **by_value}
 
 
 def aim_at(catalogue: Catalogue, step: float) -> Aim:
@@ -256,7 +283,7 @@ def replay_dates(catalogue: Catalogue, today: int) -> list[int]:
     longest = max(
         _YEARS_REPLAYED * catalogue.history.periods_a_year,
         _FEWEST_PERIODS_REPLAYED,
-        _COVERS_REPLAYED * float(np.quantile(catalogue.cover, 0.75)),
+        _COVERS_REPLAYED * long_cover(catalogue.history, catalogue.cover, today),
     )
     roughly: float = min(longest, 2.0 ** round(np.log2(today / 2)))
     stride = int(max(min(catalogue.in_force, roughly // 3), np.ceil(roughly / _MOST_DATES), 1))

@@ -1,30 +1,32 @@
 """`plan`: from a sales history to reorder points whose promise has been tested on the past."""
 
-from collections.abc import Iterator
-from dataclasses import KW_ONLY, asdict, dataclass, replace
-from functools import cached_property
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import DEFAULT_MIN_SERVICE, Items
+from pyomo_inv.data.items import Items
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
-from pyomo_inv.model.item_checks import NO_DEMAND, without_demand
+from pyomo_inv.model.instance import with_remarks
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.model.solution import Solution, with_diagnostics
-from pyomo_inv.planning.calibration import Calibrator, Evidence, reachable
-from pyomo_inv.planning.catalogue import Aim, Catalogue, outlasts_shelf_life
+from pyomo_inv.planning.adjustments import Likeness, adjusted, is_overridden
+from pyomo_inv.planning.calibration import Calibration, Calibrator, reachable
+from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.cautions import event_warnings, item_warnings, promise_warnings, solver_warnings
+from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.ordering import Ordering
+from pyomo_inv.planning.outliers import beyond_sales
+from pyomo_inv.planning.solving import solution_in_order
 from pyomo_inv.planning.today import Today, check_cap
 from pyomo_inv.solvers.options import Options
-from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Cells, Floats, Mask
-from pyomo_inv.support.diagnostics import FILE, Diagnostic, Notes, Setting, warning
+from pyomo_inv.support.diagnostics import FILE, Diagnostic, Notes, Setting
 from pyomo_inv.support.errors import InputError
-from pyomo_inv.support.phrases import counted, first_few, joined_labels, percent
+from pyomo_inv.support.phrases import counted, joined_labels
 from pyomo_inv.support.progress import Progress
 
 if TYPE_CHECKING:
@@ -33,11 +35,7 @@ if TYPE_CHECKING:
 # A forecast is far less exact than this, and proving more takes much longer.
 DEFAULT_GAP = 1e-3
 NO_STOCK = "Today's orders need the stock on hand. Give " + Setting("stock", FILE) + ", or a column 'on_hand'."
-
-_NOTABLE_SHARE = 0.01  # of the demand, that a promise leaves out
-_NOTABLE_EXCESS = 0.02  # of the expected service over its target
-# A new item's forecast is a guess, about whose spread its own history says nothing.
-_ERROR_OF_A_GUESS = 0.5
+BEYOND_SALES = "far beyond its sales"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +55,7 @@ class Plan:
         stock: The stock on hand and on order, if it was given.
         today: Today's orders and alerts, if there is a policy and the stock was given.
         sources: What was understood of each table: its rows, its columns' roles, its dates and its totals.
+        flags: For each remark in the column `history`, such as "stopped" or "discontinued", which items it is about.
     """
 
     history: History
@@ -69,6 +68,7 @@ class Plan:
     _: KW_ONLY
     items: Items
     sources: tuple[Account, ...] = ()
+    flags: dict[str, Mask] = field(default_factory=dict)
 
     @property
     def order_now(self) -> Floats | None:
@@ -79,11 +79,6 @@ class Plan:
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """The warnings and the notes of the whole run, as data: those about the input first, and then the plan's."""
         return self.solution.diagnostics
-
-    @cached_property
-    def flags(self) -> dict[str, Mask]:
-        """For each remark in the column `history`, such as "stopped" or "discontinued", which items it is about."""
-        return _flags(self.history, self.items)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each item, with its policy, today's order if the stock is known, its forecast and its measures."""
@@ -162,39 +157,58 @@ def make_plan(
         check_cap(max_spend, items)
         if stock is None:
             raise InputError(NO_STOCK, code="no-stock")
-    flag_column = joined_labels(_flags(history, items), len(items))
+    likeness = Likeness.of(history)
+    flags = _flags(catalogue, likeness)
+    catalogue.rivals.check_reach(history, np.where(items.discontinued, 0.0, catalogue.cover))
 
     with Progress("Testing on the past:") as progress:
-        calibration = Calibrator(catalogue, projects_stock=stock is not None).at(history.periods, progress)
+        calibration = Calibrator(catalogue).at(history.periods, progress)
     with Progress("Planning") as progress:
         progress.show()
-        # Overrides and discontinued marks were not known at past dates, so the replay has used neither.
-        forecast = catalogue.forecasts(history.periods)[calibration.forecaster]
+        by_sales = calibration.forecast(history.periods)
         if history.part_period:  # an item that had no stock a period ago may have none yet
-            forecast = forecast.knowing(history.part_period, history.observed[:, -1])
-        forecast = _overridden(forecast, catalogue)
+            by_sales = by_sales.knowing(history.part_period, history.observed[:, -1])
+        # Overrides, likenesses and discontinued marks were not known at past dates, so the replay has used none.
+        forecast = adjusted(by_sales, catalogue, likeness)
         from_today = forecast.after(history.delay)
         ordered_for = replace(from_today, level=forecast.level * ~items.discontinued)
-
-        def solved(aim: Aim) -> Solution:
-            instance = catalogue.instance(ordered_for, aim).with_columns(history=flag_column)
-            return solve(instance, gap=gap, time_limit=time_limit)
-
-        solution, lower = solved(calibration.aim), None
-        if not solution.per_item and (lower := reachable(calibration, ordered_for)):
-            calibration, solution = lower, solved(lower.aim)
+        calibration, solution, is_held_back = _solved(calibration, ordered_for, gap=gap, time_limit=time_limit)
     if not solution.per_item:
         solution = with_diagnostics(solution, [*notes.diagnostics, *solution.diagnostics])
-        return Plan(history, forecast, solution, None, None, stock, items=items, sources=sources)
+        return Plan(history, forecast, solution, None, None, stock, items=items, sources=sources, flags=flags)
 
-    evidence = calibration.evidence(solution)
+    dates = calibration.grid.dates if calibration.grid else []
+    from_outside = catalogue.rivals.from_outside(calibration.forecaster, history, dates)
+    untried = np.maximum(is_overridden(catalogue) | from_outside.is_untested, likeness.share)
+    evidence = calibration.evidence(solution).with_untested(_untested_share(catalogue, untried, forecast, by_sales))
+    given = {
+        "an override": flags["forecast overridden"],
+        "the item that it is like": flags["like another"],
+        "your own forecast": from_outside.is_used,
+    }
     ordering = Ordering.of(catalogue, solution.instance, _policy(solution), ordered_for)
-    notes.diagnostics += _promise_warnings(catalogue, evidence, is_held_back=lower is not None)
-    notes.diagnostics += _item_warnings(catalogue, solution)
+    outliers = beyond_sales(catalogue, ordering, given)
+    flags |= {f"{BEYOND_SALES}, from {reason}": marked for reason, marked in outliers.items()}
+    notes.diagnostics += promise_warnings(catalogue, evidence, is_held_back)
+    notes.diagnostics += event_warnings(catalogue)
+    notes.diagnostics += item_warnings(catalogue, solution, outliers)
+
     today = stock and Today.of(catalogue, ordering, stock, from_today, max_spend)
-    solution = replace(solution, per_item=_figures(solution, stock, today))
-    solution = with_diagnostics(solution, [*notes.diagnostics, *_solver_warnings(solution, items)])
-    return Plan(history, forecast, solution, evidence, ordering, stock, today, items=items, sources=sources)
+    instance = with_remarks(solution.instance, history=joined_labels(flags, len(items)))
+    solution = replace(solution, instance=instance, per_item=_figures(solution, stock, today))
+    solution = with_diagnostics(solution, [*notes.diagnostics, *solver_warnings(solution, items)])
+    return Plan(
+        history, forecast, solution, evidence, ordering, stock, today, items=items, sources=sources, flags=flags
+    )
+
+
+def _solved(calibration: Calibration, forecast: Forecast, **options: Any) -> tuple[Calibration, Solution, bool]:
+    """At the calibrated aim, or if the other limits rule that out, at the highest below it. The last says which."""
+    catalogue = calibration.catalogue
+    solution = solution_in_order(catalogue.instance(forecast, calibration.aim), catalogue.order, **options)
+    if solution.per_item or not (lower := reachable(calibration, forecast)):
+        return calibration, solution, False
+    return lower, solution_in_order(catalogue.instance(forecast, lower.aim), catalogue.order, **options), True
 
 
 def forecast_columns(result: Plan) -> dict[str, Cells]:
@@ -204,28 +218,24 @@ def forecast_columns(result: Plan) -> dict[str, Cells]:
     return {"item": instance.items, **instance.columns, **moments}
 
 
-def _flags(history: History, items: Items) -> dict[str, Mask]:
+def _flags(catalogue: Catalogue, likeness: Likeness) -> dict[str, Mask]:
     """How each item's forecast came about, where that needs a look."""
+    history, items = catalogue.history, catalogue.items
     return {
-        "no sales": np.diff(history.sales.indptr) == 0,
+        "no sales": (np.diff(history.sales.indptr) == 0) & ~items.discontinued,
         **history.flags,
-        "forecast overridden": np.isfinite(items.forecast_override),
+        "forecast overridden": is_overridden(catalogue),
+        "like another": (likeness.share > 0) & ~is_overridden(catalogue),
         "discontinued": items.discontinued,
     }
 
 
-def _overridden(forecast: Forecast, catalogue: Catalogue) -> Forecast:
-    """An override is the rate while the plan is in force, so no season is put on top. The spread stays."""
-    override = catalogue.items.forecast_override
-    given = np.isfinite(override)
-    if not given.any():
-        return forecast
-    return Forecast(
-        np.where(given, override / catalogue.history.periods_a_year, forecast.level),
-        forecast.dispersion,
-        np.where(given & (forecast.level == 0), _ERROR_OF_A_GUESS, forecast.error),
-        np.where(given[:, None], 1.0, forecast.season),
-    )
+def _untested_share(catalogue: Catalogue, untried: Floats, planned: Forecast, tested: Forecast) -> float:
+    """`untried` is each item's share. One that was set lower counts by what it would have been."""
+    everyone = np.arange(len(untried))
+    demand = np.maximum(*(each.mean_until(everyone, catalogue.in_force) for each in (planned, tested)))
+    demand *= catalogue.worth * ~catalogue.items.discontinued
+    return float(untried @ demand / (demand.sum() or 1.0))
 
 
 def _figures(solution: Solution, stock: Stock | None, today: Today | None) -> dict[str, Floats]:
@@ -240,82 +250,3 @@ def _figures(solution: Solution, stock: Stock | None, today: Today | None) -> di
 def _policy(solution: Solution) -> Policy:
     prices = np.array([use.shadow_price or 0.0 for use in solution.limits.values()])
     return Policy(solution.per_item["order_quantity"], solution.per_item["reorder_point"], prices)
-
-
-def _promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bool) -> Iterator[Diagnostic]:
-    """`is_held_back` says that the other limits left no room for the service that the plan should have aimed at."""
-    if not evidence.tested:
-        text = f"The promise is untested, because {evidence.why_untested}. It rests on the model alone."
-        yield warning("promise-untested", text)
-    cause = (
-        "the other limits or shelf lives leave no room for it"
-        if is_held_back
-        else "past plans that aimed still higher fell short of it"
-    )
-    for promise, target in zip(evidence.promises, catalogue.targets.values(), strict=True):
-        if promise.is_out_of_reach or (is_held_back and promise.expected < target):
-            yield warning(
-                "target-out-of-reach",
-                f"The target {promise.name!r} of {percent(target)} cannot be promised: {cause}. "
-                f"Expect about {percent(promise.expected, 3)}.",
-            )
-    items = catalogue.items
-    has_own_floors = items.min_fill_rate.any() or items.min_service.max() > DEFAULT_MIN_SERVICE
-    limits_shortages = any(limit.measure == "units_short" for limit in catalogue.limits.values())
-    shortages_count = items.shortage_cost.any() or limits_shortages
-    if not (catalogue.targets or shortages_count or has_own_floors):
-        fix = "Give " + Setting("fill_rate") + ", or a shortage cost."
-        yield warning("no-service-asked", "Nothing asks for service, so each item gets only its min_service. " + fix)
-    if len(catalogue.targets) == 1 and not shortages_count and items.min_service.any():
-        (target,), expected = catalogue.targets.values(), evidence.promises[0].expected
-        if expected > target + _NOTABLE_EXCESS:
-            fix = Setting("values", {"min_service": 0}) + " may cost less."
-            yield warning(
-                "floors-exceed-target",
-                f"The plan gives {percent(expected, 3)} where {percent(target)} was asked for, because no item may go "
-                "below its min_service or a reorder point of 0. " + fix,
-                column="min_service",
-            )
-    if evidence.new_item_share >= _NOTABLE_SHARE:
-        yield warning(
-            "new-items-left-out",
-            f"In the replay, {percent(evidence.new_item_share, 2)} of all demand was for items too new to have stock. "
-            "The promise leaves such demand out. To stock an item before it sells, give it a forecast_override.",
-        )
-
-
-def _solver_warnings(solution: Solution, items: Items) -> Iterator[Diagnostic]:
-    """The solver sees no demand for an item that is not to be bought, though that item may sell well."""
-    names = solution.instance.items
-    yield from (found for found in solution.diagnostics if found.code != NO_DEMAND)
-    if (is_idle := ~solution.instance.stocked & ~items.discontinued).any():
-        yield without_demand(is_idle).diagnostic(names)
-    if items.discontinued.any():
-        yield warning(
-            "not-bought",
-            f"Nothing is ordered of {first_few(names[items.discontinued])}: each is marked as discontinued, replaced "
-            "or otherwise not to be bought, and service targets do not count it.",
-        )
-
-
-def _item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnostic]:
-    names = catalogue.history.items
-    part = catalogue.history.part_period
-    if part and (is_new := (part.sales > 0) & ~solution.instance.stocked & ~catalogue.items.discontinued).any():
-        yield warning(
-            "first-sales-in-part-period",
-            f"{first_few(names[is_new])} sold after the last whole {catalogue.history.period_name}, but no demand is "
-            "expected yet. To stock an item now, give it a forecast_override.",
-        )
-    if (had_gaps := catalogue.history.flags["likely stock-out"] & solution.instance.stocked).any():
-        yield warning(
-            "likely-stock-out",
-            f"A likely stock-out for {first_few(names[had_gaps])}: the forecast leaves out a long run without sales, "
-            "unless you give " + Setting("keep_zeros", True) + " or " + Setting("in_stock") + ".",
-        )
-    if (spoils := outlasts_shelf_life(catalogue.items, solution.instance.demand)).any():
-        yield warning(
-            "order-outlasts-shelf-life",
-            f"Even the least order of {first_few(names[spoils])} is more than sells in its shelf life. "
-            "Buy it in smaller packs, or mark it as discontinued.",
-        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Costs
+from pyomo_inv.model.values import UNITS, fill_rates, share_served
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.simulation.engine import Supply, Timing, run_rules, spread_evenly
 from pyomo_inv.simulation.rules import Rule
@@ -52,9 +53,9 @@ class Replay:
 
     def new_item_share(self, since: int) -> float:
         """The share of all demand, from the period `since`, that was unplanned."""
-        periods, weights = slice(since - self.start, None), self.catalogue.weights
+        periods, weights = slice(since - self.start, None), self.catalogue.weights * self.catalogue.worth
         unplanned = self.unplanned[periods].sum(axis=0) @ weights
-        return float(unplanned / (unplanned + self.demand[periods].sum(axis=0) @ weights))
+        return float(unplanned / (unplanned + self.demand[periods].sum(axis=0) @ weights or 1.0))
 
     def shortfall_by_item(self, target: LimitRow) -> Floats:
         """These add up to 1 − the service."""
@@ -129,6 +130,7 @@ class Score:
         holding_cost: The yearly cost of holding stock.
         shortage_cost: The yearly cost of running short.
         targets: What was delivered of each service target, by its name. It is None where there was nothing to serve.
+        fill_rate_by_value: The share of the demand's value that was served from stock, or None if that is not known.
     """
 
     fill_rate: float | None
@@ -141,6 +143,11 @@ class Score:
     holding_cost: float
     shortage_cost: float
     targets: Mapping[str, float | None]
+    fill_rate_by_value: float | None = None
+
+    def counted_by(self, basis: str) -> float | None:
+        """The fill rate on the basis that the plans were made for."""
+        return self.fill_rate if basis == UNITS else self.fill_rate_by_value
 
 
 class Scorer:
@@ -156,22 +163,20 @@ class Scorer:
         history, items = self.catalogue.history, self.catalogue.items
         periods = slice((start or self.scored_from) - record.start, (stop or history.periods) - record.start)
         costs = Costs._make(float(part[periods].mean() * history.periods_a_year) for part in record.costs)
-        stock, demand = record.stock[periods].mean(axis=0), float(record.demand[periods].sum())
+        stock, demand = record.stock[periods].mean(axis=0), record.demand[periods].sum(axis=0)
+        by_units, by_value = fill_rates(demand, record.short[periods].sum(axis=0), self.catalogue.values)
         targets = {
-            name: _served(*(values[periods].sum() for values in record.misses(row)))
+            name: share_served(*(values[periods].sum() for values in record.misses(row)))
             for name, row in self.catalogue.target_rows.items()
         }
         return Score(
-            _served(record.short[periods].sum(), demand),
-            demand,
+            by_units,
+            float(demand.sum()),
             float(stock.sum()),
             None if items.unit_cost is None else float(stock @ items.unit_cost),
             float(record.orders[periods].sum(axis=1).mean() * history.periods_a_year),
             costs.total,
             *costs,
             targets,
+            by_value,
         )
-
-
-def _served(missed: float, possible: float) -> float | None:
-    return float(1 - missed / possible) if possible else None

@@ -113,7 +113,7 @@ class Today:
 
 def _bridging_orders(items: Items, ordering: Ordering, in_time: Stock, outlook: Outlook) -> Floats:
     """What the rule orders without the orders that come too late, but no more than lasts until they do."""
-    if not outlook.is_too_late.any():
+    if not (outlook.is_too_late.any() and ordering.follows_the_forecast):
         return np.zeros(len(items))
     orders, needed = outlook.stock.open_orders, np.zeros(len(items))
     np.maximum.at(needed, orders.item[outlook.is_too_late], outlook.shortfalls[outlook.is_too_late])

@@ -61,7 +61,8 @@ def read(
         demand_model: The model of demand, in place of a .dat file's own.
         review_days: The days between reviews, in place of a .dat file's own.
         **bounds: The standard limits, such as `space=3000` and `fill_rate=0.98`, which override all others. Also
-            `min_item_service`, a floor on each item's cycle service, and `key`, the headers that name an item.
+            `fill_rate_by`, for what a fill rate counts; `min_item_service`, a floor on each item's cycle service;
+            and `key`, the headers that name an item.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -113,6 +114,7 @@ def load_instance(
             settings.demand_model,
             settings.review_days,
             review_is_simulated,
+            settings.fill_rate_by,
         )
     return with_sources(instance, files_among([path, *settings.tables]))
 

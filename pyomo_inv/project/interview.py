@@ -17,8 +17,8 @@ from pyomo_inv.project.asking.about_plan import LACKING, NEEDS, plan_questions
 from pyomo_inv.project.asking.about_sources import open_questions
 from pyomo_inv.project.asking.question import Question
 from pyomo_inv.project.folder import Folder
+from pyomo_inv.project.loading import load_plan_inputs
 from pyomo_inv.project.opening import declared_sources, opened
-from pyomo_inv.project.planning import load_plan_inputs
 from pyomo_inv.project.project import FILE_NAME, Edit, Project
 from pyomo_inv.project.project_format import TOP
 from pyomo_inv.project.settings import Settings

@@ -17,7 +17,7 @@ from pyomo_inv.project.instances import OF_A_READING
 from pyomo_inv.project.preparing import SourceOptions, prepared
 from pyomo_inv.project.project import Edit, Project
 from pyomo_inv.project.project_format import PLAN_KEYS, TOP
-from pyomo_inv.project.settings import SCHEMA, TAKEN_BY, Kind, Settings
+from pyomo_inv.project.settings import OF_TODAYS_PLAN, SCHEMA, TAKEN_BY, Kind, Settings
 from pyomo_inv.project.source_kinds import KINDS, SourceKind
 from pyomo_inv.project.sources import Declared
 from pyomo_inv.support.diagnostics import Notes
@@ -58,7 +58,8 @@ def opened(
     if "sales" not in project.sections:
         fix = 'Add the two lines [sales] and files = ["sales.csv"], with your own file, or run the command init.'
         raise InputError("It names no sales. " + fix, source=str(project.path), code="bad-project")
-    taken = ("sales", *TAKEN_BY[function])
+    unread = OF_TODAYS_PLAN if function == "backtest" else ()
+    taken = [name for name in ("sales", *TAKEN_BY[function]) if name not in unread]
     with Progress("Reading the project") as progress:
         progress.show()
         sources = [source for source in declared_sources(project, given, folder) if source.kind.name in taken]

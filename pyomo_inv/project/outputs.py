@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 from pyomo_inv.files.dat import dat_pieces
 from pyomo_inv.files.erp import erp_table, odoo_19_tables
-from pyomo_inv.files.plans import PLAN_SUFFIXES, solution_sheets, todays_sheets, warn_of_apostrophes
+from pyomo_inv.files.plans import PLAN_SUFFIXES, promise_sheets, solution_sheets, todays_sheets, warn_of_apostrophes
 from pyomo_inv.files.writing import TABLE_SUFFIXES, Columns, check_target, replacing, write_json, write_table
 from pyomo_inv.model.instance import Instance, model_of, sources_of
 from pyomo_inv.model.solution import Solution, item_table
+from pyomo_inv.planning.terms import REORDER_POINT
 from pyomo_inv.support.diagnostics import Notes, Setting, Wording, as_json
 from pyomo_inv.support.errors import InputError
 
@@ -84,6 +85,8 @@ def write_result(result: "Solution | Plan", path: Path, wording: Wording = str) 
         return
     today = None if isinstance(result, Solution) else result.today
     sheets = (todays_sheets(today) if today else {}) | solution_sheets(solution)
+    if not isinstance(result, Solution) and result.evidence:
+        sheets |= promise_sheets(result.evidence)
     write_table(path, item_table(solution), "plan", sheets)
 
 
@@ -92,6 +95,12 @@ def erp_export(
 ) -> tuple[Columns, Columns]:
     """The reordering rules for `path`, which is None for standard output, and any units for `units_path`."""
     solution, items = solution_of(result), None if isinstance(result, Solution) else result.items
+    if not isinstance(result, Solution) and result.ordering and result.ordering.is_more_than_r_and_q:
+        text = "The promise is for orders that heed events and the stock to come, but the ERP system will order by "
+        notes.warn(
+            "rule-not-exported",
+            text + "r and Q alone. Plan for that with " + Setting("order_rule", REORDER_POINT) + ".",
+        )
     if units_path:
         rules, units = odoo_19_tables(solution, notes, items)
         notes.note("import-units-first", f"Import {units_path} into Odoo's Units & Packagings before the rules.")

@@ -1,41 +1,21 @@
-"""From the settings to a history and its plan: `read_history`, `estimate`, `plan`, `backtest` and their steps."""
+"""From the settings to a history and its plan: `read_history`, `estimate`, `plan` and `backtest`."""
 
-import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_inv.data.history import History
-from pyomo_inv.data.items import Items
-from pyomo_inv.data.stock import Stock
-from pyomo_inv.files.histories import Sources, load, observed_sales
-from pyomo_inv.files.instances import stated_limits
-from pyomo_inv.files.policies import POLICY as POLICY_COLUMNS
-from pyomo_inv.files.policies import read_policy
-from pyomo_inv.files.profiles import UNREAD
-from pyomo_inv.files.sales.ending import day_named
-from pyomo_inv.files.sales.layouts import SALES as SALES_COLUMNS
-from pyomo_inv.files.sales.layouts import SalesOptions
-from pyomo_inv.files.sales.selection import on_columns_of
-from pyomo_inv.files.stock.lines import StockOptions
-from pyomo_inv.files.stock.read import read_stock
-from pyomo_inv.files.units import UNIT_ROLES, check_sizes_were_used
-from pyomo_inv.model.instance import Instance
+from pyomo_inv.forecast.forecast import Forecaster
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.planning.backtest import Backtest, run_backtest
-from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.estimate import estimated_columns
 from pyomo_inv.planning.plan import DEFAULT_GAP, Plan, make_plan
-from pyomo_inv.project.instances import additions_of, files_among, named_limits, reading_of
+from pyomo_inv.project.loading import load_backtest_inputs, load_history, load_plan_inputs
 from pyomo_inv.project.opening import opened, takes_a_project
 from pyomo_inv.project.project import Project
-from pyomo_inv.project.settings import SCHEMA, Settings
-from pyomo_inv.simulation.rules import OrderRule
+from pyomo_inv.project.settings import Settings
 from pyomo_inv.support.diagnostics import Notes
-from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched
-from pyomo_inv.tables.headers import must_find, plain
-from pyomo_inv.tables.table import Source, source_of
+from pyomo_inv.support.progress import OnProgress, ShouldStop, watched
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,6 +154,7 @@ def plan(
     demand_model: str | None = None,
     gap: float = DEFAULT_GAP,
     time_limit: float | None = None,
+    forecasters: Sequence[Forecaster] = (),
     progress: OnProgress | None = None,
     stop: ShouldStop | None = None,
     **options: Any,
@@ -193,10 +174,13 @@ def plan(
         demand_model: "negative-binomial", "gamma" or "poisson". By default the sales decide between the first two.
         gap: The relative gap at which the solve of today's plan stops.
         time_limit: The seconds for that solve. Reading and the tests on the past come before it.
+        forecasters: Your own, which compete with ours in the replay.
         progress: A function that is told what is going on, and the share of that step which is done, or None.
         stop: A function that is asked often, and ends the work by returning true. If there is no plan by then,
             `Stopped` is raised.
         **options: Any of the limits `fill_rate`, `service`, `space`, `budget`, `max_orders` and `min_item_service`;
+            `fill_rate_by` and `order_rule`; the tables `events`, `kits` and `own_forecast`, with `notice_days`,
+            `use_forecast` and `season_by`;
             `stock_sheet`, `open_orders_sheet`, `count_drafts`, `overdue_days` and `repeated_stock`; and the keywords
             of `read_history`, such as `items`, `today`, `values` and `holding_rate`.
 
@@ -209,7 +193,7 @@ def plan(
     settings, notes = Settings.of_call("plan", locals(), options), Notes()
     with watched(progress, stop):
         history, settings = opened(history, settings, notes, "plan")
-        catalogue, todays_stock = load_plan_inputs(history, settings, notes)
+        catalogue, todays_stock = load_plan_inputs(history, settings, notes, forecasters)
         result = make_plan(catalogue, notes, todays_stock, **settings.only(["max_spend", "gap", "time_limit"]))
     notes.emit()
     return result
@@ -225,6 +209,7 @@ def backtest(
     demand_model: str | None = None,
     holdout: int | None = None,
     policy: "pd.DataFrame | str | Path | None" = None,
+    forecasters: Sequence[Forecaster] = (),
     progress: OnProgress | None = None,
     stop: ShouldStop | None = None,
     **options: Any,
@@ -240,9 +225,10 @@ def backtest(
         holdout: How many of the last periods are scored: by default 40% of them, and at most three years.
         policy: Today's settings, to replay beside the plans, as a path or a DataFrame. It has each item's
             `order_quantity` and `reorder_point`, or its minimum and maximum.
+        forecasters: As for `plan`.
         progress: As for `plan`.
         stop: A function that is asked often. If it returns true, `Stopped` is raised.
-        **options: The limits and the reading keywords that `plan` takes, and `policy_sheet`.
+        **options: All else that `plan` takes, and `policy_sheet`. Those about today's stock have no effect.
 
     >>> import pandas as pd
     >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))
@@ -254,102 +240,7 @@ def backtest(
     settings, notes = Settings.of_call("backtest", locals(), options), Notes()
     with watched(progress, stop):
         history, settings = opened(history, settings, notes, "backtest")
-        catalogue, todays_rule = load_backtest_inputs(history, settings, notes)
+        catalogue, todays_rule = load_backtest_inputs(history, settings, notes, forecasters)
         result = run_backtest(catalogue, notes, settings.holdout, todays_rule)
     notes.emit()
     return result
-
-
-def load_history(sales: Any, settings: Settings, notes: Notes, foreign: Collection[str] = ()) -> History:
-    """With its item sheets and the settings' values. `foreign` are the names in `columns` for other files."""
-    sources = Sources(
-        sales if isinstance(sales, History) else source_of(sales, "The sales"),
-        items=_source(settings, "items"),
-        items_sheet=settings.items_sheet,
-        receipts=_source(settings, "receipts"),
-        in_stock=_source(settings, "in_stock"),
-    )
-    reading = reading_of(settings, notes)
-    reading = replace(reading, columns=reading.mapped(reading.columns.keys() - foreign))
-    with Progress("Reading the history") as progress:
-        progress.show()
-        history = load(sources, reading, _sales_options(settings), additions_of(settings))
-    if settings.stock is None and settings.open_orders is None:
-        check_sizes_were_used(reading, are_for_sales_alone=True)
-    earlier = sales.sources if isinstance(sales, History) else ()
-    return replace(history, sources=(*earlier, *files_among([sales, *settings.tables])))
-
-
-def load_sales(settings: Settings, notes: Notes) -> History:
-    """The sales alone, where the other settings are about an item table."""
-    given = reading_of(settings, notes).of_sheet(settings.history_sheet, "history_sheet")
-    reading = replace(given, columns=given.mapped(SALES_COLUMNS), likely_key=given.item_headers)
-    sources = Sources(source_of(settings.history, "The sales"), in_stock=_source(settings, "in_stock"))
-    history = observed_sales(sources, reading, _sales_options(settings), with_attributes=False)[0]
-    check_sizes_were_used(reading, are_for_sales_alone=True)
-    return history
-
-
-def load_plan_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, Stock | None]:
-    """The catalogue, and today's stock if the settings or the item sheet give it."""
-    options = StockOptions(
-        _source(settings, "stock"),
-        _source(settings, "open_orders"),
-        is_today_stated=settings.today is not None,
-        **settings.only(StockOptions.SETTINGS),
-    )
-    catalogue = _catalogue(load_history(sales, settings, notes, options.own_columns), settings, notes)
-    reading = reading_of(settings, notes)
-    catalogue, stock = read_stock(catalogue, options, reading)
-    if options.stock is not None or options.open_orders is not None:
-        check_sizes_were_used(reading, are_for_sales_alone=False)
-        _check_shared_headers(settings, notes)
-    return catalogue, stock
-
-
-def _check_shared_headers(settings: Settings, notes: Notes) -> None:
-    """A condition or a column of units may be meant for any of the tables, but one of them must have its header."""
-    headers = list(dict.fromkeys(header for account in notes.accounts.values() for header in account.roles))
-    met = on_columns_of(headers, settings.where)
-    wanted = [re.split("!?=", text)[0] for text in settings.where if text not in met]
-    for header in [*wanted, *(settings.columns[role] for role in UNIT_ROLES if role in settings.columns)]:
-        if all(plain(header) != plain(each) for each in headers):
-            must_find(headers, header)
-
-
-def load_backtest_inputs(sales: Any, settings: Settings, notes: Notes) -> tuple[Catalogue, OrderRule | None]:
-    """The catalogue, and the user's own policy if there is one."""
-    if settings.policy is None:
-        return _catalogue(load_history(sales, settings, notes), settings, notes), None
-    catalogue = _catalogue(load_history(sales, settings, notes, POLICY_COLUMNS), settings, notes)
-    return catalogue, load_policy(catalogue.as_sold(), settings, notes, catalogue.items)
-
-
-def load_policy(instance: Instance, settings: Settings, notes: Notes, items: Items | None = None) -> OrderRule:
-    """The user's own policy for these items. It names them as the first file does, if it has those headers."""
-    given = reading_of(settings, notes)
-    reading = replace(
-        given, columns=given.mapped(POLICY_COLUMNS), key=(), likely_key=given.item_headers, sheet=settings.policy_sheet
-    )
-    return read_policy(source_of(settings.policy, "The policy"), instance, reading, items)
-
-
-def _catalogue(history: History, settings: Settings, notes: Notes) -> Catalogue:
-    headers = ["item", *history.attributes]
-    limits = stated_limits(named_limits(settings), settings.bounds, headers, reading_of(settings, notes))
-    named = {name for limit in limits for name in (limit.weight, *limit.where)}  # so these are read after all
-    notes.diagnostics[:] = [each for each in notes.diagnostics if each.code != UNREAD or each.column not in named]
-    options = settings.only(["replan_days", "review_days", "demand_model", "skip_invalid"])
-    return Catalogue.of(history, limits, notes, **options)
-
-
-def _source(settings: Settings, name: str) -> Source | None:
-    table = getattr(settings, name)
-    return None if table is None else source_of(table, f"The table {name}")
-
-
-def _sales_options(settings: Settings) -> SalesOptions:
-    given = settings.only(each.name for each in fields(SalesOptions) if each.name in SCHEMA)
-    given["today"] = settings.today and day_named(settings.today, settings.date_order)
-    has_stock = settings.stock is not None or settings.open_orders is not None
-    return SalesOptions(**given, is_shared=has_stock, quantity=settings.values.get("quantity"))

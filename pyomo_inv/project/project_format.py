@@ -28,7 +28,18 @@ _KEYS = {
     "plan": PLAN_KEYS,
     "output": (*OUTPUTS, "format"),
 }
-_LISTS = ("files", "headers", "fill_down", "ignore", "pass_through", "unconfirmed", "key", "where", "skip_items")
+_LISTS = (
+    "files",
+    "headers",
+    "fill_down",
+    "ignore",
+    "pass_through",
+    "unconfirmed",
+    "key",
+    "where",
+    "skip_items",
+    "season_by",
+)
 _VALUES = tuple(dict.fromkeys([*NUMERIC_COLUMNS, *KINDS["items"].words, "quantity", "uom"]))
 _JOIN_KEYS = ("file", "on", "sheet")
 _OVERLAPS = ("once", "add")

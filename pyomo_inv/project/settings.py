@@ -1,7 +1,7 @@
 """The one schema of settings. The keywords in Python and the flags of the command line are both made from it.
 
 To add a setting, add a field to `Settings` in the group that it belongs to. Every function and command that takes the
-group then takes it, and `instances.py` or `planning.py` hands it to the step that needs it.
+group then takes it, and `instances.py` or `loading.py` hands it to the step that needs it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +14,8 @@ from pyomo_inv.files.erp import FORMATS
 from pyomo_inv.methods import DEFAULT_METHOD, METHODS
 from pyomo_inv.model.demand.models import DEMAND_MODELS
 from pyomo_inv.model.limits import STANDARD
+from pyomo_inv.model.values import UNITS, WEIGHTS
+from pyomo_inv.planning.terms import ORDER_RULES, PROJECTED
 from pyomo_inv.solvers.options import DEFAULT_GAP
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import InputError
@@ -49,6 +51,7 @@ class Group(Enum):
     LIMITS = "limits, which override a file's own"
     DEMAND = "the demand model, which overrides a file's own"
     PLANNING = "planning"
+    FORECAST = "what the forecast is told"
     STOCK = "today's orders"
     POLICY = "a policy of your own"
     REPLAY = "a history to replay"
@@ -162,7 +165,10 @@ class Settings:
     service: float | None = _setting(Group.LIMITS, Kind.SHARE, "the least mean cycle service, such as 0.95", "P")
     max_orders: float | None = _setting(Group.LIMITS, Kind.SHARE, "the most orders a year, over all items", "N")
     fill_rate: float | None = _setting(
-        Group.LIMITS, Kind.SHARE, "the least share of all units demanded that is served from stock", "P"
+        Group.LIMITS, Kind.SHARE, "the least share of all demand that is served from stock", "P"
+    )
+    fill_rate_by: str = _setting(
+        Group.LIMITS, Kind.TEXT, "what a fill rate counts the demand in", choices=tuple(WEIGHTS), default=UNITS
     )
     limits: Any = _setting(Group.LIMITS, Kind.TABLE, "a table of named limits on groups of items")
     min_item_service: float | None = _setting(Group.LIMITS, Kind.SHARE, "raise each item's min_service to this", "P")
@@ -181,6 +187,26 @@ class Settings:
     )
     replan_days: float | None = _setting(
         Group.PLANNING, Kind.NUMBER, "how long a plan stays in force (default: four weeks, and at least a period)", "N"
+    )
+    order_rule: str = _setting(
+        Group.PLANNING,
+        Kind.TEXT,
+        "what decides the orders: the plan's projection of the stock, or r and Q alone, as in an ERP system",
+        choices=ORDER_RULES,
+        default=PROJECTED,
+    )
+
+    events: Any = _setting(Group.FORECAST, Kind.TABLE, "promotions, prices and closed days, past and coming")
+    notice_days: float | None = _setting(
+        Group.FORECAST, Kind.NUMBER, "how far ahead past plans knew of events (default: in time to order)", "N"
+    )
+    kits: Any = _setting(Group.FORECAST, Kind.TABLE, "each kit's components, which get its demand")
+    own_forecast: Any = _setting(Group.FORECAST, Kind.TABLE, "a forecast of your own, with a cutoff on past ones")
+    use_forecast: str | None = _setting(
+        Group.FORECAST, Kind.TEXT, "use this one, such as own, and not the one that replays cheapest", "NAME"
+    )
+    season_by: Sequence[str] = _setting(
+        Group.FORECAST, Kind.HEADERS, "the columns whose groups of items may share a season, or none", "HEADERS"
     )
 
     stock: Any = _setting(Group.STOCK, Kind.TABLE, "each item's on_hand, and perhaps on_order")
@@ -285,7 +311,9 @@ def names_in(*groups: Group) -> tuple[str, ...]:
 
 
 _OF_A_HISTORY = names_in(Group.READING, Group.ITEM_SHEETS, Group.PERIODS, Group.ROWS)
-_OF_A_CATALOGUE = _OF_A_HISTORY + names_in(Group.LIMITS, Group.DEMAND, Group.PLANNING)
+_OF_A_CATALOGUE = _OF_A_HISTORY + names_in(Group.LIMITS, Group.DEMAND, Group.PLANNING, Group.FORECAST)
+# A backtest takes these too, so that a plan's command needs only its first word changed.
+OF_TODAYS_PLAN = (*names_in(Group.STOCK), "gap", "time_limit")
 # The settings of each public function. A command takes those of the functions whose work it does.
 TAKEN_BY = {
     "read": names_in(Group.READING, Group.ITEM_TABLE, Group.LIMITS, Group.DEMAND),
@@ -293,8 +321,8 @@ TAKEN_BY = {
     "write": names_in(Group.EXPORT),
     "read_history": _OF_A_HISTORY,
     "estimate": _OF_A_HISTORY + names_in(Group.PAST),
-    "plan": (*_OF_A_CATALOGUE, *names_in(Group.STOCK), "gap", "time_limit"),
-    "backtest": (*_OF_A_CATALOGUE, *names_in(Group.POLICY), "holdout"),
+    "plan": _OF_A_CATALOGUE + OF_TODAYS_PLAN,
+    "backtest": (*_OF_A_CATALOGUE, *OF_TODAYS_PLAN, *names_in(Group.POLICY), "holdout"),
 }
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from pyomo_inv.files.events import EVENT_WORDS
+from pyomo_inv.files.forecasts import FORECAST_WORDS
+from pyomo_inv.files.kits import KIT_WORDS
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES
 from pyomo_inv.files.sales.moves import ENDS
 from pyomo_inv.files.sales.read import ATTRIBUTES, IN_STOCK_WORDS, SALES_WORDS
@@ -17,7 +20,7 @@ VERDICTS = ("keep", "drop", "subtract", "not_bought")
 NAMED_ROLES = ("forecast_override", "max_reorder_point", "warehouse")
 # The roles of columns that say yes or no.
 TICKS = ("discontinued", "blocked", "stocked", "drop_ship")
-DATES = ("date", "due", "order_date", "receipt_date")
+DATES = ("date", "due", "order_date", "receipt_date", "start", "end", "cutoff")
 
 _LAYOUT_KEYS = ("files", "headers", "join", "fill_down", "overlap", "keep", "drop")
 _READING_KEYS = ("columns", "key", "ignore", "sheet", "encoding", "decimal", "date_order", "skip_invalid", "where")
@@ -31,6 +34,7 @@ class SourceKind(NamedTuple):
     words: Vocabulary  # its roles, with the headers that suggest each
     needs: Sequence[Sequence[str]]  # one role of each of these, beside the item
     own_keys: Sequence[str]
+    needs_an_item: bool = True
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -82,5 +86,15 @@ _KINDS = (
         ("lead_time_unit",),
     ),
     SourceKind("in_stock", "when each item was in stock", {**ITEM, **IN_STOCK_WORDS}, [["date"], ["in_stock"]], ()),
+    SourceKind(
+        "events",
+        "promotions, prices and closed days",
+        EVENT_WORDS,
+        [["start"], ["kind", "price", "discount"]],
+        ("pass_through",),
+        needs_an_item=False,
+    ),
+    SourceKind("kits", "the components of kits", KIT_WORDS, [["kit"], ["quantity"]], ()),
+    SourceKind("own_forecast", "a forecast of your own", FORECAST_WORDS, [["date"], ["forecast"]], ()),
 )
 KINDS = {kind.name: kind for kind in _KINDS}

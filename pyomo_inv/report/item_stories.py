@@ -12,7 +12,7 @@ from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import economic_quantity
-from pyomo_inv.planning.plan import Plan
+from pyomo_inv.planning.plan import BEYOND_SALES, Plan
 from pyomo_inv.report.wording import duration, limit_name
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.phrases import amount, counted, first_few, money, rate, shortened, units
@@ -20,12 +20,14 @@ from pyomo_inv.support.time_units import DAYS
 
 _MOST_LIMITS_NAMED = 3
 _LETTERS_OF_A_LIMIT = 40
+_NOTABLE_LIFT = 0.1
 _FLAG_MEANINGS = {
     "late start": "The time before it came on sale does not count.",
     "stopped": "It has stopped selling.",
     "likely stock-out": "A run of zeros looks like a stock-out, and does not count.",
     "one-off order": "One sale was far larger than the rest.",
     "forecast overridden": "The forecast is the planner's own.",
+    "like another": "It is new, so its forecast leans on that of the item which it is like.",
 }
 
 
@@ -37,7 +39,7 @@ class Stories:
         """A heading and a paragraph for each of the plan's decisions on one item."""
         if not self._instance.stocked[row]:
             reason = (
-                "It is discontinued, or not to be bought"
+                "It is discontinued, replaced, a kit, or not to be bought"
                 if "discontinued" in self._flags(row)
                 else "No demand is expected"
             )
@@ -54,7 +56,16 @@ class Stories:
         history, demand = self.plan.history, self._figure("demand", row)
         a_period = demand / history.periods_a_year
         pace = f"{amount(a_period, 2)} a {history.period_name}" if a_period >= 1 else f"{amount(demand, 2)} a year"
-        return [f"It should sell about {pace} in the time that this plan covers.", *self._cautions(row)]
+        return [
+            f"It should sell about {pace} in the time that this plan covers.",
+            *self._events(row),
+            *self._cautions(row),
+        ]
+
+    def _events(self, row: int) -> list[str]:
+        if abs(self._lift[row] - 1) < _NOTABLE_LIFT:
+            return []
+        return [f"That is {amount(self._lift[row], 2)} times its usual pace, for what is known to be coming."]
 
     def _reorder_point(self, row: int) -> list[str]:
         instance, point, safety = self._instance, self._figure("reorder_point", row), self._figure("safety_stock", row)
@@ -147,7 +158,9 @@ class Stories:
         return "its shelf life" if self._expires[row] else "its stated maximum"
 
     def _cautions(self, row: int) -> list[str]:
-        return [_FLAG_MEANINGS[flag] for flag in self._flags(row) if flag in _FLAG_MEANINGS]
+        flags = self._flags(row)
+        outliers = [f"Its forecast or its reorder point is {flag}." for flag in flags if flag.startswith(BEYOND_SALES)]
+        return [*(_FLAG_MEANINGS[flag] for flag in flags if flag in _FLAG_MEANINGS), *outliers]
 
     def _flags(self, row: int) -> list[str]:
         return [flag for flag, marked in self.plan.flags.items() if marked[row]]
@@ -178,6 +191,11 @@ class Stories:
     def _by_position(self) -> Floats:
         assert self.plan.ordering and self.plan.stock
         return self.plan.ordering.by_position.order(self.plan.stock)
+
+    @cached_property
+    def _lift(self) -> Floats:
+        assert self.plan.ordering
+        return self.plan.ordering.lift
 
     @cached_property
     def _expires(self) -> Mask:

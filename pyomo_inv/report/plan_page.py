@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_inv.data.history import MONTHS_IN, History
-from pyomo_inv.planning.calibration import Evidence
+from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.plan import Plan
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.page import LETTERS_OF_A_NAME, Cell, Excerpt, ItemRow, limit_cards, report_html
+from pyomo_inv.report.promise_wording import assumptions, choice_of_forecast, untested_demand
 from pyomo_inv.report.sources_wording import understood
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day
 from pyomo_inv.support.arrays import Floats, Indices
 from pyomo_inv.support.diagnostics import Wording
-from pyomo_inv.support.phrases import amount, joined_labels, money, shortened, units
+from pyomo_inv.support.phrases import amount, joined_labels, money, rate, shortened, units
 from pyomo_inv.tables.cells import rows_named
 
 _MOST_BYTES = 4_800_000
@@ -79,6 +80,9 @@ class _Page:
             orders=self._orders,
             alerts=self._alerts,
             evidence=self.evidence,
+            expected=" and ".join(f"{rate(each.expected)} by {basis}" for basis, each in self.evidence.overall.items()),
+            assumptions=assumptions(self.evidence.assumes),
+            how_forecast=f"{choice_of_forecast(self.evidence)} {untested_demand(self.evidence)}",
             delivered=_delivered(self.evidence),
             limits=self._limits(),
             curves=Excerpt([], 0),  # in whole units they take far longer than the plan

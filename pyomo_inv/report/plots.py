@@ -18,7 +18,7 @@ from pyomo_inv.files.writing import replacing
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.planning.backtest import Backtest
-from pyomo_inv.planning.calibration import Evidence
+from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.report.wording import limit_name
 from pyomo_inv.studies.frontier import FrontierPoint
 from pyomo_inv.support.phrases import amount, percent, shortened
@@ -60,9 +60,9 @@ def plot_backtest(result: Backtest, path: Path) -> None:
     with drawing(path, (8, 8)) as figure:
         service, stock, cost = figure.subplots(3, 1, sharex=True)
         stated = np.array([[stretch.low, stretch.expected, stretch.high] for stretch in result.stretches], float).T
-        service.fill_between(starts, stated[0], stated[2], color=ORANGE, alpha=0.12, label="90% interval")
+        service.fill_between(starts, stated[0], stated[2], color=ORANGE, alpha=0.12, label="probable range")
         service.plot(starts, stated[1], color=ORANGE, linestyle="--", label="expected")
-        _delivered(service, starts, [stretch.score.fill_rate for stretch in result.stretches])
+        _delivered(service, starts, [stretch.score.counted_by(result.fill_rate_by) for stretch in result.stretches])
         for axes, name, label in ((stock, "stock", "units in stock"), (cost, "cost", "cost a year")):
             under_each_plan = [getattr(stretch.score, name) for stretch in result.stretches]
             axes.plot(starts, under_each_plan, "o-", color=BLUE, markersize=4, label="plan")
@@ -82,7 +82,7 @@ def plot_evidence(evidence: Evidence, path: Path) -> None:
         axes = figure.subplots()
         axes.axhline(evidence.fill_rate.expected, color=ORANGE, linestyle="--", label="expected of today's plan")
         _delivered(axes, starts, [window.delivered for window in evidence.windows])
-        axes.set_title("Past plans, made as today's is" if evidence.tested else "Too little history to replay")
+        axes.set_title("Past plans, made as today's is" if evidence.windows else "Too little history to replay")
         _label_dates(axes, starts)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import LimitUse, Solution
+from pyomo_inv.model.values import UNITS
 from pyomo_inv.support.phrases import amount, counted, money, percent, rate, roughly
 from pyomo_inv.support.time_units import DAYS
 
@@ -77,6 +78,18 @@ def proof(solution: Solution) -> str:
     bound = solution.lower_bound
     least = money(math.floor(100 * bound) / 100) if abs(bound) >= 1 else amount(bound, 10)  # never rounded up a cent
     return f"Proved: no policy that meets the limits costs less than {least}, a gap of {percent(solution.gap, 2)}."
+
+
+def fill_rates(by_units: float | None, by_value: float | None, basis: str | None) -> str:
+    """As in "97% by units and 78.2% by cost"."""
+    known = {UNITS: by_units, basis: by_value}
+    return " and ".join(f"{rate(share)} by {name}" for name, share in known.items() if share is not None)
+
+
+def service(solution: Solution) -> str:
+    """A sentence on the model's fill rates, or "" if there is no demand."""
+    shares = fill_rates(solution.fill_rate_by_units, solution.fill_rate_by_value, solution.value_basis)
+    return shares and f"Its fill rate is {shares}."
 
 
 def worth(limit: Limit, use: LimitUse) -> str:

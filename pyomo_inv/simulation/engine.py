@@ -10,18 +10,19 @@ from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, first_sale_keys, first_sales
 from pyomo_inv.data.stock import NO_ORDERS, OpenOrders, Stock
 from pyomo_inv.simulation.rules import Calendar, Rule
-from pyomo_inv.support.arrays import Floats, Mask
+from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.keyed_random import Keys, uniforms
 from pyomo_inv.support.progress import check_stop
 
 # A plan replays hundreds of times, so the steps are few, and a review may move by a tenth to fall on one.
 MOST_STEPS_A_PERIOD = 8
 _MOST_REVIEW_SHIFT = 0.1
 
-DEFAULT_REPLAN_DAYS = 28
 _SHARE_FOR_WARM_UP = 0.2
 _TINY = 1e-9
 
@@ -86,7 +87,8 @@ def run_rules(
     `demand` has all the items' demand for each step in turn, from the first rule's period. `history` gives the dates.
     """
     start, steps = min(rules), timing.steps_a_period
-    books = _Books(rules[start].usual_stock if on_hand is None else on_hand, supply)
+    keys = first_sale_keys(history, supply.lead_time, supply.seed)  # so that no other item changes one's delays
+    books = _Books(rules[start].usual_stock if on_hand is None else on_hand, supply, keys)
     for number, step_demand in enumerate(demand, start * steps):
         check_stop()
         period, step = divmod(number, steps)
@@ -109,9 +111,15 @@ def warm_up_start(history: History, cover: Floats, scored_from: int, in_force: i
 
     `cover` is each item's lead time and review, and `in_force` the periods from one plan to the next.
     """
-    long_enough = max(history.periods_a_year / 2, 1.5 * np.quantile(cover, 0.75))
+    long_enough = max(history.periods_a_year / 2, 1.5 * long_cover(history, cover, scored_from))
     warm_up = int(min(_SHARE_FOR_WARM_UP * history.periods, long_enough, scored_from / 2))
     return scored_from - warm_up // in_force * in_force
+
+
+def long_cover(history: History, cover: Floats, date: int) -> float:
+    """The cover that three in four stay within, of the items that had sold by a date."""
+    known = cover[first_sales(history) < date]
+    return float(np.quantile(known, 0.75)) if len(known) else 0.0
 
 
 def in_periods(days: Floats, history: History) -> Floats:
@@ -121,15 +129,6 @@ def in_periods(days: Floats, history: History) -> Floats:
     return np.where(np.abs(periods - whole) <= np.minimum(0.02 * whole, 0.1), whole, periods)
 
 
-def gamma_around(random: np.random.Generator, mean: Floats, deviation: Floats) -> Floats:
-    """Gamma variables with these means and deviations. One with no deviation is its mean."""
-    values = mean.copy()
-    varies = np.flatnonzero((deviation > 0) & (mean > 0))
-    scale = deviation[varies] ** 2 / mean[varies]
-    values[varies] = random.gamma(mean[varies] / scale, scale)
-    return values
-
-
 class _Books:
     """The stock and the open orders. An array that a rule or a `StepRecord` was given is never changed.
 
@@ -137,9 +136,8 @@ class _Books:
     demand, has a queue and a clock for each item instead, and so no list that a rule could be shown at little cost.
     """
 
-    def __init__(self, on_hand: Floats, supply: Supply) -> None:
-        self._supply = supply
-        self._lead_times_vary = bool(supply.lead_time_sd.any())
+    def __init__(self, on_hand: Floats, supply: Supply, keys: Keys) -> None:
+        self._supply, self._keys = supply, keys
         self._net = on_hand.astype(float)  # less the backorders
         self._orders = NO_ORDERS
         self._arrival = np.empty(0)  # when each order really comes, which no rule knows
@@ -155,7 +153,7 @@ class _Books:
         item = np.flatnonzero(self._ordered)
         placed = OpenOrders(item, now + self._supply.lead_time[item], quantity[item])
         self._orders = OpenOrders._make(map(np.concatenate, zip(self._orders, placed, strict=True)))
-        self._arrival = np.concatenate([self._arrival, now + self._lead_times(now)[item]])
+        self._arrival = np.concatenate([self._arrival, now + self._lead_times(item, now)])
 
     def advance(self, period: int, now: float, length: float, demand: Floats) -> StepRecord:
         """Let `length` periods pass: sell until the arrival, receive, and sell the rest."""
@@ -191,10 +189,12 @@ class _Books:
         self._ran_out |= short > _TINY
         return short, on_hand - sold + sold**2 / (2 * np.maximum(demand, _TINY))
 
-    def _lead_times(self, now: float) -> Floats:
-        """They depend on the time and the seed alone, so rules that are compared meet the same delays."""
+    def _lead_times(self, item: Indices, now: float) -> Floats:
+        """They are gamma variables that the time alone decides, so rules that are compared meet the same delays."""
         supply = self._supply
-        if not self._lead_times_vary:
-            return supply.lead_time
-        random = np.random.default_rng([round(now * 1000), supply.seed])
-        return gamma_around(random, supply.lead_time, supply.lead_time_sd)
+        lead_time = supply.lead_time[item]
+        if len(varies := np.flatnonzero((supply.lead_time_sd[item] > 0) & (lead_time > 0))):
+            rows, mean = item[varies], lead_time[varies]
+            scale = supply.lead_time_sd[rows] ** 2 / mean
+            lead_time[varies] = scale * gammaincinv(mean / scale, uniforms(self._keys[rows], round(now, 3)))
+        return lead_time

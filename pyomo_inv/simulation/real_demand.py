@@ -15,7 +15,6 @@ from pyomo_inv.model.columns import Column, numbers
 from pyomo_inv.model.instance import Instance, model_of, process_of
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.simulation.engine import (
-    DEFAULT_REPLAN_DAYS,
     MOST_STEPS_A_PERIOD,
     StepRecord,
     Supply,
@@ -49,7 +48,7 @@ from pyomo_inv.support.memory import require_memory
 from pyomo_inv.support.parallel import spans
 from pyomo_inv.support.phrases import amount, first_few
 from pyomo_inv.support.progress import Progress
-from pyomo_inv.support.time_units import DAYS
+from pyomo_inv.support.time_units import DAYS, DEFAULT_REPLAN_DAYS
 from pyomo_inv.tables.cells import rows_named
 
 # A review that must move by more than this share, to fit the periods, is worth a warning.
@@ -74,7 +73,7 @@ def measure_history(
     sales, supply = _Sales(instance, history, notes), _supply(instance, history, seed)
     measured = holdout or history.periods
     scored_from = history.periods - measured
-    start = _start(history, supply, review, scored_from)
+    start = _start(sales.history, supply, review, scored_from)
     # A replay of the whole history begins with full shelves, and a later start with the usual stock, as in `backtest`.
     on_hand = None if start else solution.per_item["reorder_point"] + solution.per_item["order_quantity"]
 
@@ -90,7 +89,7 @@ def measure_history(
     else:
         demand = spread_evenly(sales.periods_from(start), timing)
 
-    run = run_rules({start: rule}, demand, supply, timing, history, on_hand)
+    run = run_rules({start: rule}, demand, supply, timing, sales.history, on_hand)
     scored = batches(scored_from, measured, runs=1)
     blocks = _estimates(_looked_at(run, limits, instance), instance, history, scored, sales.observed)
 
@@ -111,7 +110,9 @@ class _Sales:
             examples = f"such as {instance.items[0]!r}, is in the history, which has {history.items[0]!r}"
             raise InputError(f"No item of the plan, {examples}. Check " + Setting("key") + ".", code="no-items-match")
         self.observed: Mask = history.observed[rows] | (history.seldom_observed[rows] | ~known)[:, None]
-        self._sales = history.sales[rows].multiply(self.observed).multiply(known[:, None]).tocsc()
+        sold = history.sales[rows].multiply(known[:, None])
+        self.history = History(instance.items, sold, history.period, start=history.start)  # in the plan's order
+        self._sales = sold.multiply(self.observed).tocsc()
         self._mean = self._sales.sum(axis=1) / self.observed.sum(axis=1)
         self._is_whole = np.ones(len(rows), bool)
         self._is_whole[self._sales.indices[self._sales.data % 1 > 0]] = False

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pyomo_inv.model.instance import Instance, rows_of
+from pyomo_inv.model.instance import Instance, rows_of, values_of
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.diagnostics import Diagnostic
 from pyomo_inv.support.errors import InputError
@@ -47,6 +47,7 @@ class Estimates(NamedTuple):
     half_widths: dict[str, Floats]
     deviations: dict[str, Floats]  # of each sample, summed over the items
     units: Floats  # demanded and short, in each sample
+    values: Floats  # the same by value, which is 0 if the items have none
 
     @classmethod
     def of(cls, instance: Instance, span: slice, sums: Tally, years: Floats, stock_years: float) -> "Estimates":
@@ -61,7 +62,9 @@ class Estimates(NamedTuple):
             "orders": (sums.orders, years),
             "peak_stock": (sums.peaks, sums.cycles),
         }
-        estimates = cls({}, {}, {}, np.stack([sums.demanded.sum(1), sums.short.sum(1)]))
+        counted, values = np.array([sums.demanded, sums.short]), values_of(instance)
+        by_value = np.zeros(counted.shape[:2]) if values is None else counted @ values[span]
+        estimates = cls({}, {}, {}, counted.sum(axis=2), by_value)
         for name, (above, below) in ratios.items():
             estimates.means[name], deviations = ratio(above, below)
             estimates.half_widths[name] = half_width(deviations)

@@ -72,6 +72,7 @@ class Simulation:
 
     Attributes:
         totals: A `Figure` for each of "cost", "cycle_service", "fill_rate", "mean_item_fill_rate", "average_stock",
+            "fill_rate_by_value" if the items have a value,
             "orders" and "peak_stock". The cost and the orders are a year's.
         limits: An `Excess` for each limit on peak stock, by its name.
         failing: The items whose promise fails, the worst first. A promise fails if its whole interval is more than
@@ -234,12 +235,18 @@ def _totals(solution: Solution, per_item: Mapping[str, Cells], blocks: list[Esti
         simulated = np.ma.filled(per_item[name], 0.0).sum() / count
         return figure(promised, simulated, deviations, 1.0 if averaged else np.inf)
 
-    demanded, short = np.sum([block.units for block in blocks], axis=0)
-    promised_fill = 1 - solution.per_item["units_short"].sum() / (solution.instance.demand.sum() or 1.0)
+    def fill_rate(promised: float | None, by_block: list[Floats]) -> Figure:
+        demanded, short = np.sum(by_block, axis=0)
+        return figure(1.0 if promised is None else promised, *ratio(demanded - short, demanded), 1.0)
+
+    by_value = {}
+    if solution.fill_rate_by_value is not None:
+        by_value["fill_rate_by_value"] = fill_rate(solution.fill_rate_by_value, [block.values for block in blocks])
     return {
         "cost": over_items("cost", averaged=False),
         "cycle_service": over_items("cycle_service", averaged=True),
-        "fill_rate": figure(promised_fill, *ratio(demanded - short, demanded), 1.0),
+        "fill_rate": fill_rate(solution.fill_rate_by_units, [block.units for block in blocks]),
+        **by_value,
         "mean_item_fill_rate": over_items("fill_rate", averaged=True),
         "average_stock": over_items("average_stock", averaged=False),
         "orders": over_items("orders", averaged=False),

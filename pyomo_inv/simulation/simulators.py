@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.model.demand.process import DemandProcess
-from pyomo_inv.simulation.engine import gamma_around
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.simulation.sampling import Tally
 from pyomo_inv.support.arrays import Floats, Indices
@@ -223,7 +222,7 @@ class Lumps:
 
     def renew(self, rows: Indices) -> None:
         """These shelves have reached their `next_change`."""
-        self._rate[rows] = gamma_around(self._random, self._forecast[rows], self._forecast[rows] * self._error[rows])
+        self._rate[rows] = _gamma_around(self._random, self._forecast[rows], self._forecast[rows] * self._error[rows])
         self.next_change[rows] += self._level_lasts[rows]
 
 
@@ -280,7 +279,7 @@ class LumpyStock:
         reviewed = rows[self._next_review[rows] <= self._clock[rows]]
         low = reviewed[shelves.position[reviewed] <= shelves.rule.point[reviewed]]
         if len(low):
-            lead_time = gamma_around(self._random, self._lead_time[low], self._lead_time_sd[low])
+            lead_time = _gamma_around(self._random, self._lead_time[low], self._lead_time_sd[low])
             shelves.order(low, self._clock[low] + lead_time, shelves.rule.amount(low, shelves.position[low]))
         self._next_review[reviewed] += np.where(self._stops_at_reviews[reviewed], self._review, np.inf)
 
@@ -372,3 +371,12 @@ def _search_scales(process: DemandProcess, quantity: Floats, lump: Floats, step_
     longest = 2 * np.maximum(quantity, lump) * steps_a_unit
     shortest = _PRECISION * np.minimum(quantity, deviation) * steps_a_unit
     return np.where(orders, longest, np.inf), np.where(orders, shortest, _PRECISION)
+
+
+def _gamma_around(random: np.random.Generator, mean: Floats, deviation: Floats) -> Floats:
+    """Gamma variables with these means and deviations. One with no deviation is its mean."""
+    values = mean.copy()
+    varies = np.flatnonzero((deviation > 0) & (mean > 0))
+    scale = deviation[varies] ** 2 / mean[varies]
+    values[varies] = random.gamma(mean[varies] / scale, scale)
+    return values

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from pyomo_inv.support.diagnostics import Words
+from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import amount
 
@@ -44,3 +44,10 @@ def _container_limit() -> float:
 
 def _gigabytes(size: float) -> str:
     return f"{amount(size / 1e9, 2)} GB"
+
+
+def require_room_for(shape: tuple[int, ...], bytes_a_cell: float, what: str) -> None:
+    """Refuse dense arrays of items by periods that cannot fit. The sales themselves are kept sparse."""
+    items, periods = shape
+    fix = "Give a longer " + Setting("period") + ", or a later " + Setting("since") + ", or take fewer items at a time."
+    require_memory(items * periods * bytes_a_cell, f"{what} of {items:,} items over {periods:,} periods", fix)

@@ -6,6 +6,7 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import suggestion
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12, "quarter": 365 / 4, "year": 365.0}
+DEFAULT_REPLAN_DAYS = 28  # from one plan to the next
 
 
 def unit_name(unit: str) -> str:

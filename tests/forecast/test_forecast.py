@@ -10,7 +10,6 @@ from pyomo_inv.forecast import learning
 from pyomo_inv.forecast.forecast import Forecast, ForecastTask
 from pyomo_inv.forecast.forecasters import FORECASTERS, Learned, LongRunMean
 from pyomo_inv.forecast.learning import MEANS, TRAITS
-from pyomo_inv.forecast.season import groupings_of
 from pyomo_inv.support import memory
 from pyomo_inv.support.errors import InputError
 from tests.planning.histories import catalogue_of, rates, sales_at, weekly, yearly_wave
@@ -137,8 +136,8 @@ def test_what_was_fitted_on_some_items_is_small_and_predicts_for_others(forecast
     sent = pickle.dumps(forecaster.fit(task_of(sales[:70])))
     assert len(sent) < sales[:3].nbytes
     forecast = pickle.loads(sent).predict(task_of(sales[70:]))
-    # The mean of half a year's sales of the slowest item, at 1 a week with a variance of 2, has a deviation of 28%.
-    assert forecast.by_period[:, :AHEAD].mean(axis=1) == pytest.approx(true_rates[70:, 0], rel=0.3)
+    deviation = np.sqrt(2 * true_rates[70:, 0] / 26)  # of the mean of half a year's sales, whose dispersion is 2
+    assert np.all(np.abs(forecast.by_period[:, :AHEAD].mean(axis=1) - true_rates[70:, 0]) < 3 * deviation)
 
 
 def test_what_is_learned_from_some_items_shapes_the_forecast_of_others():
@@ -153,7 +152,10 @@ def test_a_catalogues_forecasters_answer_in_their_order_and_share_one_season(mon
     calls, find_season = [], forecast_module.seasonal_indices
     monkeypatch.setattr(forecast_module, "seasonal_indices", lambda *given: calls.append(1) or find_season(*given))
     catalogue = catalogue_of(weekly(sales_at(rates(5, 20))), forecasters=[LONG_RUN, LEARNED])
-    assert list(catalogue.sample(np.arange(3), np.ones(3)).forecasts(16)) == ["long-run mean", "learned"]
+    assert list(catalogue.sample(np.arange(3), np.ones(3)).forecasts(16, catalogue.rivals.all)) == [
+        "long-run mean",
+        "learned",
+    ]
     assert len(calls) == 1
 
 
@@ -179,11 +181,6 @@ def test_the_loss_has_the_gradient_that_it_states(monkeypatch):
     means, traits = random.uniform(1, 5, (50, MEANS)), random.normal(0, 0.5, (50, len(TRAITS)))
     learning.learn(learning.Cases(means, traits, *random.uniform(1, 3, (4, 50))), random.poisson(6, 50), np.ones(50))
     assert errors[0] < 1e-5
-
-
-def test_groups_come_from_labels_and_never_from_measurements_or_todays_stock():
-    columns = {"Family": list("aabbcc"), "Name": list("uvwxyz"), "Litres": [0.5, 1.5] * 3, "On hand": [0, 1] * 3}
-    assert [groups.tolist() for groups in groupings_of(weekly(np.ones((6, 2)), **columns))] == [[0, 0, 1, 1, 2, 2]]
 
 
 @pytest.mark.parametrize(("free", "refused"), [(1e8, "The forecast"), (2e8, "The season")])

@@ -3,8 +3,10 @@
 import numpy as np
 
 from pyomo_inv.data.history import History
+from pyomo_inv.forecast.rivals import Rivals
 from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.terms import Terms
 from pyomo_inv.support.diagnostics import Notes
 
 COSTS = {"lead_time_days": 14.0, "order_cost": 2.0, "holding_cost": 2.0}
@@ -31,6 +33,6 @@ def yearly_wave(periods, height=0.6, peak=48, cycle=365 / 7):
     return 1 + height * np.cos(2 * np.pi * (np.arange(periods) - peak) / cycle)
 
 
-def catalogue_of(history, fill_rate=None, limits=(), **options):
+def catalogue_of(history, fill_rate=None, limits=(), forecasters=None, **terms):
     targets = [standard_limit("fill_rate", fill_rate)] if fill_rate else []
-    return Catalogue.of(history, [*targets, *limits], Notes(), **options)
+    return Catalogue.of(history, [*targets, *limits], Notes(), Terms(**terms), forecasters and Rivals(forecasters))

@@ -141,10 +141,10 @@ class Distorted:
 @pytest.mark.parametrize("factors", [(2,), (1, 3, 2), (3, 1, 2), (3, 2, 1)], ids=str)
 def test_the_best_of_any_number_of_forecasters_is_chosen_in_any_order(factors):
     catalogue = catalogue_of(weekly(sales_at(rates(40, 32))), 0.95, forecasters=[*map(Distorted, factors)])
-    assert Calibrator(catalogue, False).at(32).forecaster == f"off by {min(factors)}"
+    assert Calibrator(catalogue).at(32).forecaster == f"off by {min(factors)}"
 
 
 @pytest.mark.parametrize("today", [8, 32], ids=["untested", "tested"])
 def test_the_first_forecaster_stays_unless_another_is_shown_to_be_clearly_better(today):
     catalogue = catalogue_of(weekly(sales_at(rates(40, 32))), 0.95, forecasters=[Distorted(1.02), Distorted(1)])
-    assert Calibrator(catalogue, False).at(today).forecaster == "off by 1.02"
+    assert Calibrator(catalogue).at(today).forecaster == "off by 1.02"

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pyomo_inv as inv
-from pyomo_inv.forecast.forecasters import LEARNED, LONG_RUN
+from pyomo_inv.forecast.forecasters import FORECASTERS, LEARNED, LONG_RUN
 from pyomo_inv.model.instance import rows_of
 from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.planning import past_plans
@@ -125,8 +125,8 @@ def biased(monkeypatch, **factors):
     """Make some forecasters' levels wrong, for the replay to find out."""
     honest = Catalogue.forecasts
 
-    def forecasts(catalogue, date):
-        made = honest(catalogue, date)
+    def forecasts(catalogue, date, forecasters):
+        made = honest(catalogue, date, forecasters)
         wrong = {LEARNED: factors.get("learned", 1), LONG_RUN: factors.get("long_run", 1)}
         return {name: replace(forecast, level=forecast.level * wrong[name]) for name, forecast in made.items()}
 
@@ -137,14 +137,14 @@ def biased(monkeypatch, **factors):
 def test_a_forecast_that_is_too_low_is_made_up_for_by_a_higher_aim(measure, monkeypatch):
     biased(monkeypatch, learned=0.8, long_run=0.8)
     catalogue = catalogue_of(weekly(STEADY), limits=[inv.Limit("target", measure, 0.9)])
-    assert Calibrator(catalogue, False).at(48).aim.targets["target"] > 0.93
+    assert Calibrator(catalogue).at(48).aim.targets["target"] > 0.93
 
 
 def test_each_groups_target_is_calibrated_on_its_own_items(monkeypatch):
     group = np.arange(40) % 2
     biased(monkeypatch, learned=1 - 0.25 * group, long_run=1 - 0.25 * group)
     limits = [inv.Limit(f"group {number}", "fill_rate", 0.95, where={"group": number}) for number in (0, 1)]
-    aims = Calibrator(catalogue_of(weekly(STEADY, group=group), limits=limits), False).at(48).aim.targets
+    aims = Calibrator(catalogue_of(weekly(STEADY, group=group), limits=limits)).at(48).aim.targets
     assert aims["group 0"] < 0.96 < 0.975 < aims["group 1"]
 
 
@@ -162,7 +162,7 @@ def test_with_no_target_the_shortage_costs_are_calibrated(factor, is_raised, mon
 def test_a_limit_by_price_stays_the_same_when_the_shortage_costs_are_calibrated():
     history = weekly(STEADY[:3], backorder_fraction=0.0, unit_cost=5.0, price=[6, 7, 7])
     catalogue = catalogue_of(history, limits=[inv.Limit("dear", "peak_stock", 900, weight="price", where={"price": 7})])
-    instance = catalogue.instance(catalogue.forecasts(48)[LONG_RUN], Aim({}, shortage_cost_multiple=0.5))
+    instance = catalogue.instance(catalogue.forecasts(48, FORECASTERS)[LONG_RUN], Aim({}, shortage_cost_multiple=0.5))
     (row,) = rows_of(instance)
     assert (row.members.tolist(), row.coefficients.tolist(), row.limit.bound) == ([1, 2], [7, 7], 900)
     assert instance.shortage_cost.tolist() == [0.5, 1, 1]
@@ -171,7 +171,7 @@ def test_a_limit_by_price_stays_the_same_when_the_shortage_costs_are_calibrated(
 @pytest.mark.parametrize(("spoilt", "chosen"), [("learned", LONG_RUN), ("long_run", LEARNED)])
 def test_the_replay_chooses_the_forecaster_that_is_cheaper_at_equal_service(spoilt, chosen, monkeypatch):
     biased(monkeypatch, **{spoilt: np.resize([0.6, 1.7], 40)})
-    assert Calibrator(catalogue_of(weekly(STEADY), 0.95), False).at(48).forecaster == chosen
+    assert Calibrator(catalogue_of(weekly(STEADY), 0.95)).at(48).forecaster == chosen
 
 
 @pytest.mark.parametrize("replan_days", [7, 28, 365])
@@ -211,7 +211,7 @@ def test_an_item_of_a_sample_bears_the_costs_and_the_loads_of_all_that_it_stands
     sample = catalogue_of(weekly(STEADY[:4], **sheet), limits=limits).sample(
         np.array([0, 2, 3]), np.array([10, 1, 3.0])
     )
-    instance = sample.instance(sample.forecasts(48)[LONG_RUN], Aim({}))
+    instance = sample.instance(sample.forecasts(48, FORECASTERS)[LONG_RUN], Aim({}))
     for costs in (sample.items, instance):  # the replay reads the one, and a past plan the other
         assert costs.order_cost.tolist() == costs.holding_cost.tolist() == [20, 2, 6]
         assert costs.shortage_cost.tolist() == [15, 3.5, 13.5]

@@ -69,6 +69,8 @@ def test_the_garden_centres_project_plans_as_its_flags_do(cli):
         "order_cost=5",
         "--holding-rate",
         "25%",
+        "--fill-rate-by",
+        "cost",
         "--fill-rate",
         "97%",
         "--json",

@@ -28,7 +28,7 @@ def parsed(*words):
 def test_a_functions_signature_has_only_its_settings_and_their_defaults(function):
     parameters = inspect.signature(getattr(inv, function)).parameters
     named = {name: each.default for name, each in parameters.items() if each.default is not each.empty}
-    assert named.keys() - set(TAKEN_BY[function]) <= {"progress", "stop", "start"}
+    assert named.keys() - set(TAKEN_BY[function]) <= {"progress", "stop", "start", "forecasters"}
     if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
         assert set(TAKEN_BY[function]) <= named.keys()
     own_defaults = {("plan", "gap")}
@@ -82,7 +82,7 @@ def test_backtest_reads_a_policy_alike_from_a_path_and_from_a_frame():
     ("function", "keywords", "message"),
     [
         ("plan", {"fillrate": 0.9}, "plan has no keyword 'fillrate'. Did you mean 'fill_rate'?"),
-        ("backtest", {"stock": "stock.csv"}, "backtest has no keyword 'stock'. It is for plan"),
+        ("plan", {"holdout": 12}, "plan has no keyword 'holdout'. It is for estimate and backtest"),
         ("plan", {"unit": {"case": 6}}, "Did you mean 'unit_sizes'?"),
         ("plan", {"all_rows": "False"}, "all_rows= must be True or False, not 'False'"),
         ("plan", {"fill_rate": "97%"}, "fill_rate= must be a number, without quotes or a % sign"),

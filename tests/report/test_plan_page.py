@@ -91,7 +91,7 @@ def test_each_story_names_what_holds_its_item():
 def test_a_page_needs_no_stock_no_dates_and_no_replay():
     costs = {"lead_time_days": 7, "order_cost": 2, "holding_cost": 2}
     page = plan_html(quiet_plan(History(["A"], [[5, 9, 4, 8]], "week", attributes=costs), fill_rate=0.9))
-    for part in ["it has no orders for today", "No past plan could be replayed", '"period 5"']:
+    for part in ["it has no orders for today", "The promise is untested, because the history has fewer", '"period 5"']:
         assert part in page
 
 

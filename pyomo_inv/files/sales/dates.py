@@ -232,13 +232,14 @@ def counted_on(found: Sequence[Moment]) -> Indices:
 
 
 def days_in(column: TextColumn, date_order: str | None, at_end: bool = False) -> Floats:
-    """The ordinal of each row's date, and NaN where it has none. A month is its first day, or `at_end` its last."""
+    """The ordinal of each row's date, or NaN. A week or a month is its first day, or `at_end` its last."""
 
     def ordinal(found: Moment | None) -> float:
         if found is None or found.kind != "date":
             return np.nan
         day = datetime.date.fromordinal(found.number)
-        return found.number + (calendar.monthrange(day.year, day.month)[1] - 1) * (at_end and found.unit == "month")
+        length = {"week": DAYS["week"], "month": calendar.monthrange(day.year, day.month)[1]}.get(found.unit, 1)
+        return found.number + (length - 1) * at_end
 
     labels, which = distinct_days(column)
     return np.array([ordinal(each) for each in moments(labels, date_order)], float)[which]

@@ -250,6 +250,7 @@ def _with_unsold(history: History, unsold: Cells) -> History:
         launched=None if history.launched is None else np.where(rows < 0, 0, history.launched[rows]),
         attributes={name: _picked(cells, rows) for name, cells in history.attributes.items()},
         part_period=part and part._replace(sales=np.append(part.sales, np.zeros(len(unsold)))),
+        events=history.events and history.events.select(rows),
     )
 
 

@@ -25,6 +25,7 @@ from pyomo_inv.files.sales.ending import (
 )
 from pyomo_inv.files.sales.layouts import SALES, Entries, Layout, SalesOptions
 from pyomo_inv.files.sales.moves import ENDS, customers_moves, directions, ends_of_moves
+from pyomo_inv.files.sales.promotions import events_in_rows
 from pyomo_inv.files.sales.quantities import refuse_money, refuse_wrong_sign, with_blanks
 from pyomo_inv.files.sales.row_kinds import (
     check_item_column,
@@ -102,7 +103,7 @@ def read_sales(
             return history, {}
         attributes, keys = _attributes(layout, line, history.in_stock is not None, options.all_rows, sheet)
         history = replace(history, attributes=attributes.columns, keys=keys, varying=_varying(layout, line, attributes))
-        return history, attributes.periods
+        return replace(history, events=events_in_rows(layout, line, attributes.by_row.get("price"))), attributes.periods
 
 
 def with_in_stock(history: History, source: Source, reading: Reading, options: SalesOptions) -> History:

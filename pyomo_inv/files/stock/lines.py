@@ -205,7 +205,7 @@ class StockLines:
     def _of_known_items(self, history: History) -> "StockLines":
         named = self.without(item_faults(self.names == "", self.names, "Every row needs an item", "Fill it in."))
         unknown = list(dict.fromkeys(named.names[named.item < 0]))
-        _refuse_near_misses(unknown, np.delete(history.items, named.item[named.item >= 0]))
+        refuse_near_misses(unknown, np.delete(history.items, named.item[named.item >= 0]))
         self.account.unjoined = unknown
         if unknown:
             rows = named.table.row_numbers[named.item < 0]
@@ -254,7 +254,7 @@ def _has_joined_names(table: Table, history: History) -> bool:
     return position is not None and not set(history.items).isdisjoint(table.columns[position].distinct[0])
 
 
-def _refuse_near_misses(unknown: list[str], unmatched: Cells) -> None:
+def refuse_near_misses(unknown: list[str], unmatched: Cells) -> None:
     """A spreadsheet drops leading zeros. To leave such a row out would have its item bought twice."""
     if not unknown:
         return

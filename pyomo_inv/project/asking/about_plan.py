@@ -35,10 +35,7 @@ class Need(NamedTuple):
         return [Edit("plan", "values", {self.name: value}) if is_a_column else Edit("plan", self.name, value)]
 
     def is_met(self, project: Project) -> bool:
-        known = set(project.sections)
-        for entries in project.sections.values():
-            known |= {*entries, *entries.get("values", ()), *entries.get("columns", ())}
-        return not known.isdisjoint([self.name, *self.others])
+        return not _known_in(project).isdisjoint([self.name, *self.others])
 
 
 NEEDS = (
@@ -50,7 +47,7 @@ NEEDS = (
     ),
     Need(
         "fill_rate",
-        "What share of the units demanded should be served from stock? Each step towards 100% takes more stock.",
+        "What share of the demand should be served from stock? Each step towards 100% takes more stock.",
         proposal=0.97,
         others=["service", "limits", "min_item_service", "backorder_cost", "goodwill_cost"],
     ),
@@ -94,11 +91,32 @@ def plan_questions(project: Project, sources: Sequence[Declared] | None) -> Iter
                 Choice(f"it is {toml(value)}", need.edits(value)),
                 Choice("it is another number", need.edits(NUMBER)),
             ]
+            choices = _by_value(choices, project) if need.name == "fill_rate" else choices
             yield Question(LACKING, "plan", need.question, choices, is_proposed=True, unconfirmed=need.name)
         elif sources is not None:
             columns = [choice for source in sources for choice in _columns_for(need.name, source)]
             one_number = Choice("one number will do for all items", need.edits(NUMBER))
             yield Question(LACKING, "plan", need.question, [*columns[:_MOST_COLUMNS_OFFERED], one_number])
+
+
+def _known_in(project: Project) -> set[str]:
+    """The names of its sections, keys, roles and values."""
+    known = set(project.sections)
+    for entries in project.sections.values():
+        known |= {*entries, *entries.get("values", ()), *entries.get("columns", ())}
+    return known
+
+
+def _by_value(choices: Sequence[Choice], project: Project) -> list[Choice]:
+    """A target by units starves the dear items, so one by their cost leads, if the project will have that."""
+    known, basis = _known_in(project), project.section("plan").get("fill_rate_by", "cost")
+    if "unit_cost" not in known and "holding_cost" in known:
+        return list(choices)
+
+    def counted(choice: Choice, by: str) -> Choice:
+        return Choice(f"{choice.label}, counted by {by}", [*choice.edits, Edit("plan", "fill_rate_by", by)])
+
+    return [counted(choice, by) for by in dict.fromkeys([basis, "units"]) for choice in choices]
 
 
 def _columns_for(role: str, source: Declared) -> Iterator[Choice]:

@@ -50,7 +50,7 @@ class _Asking:
             yield from map(self._where_is, gone)
             return
         has_items = source.reading.item_headers or (source.figures and "date" in source.roles)
-        needs = [] if has_items else [["item"]]
+        needs = [] if has_items or not source.kind.needs_an_item else [["item"]]
         needs += [] if source.figures else list(map(list, source.kind.needs))
         known = {*source.roles, *source.entries.get("values", ()), *source.sections.get("plan", {}).get("values", ())}
         yield from (self._which_is(roles) for roles in needs if known.isdisjoint(roles))
@@ -123,7 +123,7 @@ class _Asking:
         for role, at in self._proposed_roles.items():
             if at == position:
                 return self._as_role(role, header)
-        if names_a_place(header) and self._must_be_keyed(position):
+        if self.source.kind.needs_an_item and names_a_place(header) and self._must_be_keyed(position):
             return self._planned_apart(header)
         edits = usual_use(self.source, position, found)
         return Choice(_USE_MEANINGS.get(edits[0].key, "it tells which rows count"), edits) if edits else None
@@ -141,7 +141,7 @@ class _Asking:
     def _uses_of(self, position: int, found: Profile) -> Iterator[Choice]:
         source, column = self.source, self.source.table.columns[position]
         header = source.table.headers[position]
-        if names_a_place(header):
+        if names_a_place(header) and source.kind.needs_an_item:
             together = ("keep", {header: column.distinct[0]}) if found.may_decide else ("ignore", [header])
             yield self._choice("all these places are planned as one", *together)
             yield self._planned_apart(header)
@@ -153,7 +153,7 @@ class _Asking:
         has_gaps = column.filled[:1].any() and not column.filled.all()
         if has_gaps and source.kind.has_orders and header not in source.entries.get("fill_down", ()):
             yield self._choice("it stands in an order's first row, and holds for those under it", "fill_down", [header])
-        if self._context.kind == "items":
+        if self._context.kind in ("items", "events"):
             yield self._as_use("pass_through", header)
         yield self._as_use("ignore", header)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_inv.files import profiles
+from pyomo_inv.files.events import is_a_remark
 from pyomo_inv.files.profiles import MOST_KINDS, Concern, Profile
 from pyomo_inv.files.sales.layouts import SALES, Layout
 from pyomo_inv.files.sales.moves import ENDS, ends_of_moves
@@ -25,7 +26,17 @@ from pyomo_inv.support.accounts import IGNORED, PASSED_THROUGH
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.tables.cells import first_rows, yes_or_no
-from pyomo_inv.tables.headers import DETAILS, ENDED, Vocabulary, claims, meaning, names_a_place, words_of
+from pyomo_inv.tables.headers import (
+    DETAILS,
+    ENDED,
+    Vocabulary,
+    best_header,
+    claims,
+    meaning,
+    names_a_place,
+    plain,
+    words_of,
+)
 from pyomo_inv.tables.money import currency_column, is_money
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.text_columns import TextColumn
@@ -66,6 +77,8 @@ def _suggesting_words(source: Declared) -> Vocabulary:
         return words
     unwanted = {*ENDS, *(() if source.figures else ONLY_IF_STATED)}
     unwanted |= source.sections.get("items", {}).get("columns", {}).keys() - _OF_EACH_SALE
+    if best_header(source.table.headers, {"promotion": words["promotion"]}) is not None:
+        unwanted.discard("price")  # each sale's own price then tells how deep a promotion was
     if not source.figures:
         unwanted |= DETAILS.keys() - {*_OF_EACH_SALE, *_OF_AN_ITEM_IN_SALES}
     return {role: ranks for role, ranks in words.items() if role not in unwanted}
@@ -84,7 +97,13 @@ def _as_the_reader_would(source: Declared, table: Table, roles: dict[str, int]) 
         roles["currency"] = currency
     known = roles | source.positions
     quantity = next((known[role] for role in QUANTITIES if role in known), None)
-    if kind == "items" or source.figures or quantity is None or "item" not in known or not len(table.row_numbers):
+    if (
+        kind in ("items", "kits")
+        or source.figures
+        or quantity is None
+        or "item" not in known
+        or not len(table.row_numbers)
+    ):
         return roles
     layout = Layout(table, known, [known["item"]], [quantity], [None], np.zeros(len(table.row_numbers), np.intp))
     if kind == "sales":
@@ -181,6 +200,8 @@ def usual_use(source: Declared, position: int, found: Profile) -> list[Edit]:
         return [Edit(kind, "ignore", [header])]
     if free_role(source, position):
         return []
+    if kind == "events":
+        return _use_among_events(source, header)
     if not column.filled.any():
         is_harmless = profiles.is_harmless(header, kind) or profiles.names_a_party(header)
         return [Edit(kind, "ignore", [header]) if is_harmless else Edit(kind, "keep", {header: [""]})]
@@ -192,6 +213,19 @@ def usual_use(source: Declared, position: int, found: Profile) -> list[Edit]:
     if found.concern is Concern.UNKNOWN and found.may_decide and _all_rows_count(source, position):
         return [Edit(kind, "keep", {header: column.distinct[0]})]  # they are listed, so that a new one stops the run
     return []
+
+
+def _use_among_events(source: Declared, header: str) -> list[Edit]:
+    """To ignore a column that picks items would widen its events to all of them, so only a remark is ignored."""
+    if is_a_remark(header):
+        return [Edit("events", "ignore", [header])]
+    sections = [source.sections.get(name, {}) for name in ("sales", "items")]
+    known = [
+        each
+        for own in sections
+        for each in (*own.get("key", ()), *own.get("pass_through", ()), *own.get("columns", {}).values())
+    ]
+    return [Edit("events", "pass_through", [header])] if plain(header) in map(plain, known) else []
 
 
 def _is_read_as_stock(source: Declared, header: str) -> bool:

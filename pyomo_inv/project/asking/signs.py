@@ -27,6 +27,8 @@ def likely_kinds(name: str, table: Table) -> tuple[list[str], bool]:
     ranked = sorted(KINDS, key=lambda kind: -signs[kind])
     if ranked[0] == "open_orders" and may_be_customers_orders([name, *table.headers]):
         return ranked, False  # they are laid out alike, but take stock away
+    if ranked[0] == "own_forecast":
+        return ranked, False  # it may take the place of ours, which only its owner can want
     return ranked, signs[ranked[0]] >= _STRONG and signs[ranked[0]] > signs[ranked[1]]
 
 
@@ -46,6 +48,7 @@ class _Signs:
         is_stock = best_header(self.table.headers, {"on_hand": KINDS["stock"].words["on_hand"][:-1]}) is not None
         is_due = self._has("open_orders", "due", "received") and not is_stock
         facts = len(self._roles["items"] & _ITEM_FACTS) if rows == items and not is_due else 0
+        is_counted = self._has("sales", "quantity")
         weighed = [
             ("sales", _STRONG, self._has("sales", "date") and self._has("sales", "quantity") and not is_due),
             ("sales", _WEAK, rows >= _ROWS_AN_ITEM_IN_SALES * items > 0 and self._has_dates),
@@ -57,6 +60,13 @@ class _Signs:
             ("open_orders", _STRONG, is_due and self._has("open_orders", "quantity", "open_quantity")),
             ("open_orders", _WEAK, is_due or self._has("open_orders", "open_quantity")),
             ("receipts", _STRONG, self._has("receipts", "order_date") and self._has("receipts", "receipt_date")),
+            ("events", _STRONG, self._has("events", "start") and self._has("events", "end") and not is_counted),
+            ("kits", 2 * _STRONG, self._has("kits", "kit") and self._has("kits", "quantity") and not self._has_dates),
+            (
+                "own_forecast",
+                2 * _STRONG,
+                self._has("own_forecast", "cutoff") and self._has("own_forecast", "date") and not is_stock,
+            ),
         ]
         signs: Counter[str] = Counter()
         for kind, weight, is_there in weighed:
