@@ -10,7 +10,7 @@ import pandas as pd
 from measuring import best_seconds, show
 
 from pyomo_inv.cli import main
-from pyomo_inv.project.planning import load_plan_inputs
+from pyomo_inv.project.loading import load_plan_inputs
 from pyomo_inv.project.settings import Settings
 from pyomo_inv.support.diagnostics import Notes
 

@@ -1,4 +1,4 @@
-"""How the six real histories are read. They are not ours to ship: docs/evidence.md says where each is from."""
+"""How the eight real histories are read. They are not ours to ship: docs/evidence.md says where each is from."""
 
 import warnings
 from pathlib import Path
@@ -44,10 +44,26 @@ HISTORIES = {
     ),
 }
 
+# Two more have promotions and prices. Their orders are free and take a week, and a plan is made for each.
+WEEKLY_AND_FREE = {"values": {"order_cost": 0}, "holding_rate": 0.25, "lead_time": 1, "lead_time_unit": "week"}
+PROMOTED = {
+    "orange juice": (
+        "orange_juice_sales.parquet",
+        7,
+        {"key": ["store", "product"], "items": "orange_juice_items.csv", "missing_sales": "unknown", **WEEKLY_AND_FREE},
+    ),
+    # It has no costs, so the list price stands in.
+    "gadgets": (
+        "gadgets_sales.csv",
+        7,
+        {"items": "gadgets_items.csv", "columns": {"unit_cost": "price"}, **WEEKLY_AND_FREE},
+    ),
+}
+
 
 def read(folder, name, **changes):
     """The history without its items that are free to hold, for which no stock is too much."""
-    file, _, keywords = HISTORIES[name]
+    file, _, keywords = (HISTORIES | PROMOTED)[name]
     keywords = keywords | {table: Path(folder, keywords[table]) for table in ("in_stock", "items") if table in keywords}
     with warnings.catch_warnings(action="ignore"):
         history = inv.read_history(Path(folder, file), **keywords | changes)

@@ -14,6 +14,7 @@ import pyomo_inv as inv
 from pyomo_inv.planning.backtest import backtest_dates
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.replay import Scorer
+from pyomo_inv.planning.terms import Terms
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes
 
@@ -24,7 +25,7 @@ TARGETS = (0.6, 0.8, 0.87, 0.92, 0.95, 0.97, 0.985, 0.995, 0.999, 0.9999, 0.9999
 
 def estimate_and_solve(history, replan_days):
     """The fill rate and the cost that each of the targets delivers."""
-    catalogue = Catalogue.of(history, [], Notes(), replan_days=replan_days)
+    catalogue = Catalogue.of(history, [], Notes(), Terms(replan_days=replan_days))
     dates, scored_from = backtest_dates(catalogue, None)
     tables = {date: inv.estimate(history.until(date)) for date in dates}
     for date, table in tables.items():  # an item that was free at first gets the holding cost that `backtest` gives it
