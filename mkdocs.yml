@@ -53,6 +53,7 @@ nav:
       - projects.md
       - histories.md
       - limits.md
+      - events.md
       - orders.md
       - simulation.md
       - erp.md
