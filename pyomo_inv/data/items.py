@@ -303,7 +303,8 @@ def named_in(history: History, detail: str) -> dict[int, str]:
 def tell_of_unbought(history: History, notes: Notes) -> None:
     for header, marked in reasons_not_to_buy(history).items():
         if marked.any():
-            text = f"By the column {header!r}, these are not bought: {first_few(history.items[marked])}."
+            why = "As they are kits" if header == "made_from" else f"By the column {header!r}"
+            text = f"{why}, these are not bought: {first_few(history.items[marked])}."
             notes.note("items-not-bought", text, column=header)
 
 

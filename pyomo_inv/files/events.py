@@ -126,8 +126,10 @@ def _valid_rows(
     if "discount" in positions and says_percent(table.headers[positions["discount"]]):
         discount = np.where(table.columns[positions["discount"]].percent, discount, discount / 100)
     is_a_price, is_a_share = (price > 0) & (price <= LARGEST), (discount >= 0) & (discount < 1)
-    refuse(~is_a_price & (cells["price"] != ""), "A price must be a number above 0", "Write it in digits.", "price")
-    refuse(~is_a_share & (cells["discount"] != ""), "A discount must be below 100%", "Write it as 20%.", "discount")
+    problem, fix = "A price must be a number above 0", "Write it in digits, or leave it blank."
+    refuse(~is_a_price & (cells["price"] != ""), problem, fix, "price")
+    problem, fix = "A discount must be at least 0 and below 100%", "Write it as 20%, with no minus sign."
+    refuse(~is_a_share & (cells["discount"] != ""), problem, fix, "discount")
 
     named = {text: kind_named(text) for text in set(cells["kind"])}
     kind = np.array([named[text] for text in cells["kind"]], object)
@@ -162,7 +164,8 @@ def _members(table: Table, selectors: Mapping[int, str], history: History) -> tu
         raise InputError(problem + f"{history.items[0]!r}. Name them alike.", code="no-items-match")
     if unknown:
         rows = table.row_numbers[[not len(found[values]) for values in choices]]
-        table.warn("unknown-items", f"left out the events of {first_few(unknown)}, which the plan lacks.", rows=rows)
+        text = f"left out the events of {first_few([repr(name) for name in unknown])}, which the plan lacks. "
+        table.warn("unknown-items", text + "A cell names one item, or one group.", rows=rows)
     return [found[values] for values in choices], unknown
 
 

@@ -17,7 +17,7 @@ from pyomo_inv.model.demand_columns import columns_of
 from pyomo_inv.model.instance import Instance, Stated, all_counted_by, model_of, standard_limits
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit, parse_where
-from pyomo_inv.model.values import ABC, UNITS, require_values
+from pyomo_inv.model.values import ABC, UNITS, header_of_classes, require_values
 from pyomo_inv.support.arrays import Cells, Indices
 from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
@@ -251,8 +251,10 @@ def _with_headers(limit: Limit, headers: list[str]) -> Limit:
     """The limit with its columns spelt as the table spells them."""
 
     def spelt(name: str) -> str:
+        if plain(name) == ABC:
+            return header_of_classes(headers) or ABC
         position = find(headers, name)
-        return (ABC if plain(name) == ABC else name) if position is None else headers[position]
+        return name if position is None else headers[position]
 
     where = {spelt(name): value for name, value in limit.where.items()}
     return replace(limit, weight=limit.weight and spelt(limit.weight), where=where)

@@ -29,6 +29,7 @@ from pyomo_inv.tables.units import is_a_known_unit, names_a_pack
 from pyomo_inv.tables.vocabulary import pattern
 
 UNREAD = "column-may-matter"
+_WORK_IT_IN = "If it matters, work it into the columns that are read."
 MOST_KINDS = 12  # a column with more values names things, and not kinds of row
 GROUPING = pattern("header_patterns.grouping")
 ROLE_MEANINGS = {
@@ -178,6 +179,8 @@ def details_read(table: Table, positions: Mapping[str, int]) -> list[int | None]
 
 
 def _advice(context: Context, header: str, found: Profile) -> Words:
+    if context.kind == "kits":  # no setting adds a column or a condition to that table
+        return _WORK_IT_IN
     ways: list[Words] = [header_for(role, header) + f" if it is {ROLE_MEANINGS[role]}" for role in found.roles]
     if found.marks and _takes_conditions(context, header):
         ways.insert(0, Setting("where", [f"{header}!={mark}" for mark in found.marks]) + " to leave out those rows")
@@ -187,7 +190,7 @@ def _advice(context: Context, header: str, found: Profile) -> Words:
         return "Give " + Text.join(", or ", ways) + "."
     if found.may_decide:
         return "A project can say which rows count, and the command init writes one."
-    return "If it matters, work it into the columns that are read."
+    return _WORK_IT_IN
 
 
 def _takes_conditions(context: Context, header: str) -> bool:

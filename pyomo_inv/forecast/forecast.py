@@ -48,7 +48,8 @@ class FittedForecaster(Protocol):
         """For any items, whether or not it was fitted on them.
 
         It may return just the mean demand, with a row an item and `task.ahead` columns. Our own forecast then gives
-        the spread, and stands in for any item whose row is NaN.
+        the spread, and stands in for any item whose row is NaN. An array's rows are in the order of
+        `task.history.items`, which differs from call to call. A DataFrame's go by its index.
         """
 
 

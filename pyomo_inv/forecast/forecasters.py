@@ -8,7 +8,7 @@ import numpy as np
 from pyomo_inv.data.history import History, last_sales
 from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.learning import EVER, SLOW, TRAITS, Cases, Features, Model, features_at, learn
-from pyomo_inv.forecast.own import checked, completed, is_whole
+from pyomo_inv.forecast.own import checked_forecast_by, completed, is_whole
 from pyomo_inv.forecast.promotional import Regression, can_learn_from, fitted_regression, suits
 from pyomo_inv.support.arrays import Floats, Indices, take
 from pyomo_inv.support.keyed_random import uniforms
@@ -138,7 +138,7 @@ def forecasts_by(forecasters: Sequence[Forecaster], task: ForecastTask) -> dict[
 
     def forecast_by(forecaster: Forecaster) -> Forecast:
         if forecaster.name not in made:
-            forecast = checked(forecaster.fit(task).predict(task), forecaster.name, task)
+            forecast = checked_forecast_by(forecaster, task)
             if not is_whole(forecast):
                 forecast = completed(forecast, forecast_by(forecasters_for(task.history)[0]))
             made[forecaster.name] = forecast

@@ -29,6 +29,8 @@ _GREATEST_LOG_LIFT = np.log(50.0)
 _OF_PRICES = (1.0, 0.5, 0.5)  # of its cut, of the cut's change since a week before, and of all items' mean cut
 _OF_A_PROMOTION = 0.3
 _CATALOGUE_TO_ITEM = 5.0
+# No cut lowers the demand: neither in its first week nor later, and neither for one item nor for all together.
+_WAYS_TO_CUT = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1], [1, 1, 1]], float)
 _ROUNDS, _LONGEST_MOVE = 6, 1.0
 _LEAST_ERROR = 0.1
 _PROMOTIONS_TO_TRUST = 5.0  # the periods on offer at which an item's own errors count as much as the catalogue's
@@ -173,11 +175,23 @@ def _fitted(
 
 def _drawn_together(information: Floats, evidence: Floats, prior: Floats, informs: Mask) -> Floats:
     """The posterior means of effects that lie around the catalogue's, with the precision `prior`."""
-    covariance = np.linalg.inv(information + prior)
+    covariance: Floats = np.linalg.inv(information + prior).astype(float)
     pull = (prior @ covariance)[informs]
     precision = (pull @ information[informs]).sum(axis=0) + prior / _CATALOGUE_TO_ITEM**2
     shared = np.linalg.solve(precision, np.einsum("ikl,il->k", pull, evidence[informs]))
-    return np.einsum("ikl,il->ik", covariance, evidence + prior @ shared)
+    return _with_no_harm_from_cuts(np.einsum("ikl,il->ik", covariance, evidence + prior @ shared), covariance)
+
+
+def _with_no_harm_from_cuts(effects: Floats, covariance: Floats) -> Floats:
+    """The nearest effects that obey _WAYS_TO_CUT. Offers of one depth leave the sign of a price's effect to chance.
+
+    The effects move along their covariance, so the lift of the offers that were seen stays about as it was.
+    """
+    ways = np.pad(_WAYS_TO_CUT, ((0, 0), (0, effects.shape[1] - len(_OF_PRICES))))
+    for way in np.tile(ways, (_ROUNDS, 1)):
+        direction = covariance @ way
+        effects = effects + direction * (np.maximum(-effects @ way, 0.0) / (direction @ way))[:, None]
+    return effects
 
 
 def _error_of_promotions(surprise: Floats, promoted: Floats, is_seen: Mask) -> Floats:

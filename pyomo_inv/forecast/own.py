@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import nnls
 
-from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, ForecastTask, Peaks, either
+from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask, Peaks, either
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import rows_named
+from pyomo_inv.tables.cells import as_texts, rows_named
 
 OWN = "own"
 ERROR_OF_A_GUESS = 0.5  # for an item whose own history says nothing of its spread
@@ -21,6 +21,7 @@ _FEWEST_ERRORS = 30
 _ERRORS_TO_TRUST = 8.0  # at which an item's own errors count as much as the catalogue's
 _LARGEST_SQUARE = 25.0  # of an error, in variances
 _LEAST_DISPERSION = 1e-3
+_LEAST_MEAN = 1e-6  # of a period. Smoothing takes an idle item's ever closer to zero, and never there.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,16 +97,27 @@ class OwnForecast:
 
 def of_means(means: Floats) -> Forecast:
     """A forecast of each period's mean, whose spread is left open."""
+    means = np.where(means < _LEAST_MEAN, 0.0, means)
     level = means.mean(axis=1)
     season = np.divide(means, level[:, None], out=np.ones(means.shape), where=level[:, None] > 0)
     unknown = np.full(len(means), np.nan)
     return Forecast(level, unknown, unknown, season, Peaks(np.ones(means.shape), np.zeros(means.shape)))
 
 
-def checked(given: Any, name: str, task: ForecastTask) -> Forecast:
+def checked_forecast_by(forecaster: Forecaster, task: ForecastTask) -> Forecast:
+    fitted = forecaster.fit(task)
+    if not callable(getattr(fitted, "predict", None)):
+        text = f"The method fit of the forecaster {forecaster.name!r} returned {fitted!r}. "
+        raise InputError(text + "Return an object that has a method predict, such as self.", code="bad-forecast")
+    return _checked(fitted.predict(task), forecaster.name, task)
+
+
+def _checked(given: Any, name: str, task: ForecastTask) -> Forecast:
     """What a forecaster returned, as a Forecast of the task's shape. A NaN says that it has no view."""
     about, (items, ahead) = f"The forecaster {name!r} returned", (len(task.span), task.ahead)
     fix = f"Return a row for each of the {items:,} items in task.history, and task.ahead columns, which is {ahead}."
+    if hasattr(given, "iloc"):
+        given = _in_order_of_items(given, task.history.items, about)
     try:
         season = np.asarray(given.season if isinstance(given, Forecast) else given, float)
         figures = [
@@ -130,8 +142,19 @@ def checked(given: Any, name: str, task: ForecastTask) -> Forecast:
     if not isinstance(given, Forecast):
         return of_means(season)
     level, dispersion, error = figures
-    level = np.where(np.isnan(season[:, 0]), np.nan, level)
+    level = np.where(np.isnan(season[:, 0]), np.nan, level * (level >= _LEAST_MEAN))
     return Forecast(level, np.maximum(dispersion, _LEAST_DISPERSION), error, season, given.peaks)
+
+
+def _in_order_of_items(frame: Any, items: Cells, about: str) -> Any:
+    """A DataFrame's rows go by their labels, since pandas sorts them at will. Plain row numbers are no labels."""
+    rows = rows_named(items, as_texts(frame.index.to_numpy()))
+    if (rows >= 0).all():
+        return frame.iloc[rows].to_numpy()
+    if frame.index.tolist() == list(range(len(frame))):
+        return frame.to_numpy()
+    text = f"{about} a table whose index lacks {first_few(items[rows < 0])}. "
+    raise InputError(text + "Index it by task.history.items, with a row of NaN for no view.", code="bad-forecast")
 
 
 def is_whole(forecast: Forecast) -> bool:

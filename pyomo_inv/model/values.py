@@ -12,11 +12,14 @@ from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import suggestion
 from pyomo_inv.tables.cells import parse
+from pyomo_inv.tables.headers import words_of
+from pyomo_inv.tables.vocabulary import pattern
 
 UNITS, MARGIN, ABC = "units", "unit_margin", "abc"
 # What a fill rate may be counted in, with the column that weighs a unit.
 WEIGHTS = {UNITS: None, "cost": "unit_cost", "revenue": "price", "margin": MARGIN}
 
+_ABC_HEADER = pattern("header_patterns.abc_class")
 # An item is of the first class whose share of the value the larger items have not yet reached.
 _CLASSES = {"A": 0.8, "B": 0.95, "C": np.inf}
 # One fill rate is clearly below another if it leaves this many times as much unserved, and this much more.
@@ -69,6 +72,11 @@ def derived_columns(columns: Mapping[str, Cells], limits: Iterable[Limit]) -> di
     if ABC in named and ABC not in columns and "demand" in columns:
         derived[ABC] = abc_classes(columns["demand"], columns)
     return derived
+
+
+def header_of_classes(headers: Iterable[str]) -> str | None:
+    """That of the user's own ABC classes, such as "ABC class". The shortest is the likeliest."""
+    return min((header for header in headers if _ABC_HEADER.fullmatch(words_of(header))), key=len, default=None)
 
 
 def abc_classes(demand: Floats, columns: Mapping[str, Cells]) -> Cells:

@@ -22,6 +22,7 @@ class Likeness(NamedTuple):
 
     model: Indices
     share: Floats
+    is_by_successor: Mask  # the item that it names is replaced, so the successor stands in
 
     @classmethod
     def of(cls, history: History) -> "Likeness":
@@ -43,7 +44,9 @@ class Likeness(NamedTuple):
         for row in (row for row in in_order_of_need(needs, history.items, "items that are alike") if row in needs):
             (like,) = needs[row]
             model[row] = model[like] if share[like] == 1 else like  # one that has not sold either hands on its model
-        return cls(model, share * (model != np.arange(len(model))))
+        share *= model != np.arange(len(model))
+        is_by_successor = np.isin(np.arange(len(model)), [row for row, like in models.items() if heir[like] != like])
+        return cls(model, share, is_by_successor & (share > 0))
 
 
 def adjusted(forecast: Forecast, catalogue: Catalogue, likeness: Likeness) -> Forecast:
@@ -71,7 +74,7 @@ def _overridden(forecast: Forecast, catalogue: Catalogue) -> Forecast:
 
 def _like_others(forecast: Forecast, likeness: Likeness) -> Forecast:
     """A new item gets its model's level, season and spread, and keeps its own events."""
-    model, share = likeness
+    model, share = likeness.model, likeness.share
 
     def blended(values: Floats, theirs: Floats) -> Floats:
         return ((1 - share) * values.T + share * theirs[model].T).T

@@ -27,6 +27,7 @@ from pyomo_inv.model.values import (
     abc_classes,
     counted_by,
     derived_columns,
+    header_of_classes,
     require_values,
     unit_values,
     value_basis,
@@ -41,7 +42,6 @@ from pyomo_inv.support.errors import JOINED_ITEMS, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.support.time_units import DAYS
 from pyomo_inv.tables.cells import parse
-from pyomo_inv.tables.headers import find
 
 _FORECAST_COLUMNS = ("demand", "yearly_demand_sd", "forecast_error", "lead_time_demand", "lead_time_demand_sd")
 # Sales whose variance is below this share of their mean are far steadier than a Poisson's.
@@ -298,7 +298,7 @@ def _checked_items(
 
 
 def _classes(history: History, columns: Mapping[str, Cells]) -> dict[str, Cells]:
-    is_stated = find(list(history.attributes), ABC) is not None
+    is_stated = header_of_classes(history.attributes) is not None
     return {} if is_stated else {ABC: abc_classes(_sold_last_year(history), columns)}
 
 
@@ -325,6 +325,9 @@ def _values(history: History, items: Items, limits: Sequence[Limit], fill_rate_b
     if (is_worthless := sells & (values == 0)).any():
         text = f"The {basis} of {first_few(items.names[is_worthless])} is not above 0, so the fill rate does not count "
         notes.warn("no-value", text + "them, and each gets only its min_service. Check their prices and costs.")
+    if basis == "revenue" and (is_unpriced := sells & parse(history.attributes["price"])[1] & (values > 0)).any():
+        text = f"The price of {first_few(items.names[is_unpriced])} is blank, so the fill rate by revenue counts "
+        notes.warn("blank-as-default", text + "the unit_cost. Fill it in.", column="price")
     return values
 
 

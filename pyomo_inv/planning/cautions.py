@@ -4,19 +4,22 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pyomo_inv.data.history import first_sales
+from pyomo_inv.data.events import Events
+from pyomo_inv.data.history import MONTHS_IN, first_sales
 from pyomo_inv.data.items import DEFAULT_MIN_SERVICE, Items
 from pyomo_inv.model.item_checks import NO_DEMAND, without_demand
 from pyomo_inv.model.solution import Solution
+from pyomo_inv.planning.adjustments import Likeness, is_overridden
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.shelf_life import outlasts_shelf_life
-from pyomo_inv.support.arrays import Mask
+from pyomo_inv.support.arrays import Cells, Mask
 from pyomo_inv.support.diagnostics import FILE, Diagnostic, Setting, warning
 from pyomo_inv.support.phrases import first_few, percent
 
 _NOTABLE_SHARE = 0.01  # of the demand, that a promise leaves out
 _NOTABLE_EXCESS = 0.02  # of the expected service over its target
+_NOTABLE_PRICE_RATIO = 1.15
 
 
 def promise_warnings(catalogue: Catalogue, evidence: Evidence, is_held_back: bool) -> Iterator[Diagnostic]:
@@ -82,17 +85,37 @@ def event_warnings(catalogue: Catalogue) -> Iterator[Diagnostic]:
     if is_one_due and not coming.any():
         text = f"{percent(last_year.mean(), 2)} of the last year's {history.period_name}s had a promotion, but none is "
         text += "listed as coming, so the plan stocks for none. List them in "
-        fix = Setting("events", FILE) + ", or plan for their average by ignoring the past ones."
-        yield warning("no-coming-events", text + fix)
+        otherwise = ", or plan for their average by ignoring the past ones."
+        yield warning("no-coming-events", text + Setting("events", FILE) + otherwise)
 
     has_sold = np.arange(now) >= first_sales(history)[:, None]
     seen = np.unique(events.kind[:, :now][(past > 0) & has_sold])
+    if_closed = " If nothing is sold in that time, write the kind as 'closed'."
     if coming.any() and not len(seen):
         text = "No past promotion shows what the coming ones will do, so only a change of price can move the forecast. "
-        yield warning("lift-unknown", text + "List past promotions too, or give the items a forecast_override.")
+        fix = "List past promotions too, or give the items a forecast_override."
+        yield warning("lift-unknown", text + fix + if_closed)
     elif len(unseen := np.setdiff1d(events.kind[:, now:][coming > 0], seen)):
         kinds = first_few([repr(events.kinds[kind]) for kind in unseen])
-        yield warning("kind-unseen", f"No past event is of the kind {kinds}, so it gets the lift of any promotion.")
+        text = f"No past event is of the kind {kinds}, so it gets the lift of any promotion."
+        yield warning("kind-unseen", text + if_closed)
+
+    if (is_unseen := _has_an_unseen_price(events, now)).any():
+        text = f"A coming price of {first_few(history.items[is_unseen])} is a deeper cut than any before, or far above "
+        fix = "Check it, and give a forecast_override if you know better."
+        yield warning("price-unseen", text + "the item's own. Its effect is little more than a guess. " + fix)
+    if history.period in MONTHS_IN and (coming % 1 > 0).any():
+        text = f"The sales are by the {history.period}, so a promotion's lift is spread over its whole "
+        yield warning("events-spread", text + f"{history.period}. Weekly or daily sales would place it on its days.")
+
+
+def _has_an_unseen_price(events: Events, now: int) -> Mask:
+    """Prices count as shares of an item's highest past one, so that one item's cuts tell of another's."""
+    paid = np.where((events.promoted > 0) & ~np.isnan(events.offer_price), events.offer_price, events.price)
+    shares = paid / np.fmax.reduce(np.fmax(paid, events.price)[:, :now], axis=1, keepdims=True)
+    deepest = np.fmin.reduce(shares[:, :now], axis=None, initial=1.0)
+    coming = shares[:, now:]
+    return ((coming * _NOTABLE_PRICE_RATIO < deepest) | (coming > _NOTABLE_PRICE_RATIO)).any(axis=1)
 
 
 def solver_warnings(solution: Solution, items: Items) -> Iterator[Diagnostic]:
@@ -109,15 +132,39 @@ def solver_warnings(solution: Solution, items: Items) -> Iterator[Diagnostic]:
         )
 
 
-def item_warnings(catalogue: Catalogue, solution: Solution, outliers: Mapping[str, Mask]) -> Iterator[Diagnostic]:
-    """`outliers` has the items that are far beyond their sales, by the reason."""
-    names = catalogue.history.items
-    for reason, marked in outliers.items():
+def outlier_warnings(names: Cells, too_high: Mapping[str, Mask], too_low: Mapping[str, Mask]) -> Iterator[Diagnostic]:
+    """Each has the items that are far from their sales, by the reason."""
+    for reason, marked in too_high.items():
         yield warning(
             "far-beyond-sales",
             f"The forecast or the reorder point of {first_few(names[marked])} is far beyond the most that ever sold "
             f"in a lead time and a review. That comes from {reason}. Check each before you order.",
         )
+    for reason, marked in too_low.items():
+        yield warning(
+            "far-below-sales",
+            f"The forecast of {first_few(names[marked])} is far below the recent sales. That comes from {reason}. "
+            "Check its unit, and the time that it is for.",
+        )
+
+
+def adjustment_warnings(catalogue: Catalogue, likeness: Likeness, solution: Solution) -> Iterator[Diagnostic]:
+    """Overrides and likenesses that do not do what their author may think."""
+    names, is_bought, has_override = catalogue.history.items, ~catalogue.items.discontinued, is_overridden(catalogue)
+    if (is_idle := has_override & ~is_bought & (catalogue.items.forecast_override > 0)).any():
+        text = f"The forecast_override of {first_few(names[is_idle])} buys nothing, since the item is not bought. "
+        yield warning("override-not-passed-on", text + "A successor or a component needs its own, for all its demand.")
+    is_alike, fix = (likeness.share > 0) & is_bought & ~has_override, "Name another, or give a forecast_override."
+    if (is_pooled := is_alike & likeness.is_by_successor).any():
+        text = f"The item that {first_few(names[is_pooled])} is like has been replaced. So the forecast is that of the "
+        yield warning("like-a-replaced-item", text + "successor, which adds up the sales of both. " + fix)
+    if (is_unstocked := is_alike & ~solution.instance.stocked).any():
+        text = f"The item that {first_few(names[is_unstocked])} is like has no demand, so none is stocked. "
+        yield warning("like-an-idle-item", text + fix)
+
+
+def item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnostic]:
+    names = catalogue.history.items
     part = catalogue.history.part_period
     if part and (is_new := (part.sales > 0) & ~solution.instance.stocked & ~catalogue.items.discontinued).any():
         yield warning(
@@ -130,6 +177,12 @@ def item_warnings(catalogue: Catalogue, solution: Solution, outliers: Mapping[st
             "likely-stock-out",
             f"A likely stock-out for {first_few(names[had_gaps])}: the forecast leaves out a long run without sales, "
             "unless you give " + Setting("keep_zeros", True) + " or " + Setting("in_stock") + ".",
+        )
+    if (is_silent := catalogue.history.flags["stopped"] & solution.instance.stocked & ~is_overridden(catalogue)).any():
+        yield warning(
+            "lately-silent",
+            f"The sales of {first_few(names[is_silent])} have stopped, though not for long enough to stop buying. "
+            "Mark what is gone as discontinued. For what is out of stock, give " + Setting("in_stock") + ".",
         )
     if (spoils := outlasts_shelf_life(catalogue.items, solution.instance.demand)).any():
         yield warning(

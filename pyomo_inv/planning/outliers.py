@@ -1,4 +1,4 @@
-"""The guard on a finished plan: forecasts and reorder points that are far beyond anything that an item has sold."""
+"""The guard on a finished plan: forecasts and reorder points that are far from what an item has sold."""
 
 from collections.abc import Mapping
 
@@ -11,6 +11,8 @@ from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 # As multiples of the most that an item ever sold in a lead time and a review, and in units on top of that.
 _FORECAST_TIMES, _POINT_TIMES, _FEW_UNITS = 2.0, 3.0, 5.0
+_SHARE_OF_RECENT_SALES = 0.25  # below which a forecast of the user's may be in the wrong unit
+_YEARS_OF_RECENT_SALES = 0.25, 1.0
 _NOTABLE_FACTOR = 1.3
 _CELLS_AT_ONCE = 2_000_000
 
@@ -43,7 +45,25 @@ def beyond_sales(catalogue: Catalogue, ordering: Ordering, sources: Mapping[str,
         "a lead time that varies": catalogue.lead_time_sd > cover / 2,
         "high service on erratic sales": high_point,
     }
-    found, left = {}, high_forecast | high_point
+    return _by_first_reason(high_forecast | high_point, reasons)
+
+
+def below_sales(catalogue: Catalogue, ordering: Ordering, sources: Mapping[str, Mask]) -> dict[str, Mask]:
+    """For each of the user's forecasts, the items that it puts far below their sales. One of 0 is no slip."""
+    history, cover = catalogue.history, np.maximum(catalogue.cover, 1.0)
+    expected = ordering.instance.demand * cover / history.periods_a_year
+    is_low = (expected > 0) & (expected + _FEW_UNITS < _SHARE_OF_RECENT_SALES * recent_rate(history) * cover)
+    return _by_first_reason(is_low, sources)
+
+
+def recent_rate(history: History) -> Floats:
+    """Each item's sales a period, over the last quarter or the last year, whichever is less."""
+    spans = [min(max(round(years * history.periods_a_year), 1), history.periods) for years in _YEARS_OF_RECENT_SALES]
+    return np.min([history.sales[:, -span:].sum(axis=1) / span for span in spans], axis=0)
+
+
+def _by_first_reason(left: Mask, reasons: Mapping[str, Mask]) -> dict[str, Mask]:
+    found = {}
     for reason, applies in reasons.items():
         found[reason], left = left & applies, left & ~applies
     return {reason: marked for reason, marked in found.items() if marked.any()}

@@ -15,10 +15,17 @@ from pyomo_inv.model.solution import Solution, with_diagnostics
 from pyomo_inv.planning.adjustments import Likeness, adjusted, is_overridden
 from pyomo_inv.planning.calibration import Calibration, Calibrator, reachable
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.cautions import event_warnings, item_warnings, promise_warnings, solver_warnings
+from pyomo_inv.planning.cautions import (
+    adjustment_warnings,
+    event_warnings,
+    item_warnings,
+    outlier_warnings,
+    promise_warnings,
+    solver_warnings,
+)
 from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.planning.outliers import beyond_sales
+from pyomo_inv.planning.outliers import below_sales, beyond_sales, recent_rate
 from pyomo_inv.planning.solving import solution_in_order
 from pyomo_inv.planning.today import Today, check_cap
 from pyomo_inv.solvers.options import Options
@@ -35,7 +42,7 @@ if TYPE_CHECKING:
 # A forecast is far less exact than this, and proving more takes much longer.
 DEFAULT_GAP = 1e-3
 NO_STOCK = "Today's orders need the stock on hand. Give " + Setting("stock", FILE) + ", or a column 'on_hand'."
-BEYOND_SALES = "far beyond its sales"
+BEYOND_SALES, BELOW_SALES = "far beyond its sales", "far below its sales"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,11 +194,14 @@ def make_plan(
         "your own forecast": from_outside.is_used,
     }
     ordering = Ordering.of(catalogue, solution.instance, _policy(solution), ordered_for)
-    outliers = beyond_sales(catalogue, ordering, given)
-    flags |= {f"{BEYOND_SALES}, from {reason}": marked for reason, marked in outliers.items()}
+    too_high, too_low = beyond_sales(catalogue, ordering, given), below_sales(catalogue, ordering, given)
+    flags |= {f"{BEYOND_SALES}, from {reason}": marked for reason, marked in too_high.items()}
+    flags |= {f"{BELOW_SALES}, from {reason}": marked for reason, marked in too_low.items()}
     notes.diagnostics += promise_warnings(catalogue, evidence, is_held_back)
     notes.diagnostics += event_warnings(catalogue)
-    notes.diagnostics += item_warnings(catalogue, solution, outliers)
+    notes.diagnostics += outlier_warnings(history.items, too_high, too_low)
+    notes.diagnostics += adjustment_warnings(catalogue, likeness, solution)
+    notes.diagnostics += item_warnings(catalogue, solution)
 
     today = stock and Today.of(catalogue, ordering, stock, from_today, max_spend)
     instance = with_remarks(solution.instance, history=joined_labels(flags, len(items)))
@@ -231,9 +241,10 @@ def _flags(catalogue: Catalogue, likeness: Likeness) -> dict[str, Mask]:
 
 
 def _untested_share(catalogue: Catalogue, untried: Floats, planned: Forecast, tested: Forecast) -> float:
-    """`untried` is each item's share. One that was set lower counts by what it would have been."""
+    """`untried` is each item's share. One that was set lower counts by what it would have been, or by its sales."""
     everyone = np.arange(len(untried))
     demand = np.maximum(*(each.mean_until(everyone, catalogue.in_force) for each in (planned, tested)))
+    demand = np.maximum(demand, (untried > 0) * recent_rate(catalogue.history) * catalogue.in_force)
     demand *= catalogue.worth * ~catalogue.items.discontinued
     return float(untried @ demand / (demand.sum() or 1.0))
 

@@ -12,7 +12,7 @@ from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import economic_quantity
-from pyomo_inv.planning.plan import BEYOND_SALES, Plan
+from pyomo_inv.planning.plan import BELOW_SALES, BEYOND_SALES, Plan
 from pyomo_inv.report.wording import duration, limit_name
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.phrases import amount, counted, first_few, money, rate, shortened, units
@@ -160,6 +160,7 @@ class Stories:
     def _cautions(self, row: int) -> list[str]:
         flags = self._flags(row)
         outliers = [f"Its forecast or its reorder point is {flag}." for flag in flags if flag.startswith(BEYOND_SALES)]
+        outliers += [f"Its forecast is {flag}." for flag in flags if flag.startswith(BELOW_SALES)]
         return [*(_FLAG_MEANINGS[flag] for flag in flags if flag in _FLAG_MEANINGS), *outliers]
 
     def _flags(self, row: int) -> list[str]:

@@ -72,8 +72,8 @@ class Simulation:
 
     Attributes:
         totals: A `Figure` for each of "cost", "cycle_service", "fill_rate", "mean_item_fill_rate", "average_stock",
-            "fill_rate_by_value" if the items have a value,
-            "orders" and "peak_stock". The cost and the orders are a year's.
+            "orders" and "peak_stock", and for "fill_rate_by_value" if the items have a value. The cost and the
+            orders are a year's.
         limits: An `Excess` for each limit on peak stock, by its name.
         failing: The items whose promise fails, the worst first. A promise fails if its whole interval is more than
             1 point below the promised fill rate, or 2 points below the promised cycle service.

@@ -188,3 +188,21 @@ def test_no_order_knows_of_an_event_beyond_its_lead_time_and_review(driven):
     one, other = (backtest(history).to_frame() for history in (driven, replace(driven, events=later)))
     assert one.iloc[:-1].equals(other.iloc[:-1])  # the last plan's weeks begin three before the change
     assert not one.iloc[-1].equals(other.iloc[-1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_deeper_cut_never_sells_less_and_one_unlike_any_before_is_told(seed):
+    """Every past offer took 20% off and doubled the sales, so only chance tells what another depth would do."""
+    weeks = np.arange(6, WEEKS, 13)
+    sales = table(sales_at(np.full((6, 1), RATE) * (1 + np.isin(np.arange(WEEKS), weeks)), seed))
+    past = [event(None, week - WEEKS, discount="20%") for week in weeks]
+    results = [plan(sales, *past, event("i0", 2, discount=depth)) for depth in ("5%", "20%", "70%")]
+    shallow, usual, deep = (each.forecast.by_period[0, 2] / each.forecast.by_period[0, 0] for each in results)
+    assert shallow - 1e-3 <= usual <= deep + 1e-3  # the effects are moved in a few rounds, and not exactly
+    assert usual == pytest.approx(2, rel=0.25)  # the lone offer lacks what the other items' offers explained
+    assert ["price-unseen" in codes(each) for each in results] == [False, False, True]
+
+
+def test_a_promotion_within_a_month_of_sales_is_said_to_be_spread():
+    months = pd.DataFrame({"item": "i0", "date": pd.date_range("2023-01-01", periods=18, freq="MS"), "quantity": 90})
+    assert "events-spread" in codes(plan(months, event("i0", 0)))

@@ -1,6 +1,7 @@
 """A forecast from outside the package, as an object or as a table, competes in the replay as ours do."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,8 @@ def test_plain_means_get_our_spread_and_a_row_of_nan_our_forecast():
         (Returning(lambda items, ahead: np.where(np.eye(items, ahead), np.nan, 1.0)), "endless or missing"),
         (Returning(lambda items, ahead: "soon"), "returned a str"),
         (Returning(lambda items, ahead: inv.Forecast(1, 1, 0, np.ones((items, ahead)))), "one value for each"),
+        (Returning(lambda items, ahead: pd.DataFrame(np.ones((2, ahead)), ["i1", "i0"])), "index lacks i2, i3"),
+        (SimpleNamespace(name="mine", fit=lambda task: None), "fit of the forecaster 'mine' returned None"),
         (Returning(None, "learned"), "a forecaster named 'learned' already"),
         (Returning, "must be an object with a name and a method fit"),
     ],
@@ -167,3 +170,34 @@ def test_a_bad_table_is_refused(change, told):
 def test_other_periods_are_added_up_or_spread(write, dates, figure, a_week):
     path = write("own.csv", "\n".join(["item,date,forecast", *(f"i0,{day:%Y-%m-%d},{figure}" for day in dates)]))
     assert read_own_forecast(HISTORY, path, Reading()).latest(HISTORY.items, NOW, 3)[0] == pytest.approx([a_week] * 3)
+
+
+@pytest.mark.parametrize("is_labelled", [True, False])
+def test_a_dataframe_goes_by_its_index_or_else_by_its_row_numbers(is_labelled):
+    def means(items, ahead):
+        frame = pd.DataFrame(np.outer(np.arange(items) + 1.0, np.ones(ahead)))
+        return frame.set_axis(HISTORY.items).sort_index() if is_labelled else frame  # i10 sorts before i2
+
+    result = plan(HISTORY.until(8), forecasters=[Returning(means)])
+    assert result.forecast.by_period[:, 0].tolist() == list(range(1, 21))
+
+
+def test_a_forecast_that_is_far_too_low_is_flagged_and_counts_as_untested_by_its_sales():
+    history = weekly(np.full((4, NOW), 100.0))
+    mondays = history.first_day(NOW + np.arange(6))
+    result = plan(history, own_forecast=pd.DataFrame({"item": "i0", "date": mondays, "forecast": 8.0}))
+    assert result.flags["far below its sales, from your own forecast"].tolist() == [True, False, False, False]
+    assert "far-below-sales" in codes(result)
+    assert result.evidence.untested_share == pytest.approx(1 / 4, abs=0.01)  # ours is 100 to within 1%
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda levels, ahead: np.outer(levels, np.ones(ahead)),
+        lambda levels, ahead: inv.Forecast(levels, np.ones(20), np.zeros(20), np.ones((20, ahead))),
+    ],
+)
+def test_a_forecast_that_has_faded_to_almost_nothing_is_no_demand(answer):
+    fading = Returning(lambda items, ahead: answer(np.append(1e-18, np.ones(items - 1)), ahead))
+    assert plan(HISTORY.until(8), forecasters=[fading]).solution.instance.stocked.tolist() == [False, *[True] * 19]

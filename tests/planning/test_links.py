@@ -151,3 +151,16 @@ def test_a_new_items_own_sales_take_over_within_a_quarter():
     attributes = {"like": ["", "0", "0", "0"], "order_cost": 1, "holding_cost": 1, "lead_time_days": 7}
     level = inv.plan(inv.History(range(4), sales, "week", attributes=attributes), fill_rate=0.9).forecast.level
     assert level[1:] == pytest.approx([100 - 90 * 2 / 13, 100 - 90 * 7 / 13, 10], rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "told"),
+    [
+        ("like,replaced_by", {"A": ",B", "B": ",", "C": "A,"}, "The item that C is like has been replaced"),
+        ("like,replaced_by", {"A": ",", "B": ",", "C": "D,", "D": ","}, "The item that C is like has no demand"),
+        ("forecast_override,replaced_by", {"A": "900,B", "B": ","}, "The forecast_override of A buys nothing"),
+    ],
+)
+def test_a_likeness_or_an_override_that_may_surprise_is_told(plan, header, cells, told):
+    run = plan(items=sheet(header, **cells), stock=stock(**dict.fromkeys(cells, 0)))
+    assert any(told in each["message"] for each in run.json["diagnostics"])

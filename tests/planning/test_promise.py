@@ -203,3 +203,31 @@ def test_what_is_far_beyond_an_items_sales_is_flagged_with_its_reason(columns, r
         *[False] * 3,
     ]
     assert reason in told(result, "far-beyond-sales")[0]
+
+
+@pytest.mark.parametrize(("a_year", "is_flagged"), [(100.0, True), (0.0, False), (2600.0, False)])
+def test_an_override_in_the_wrong_unit_is_flagged(a_year, is_flagged):
+    result = inv.plan(weekly(SALES[:2, :10], forecast_override=np.array([a_year, np.inf])), fill_rate=0.95)
+    assert bool(told(result, "far-below-sales")) == is_flagged
+
+
+@pytest.mark.parametrize("header", ["ABC", "ABC class", "abc_code"])
+def test_the_users_own_abc_classes_are_used(header):
+    """By value, the last item alone would be of class A."""
+    history = weekly(SALES[:, :10], unit_cost=COST, **{header: np.array(["A", *"CCCCCCCCC"], object)})
+    limit = inv.Limit("class A", "fill_rate", 0.999, where={"abc": "A"})
+    fill_rate = inv.plan(history, limits=[limit]).solution.fill_rate
+    assert np.flatnonzero(fill_rate >= 0.999).tolist() == [0]
+
+
+def test_a_blank_price_is_told_where_the_fill_rate_counts_revenue():
+    history = weekly(SALES[:2, :10], unit_cost=2.0, price=np.array([9.0, ""], object))
+    (message,) = told(inv.plan(history, fill_rate=0.95, fill_rate_by="revenue"), "blank-as-default")
+    assert "The price of i1 is blank" in message
+
+
+def test_an_item_that_has_lately_stopped_selling_is_told_while_it_is_still_bought():
+    sales = SALES[:3].copy()
+    sales[1, -8:], sales[2, -30:] = 0, 0
+    (message,) = told(inv.plan(weekly(sales), fill_rate=0.95), "lately-silent")
+    assert "The sales of i1 have stopped" in message
