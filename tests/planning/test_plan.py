@@ -128,7 +128,11 @@ def biased(monkeypatch, **factors):
     def forecasts(catalogue, date, forecasters):
         made = honest(catalogue, date, forecasters)
         wrong = {LEARNED: factors.get("learned", 1), LONG_RUN: factors.get("long_run", 1)}
-        return {name: replace(forecast, level=forecast.level * wrong[name]) for name, forecast in made.items()}
+        rows = [int(item[1:]) for item in catalogue.history.items]  # a past plan has its items in its own order
+        return {
+            name: replace(forecast, level=forecast.level * np.broadcast_to(wrong[name], len(STEADY))[rows])
+            for name, forecast in made.items()
+        }
 
     monkeypatch.setattr(Catalogue, "forecasts", forecasts)
 
