@@ -190,11 +190,10 @@ def test_no_order_knows_of_an_event_beyond_its_lead_time_and_review(driven):
     assert not one.iloc[-1].equals(other.iloc[-1])
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_deeper_cut_never_sells_less_and_one_unlike_any_before_is_told(seed):
-    """Every past offer took 20% off and doubled the sales, so only chance tells what another depth would do."""
+def test_a_deeper_cut_never_sells_less_and_one_unlike_any_before_is_told():
+    """Every past offer took 20% off and doubled the sales. With this seed, chance says that a deeper one sells less."""
     weeks = np.arange(6, WEEKS, 13)
-    sales = table(sales_at(np.full((6, 1), RATE) * (1 + np.isin(np.arange(WEEKS), weeks)), seed))
+    sales = table(sales_at(np.full((6, 1), RATE) * (1 + np.isin(np.arange(WEEKS), weeks)), seed=2))
     past = [event(None, week - WEEKS, discount="20%") for week in weeks]
     results = [plan(sales, *past, event("i0", 2, discount=depth)) for depth in ("5%", "20%", "70%")]
     shallow, usual, deep = (each.forecast.by_period[0, 2] / each.forecast.by_period[0, 0] for each in results)
