@@ -25,7 +25,7 @@ from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import listing
 
 # A backtest takes these flags too, so that a plan's command needs only its first word changed.
-_WRITTEN_BY_PLAN = ("orders", "forecast", "report", *TAKEN_BY["write"])
+_WRITTEN_BY_PLAN = [f"--{name.replace('_', '-')}" for name in ("orders", "forecast", "report", *TAKEN_BY["write"])]
 
 
 def add_plan_flags(parser: argparse.ArgumentParser) -> None:
@@ -72,14 +72,12 @@ def add_backtest_flags(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "plot", "draw promised and delivered service, stock and cost", PLOT_SUFFIXES)
     _add_planning_flags(parser)
     add_settings(parser, TAKEN_BY["backtest"], gap=DEFAULT_GAP)
-    for name in _WRITTEN_BY_PLAN:
-        parser.add_argument(f"--{name.replace('_', '-')}", dest=f"of_plan_{name}", help=argparse.SUPPRESS)
+    for flag in _WRITTEN_BY_PLAN:  # each is stored under its flag, so that no run takes it for an output
+        parser.add_argument(flag, dest=flag, help=argparse.SUPPRESS)
 
 
 def backtest(run: Run) -> int:
-    if unused := [
-        f"--{name.replace('_', '-')}" for name in _WRITTEN_BY_PLAN if getattr(run.arguments, f"of_plan_{name}")
-    ]:
+    if unused := [flag for flag in _WRITTEN_BY_PLAN if getattr(run.arguments, flag)]:
         run.notes.warn(
             "not-written", f"A backtest makes no plan for today, so nothing is written for {listing(unused)}."
         )

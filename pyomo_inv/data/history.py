@@ -312,23 +312,28 @@ class History:
         return self.start
 
 
+def selling_periods(history: History) -> Indices:
+    """In how many periods each item sold."""
+    return np.diff(history.sales.indptr)
+
+
 def first_sales(history: History) -> Indices:
     """The period of each item's first sale. For one that never sold, it is the period after the history."""
     sales = history.sales
-    return np.where(np.diff(sales.indptr) > 0, np.append(sales.indices, 0)[sales.indptr[:-1]], history.periods)
+    return np.where(selling_periods(history) > 0, np.append(sales.indices, 0)[sales.indptr[:-1]], history.periods)
 
 
 def first_sale_keys(history: History, *figures: Floats | int) -> Keys:
     """A key for each item from its first sale and these figures, which no later sale changes."""
     sales = history.sales
-    quantity = np.append(sales.data, 0.0)[sales.indptr[:-1]] * (np.diff(sales.indptr) > 0)
+    quantity = np.append(sales.data, 0.0)[sales.indptr[:-1]] * (selling_periods(history) > 0)
     return keys_of(first_sales(history), quantity, *figures)
 
 
 def last_sales(history: History) -> Indices:
     """The period of each item's last sale, or −1 for one that never sold."""
     sales = history.sales
-    return np.where(np.diff(sales.indptr) > 0, np.append(sales.indices, -1)[sales.indptr[1:] - 1], -1)
+    return np.where(selling_periods(history) > 0, np.append(sales.indices, -1)[sales.indptr[1:] - 1], -1)
 
 
 def has_stopped(history: History, years: float = _YEARS_TO_BE_SURE_OF_A_STOP) -> Mask:
@@ -344,7 +349,7 @@ def has_stopped(history: History, years: float = _YEARS_TO_BE_SURE_OF_A_STOP) ->
 def is_gone(history: History) -> Mask:
     """The items that tell nothing of the others' demand. They never sold, or stopped or sold once over a year ago."""
     is_long_idle = last_sales(history) < history.periods - _YEARS_TO_BE_GONE * history.periods_a_year
-    sales_made = np.diff(history.sales.indptr)
+    sales_made = selling_periods(history)
     return (sales_made == 0) | ((sales_made == 1) & is_long_idle) | has_stopped(history, _YEARS_TO_BE_GONE)
 
 

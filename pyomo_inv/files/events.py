@@ -14,7 +14,7 @@ from pyomo_inv.files.sales.dates import as_days, days_in
 from pyomo_inv.files.sales.promotions import ANY_KIND, kind_named
 from pyomo_inv.files.stock.lines import refuse_near_misses
 from pyomo_inv.model.columns import LARGEST
-from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, without_gaps
 from pyomo_inv.support.diagnostics import Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few, suggestion
@@ -232,12 +232,7 @@ def _regular_price(events: Events, cells: tuple[Indices, slice]) -> Floats:
     """The last that is known by each of these periods. An item that has none gets 1, as only ratios matter."""
     items, periods = cells
     events.price[items[np.isnan(events.price[items]).all(axis=1)]] = 1.0
-    prices = events.price[items]
-    is_known = ~np.isnan(prices)
-    latest = np.maximum(
-        np.maximum.accumulate(np.arange(events.periods) * is_known, axis=1), is_known.argmax(axis=1)[:, None]
-    )
-    return np.take_along_axis(prices, latest[:, periods], axis=1).astype(float)
+    return without_gaps(events.price[items].astype(float))[:, periods]
 
 
 def _not_yet_covered(cells: tuple[Indices, slice], share: Floats, stop: float, covered_until: Floats) -> Floats:

@@ -44,10 +44,8 @@ def read_own_forecast(history: History, source: Source, reading: Reading) -> Own
     if (is_passed_over := has_one & ~is_bought).any():
         text = f"{first_few(history.items[is_passed_over])} is not bought, so its forecast is not used. "
         table.warn("forecast-not-passed-on", text + "That of a successor or a component must be for all its demand.")
-    account.dates, account.lacking = (
-        (str(as_days(day.min())), str(as_days(day.max()))),
-        history.items[is_lacking].tolist(),
-    )
+    account.dates = str(as_days(day.min())), str(as_days(day.max()))
+    account.lacking = history.items[is_lacking].tolist()
     account.totals = {"items": len(forecast.names), "past cutoffs": len(set(forecast.date) - {history.periods})}
     return forecast
 
@@ -129,10 +127,8 @@ def _by_period(
         raise InputError("It has no forecast for a time to come. Add those, or give each past one its cutoff.")
 
     # Of the forecasts that were made within one period, the last counts.
-    made, newest = (
-        np.unique(np.array([item, date]), axis=1, return_inverse=True)[1].ravel(),
-        np.zeros(len(item), np.intp),
-    )
+    made = np.unique(np.array([item, date]), axis=1, return_inverse=True)[1].ravel()
+    newest = np.zeros(len(item), np.intp)
     np.maximum.at(newest, made, cutoff)
     rows = np.flatnonzero(~is_past & (cutoff == newest[made]))
     first = np.maximum(np.floor(start[rows]), date[rows]).astype(np.intp)

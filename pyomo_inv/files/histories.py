@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_inv.data.anomalies import FALSE_ALARMS, chance_of_no_sales, closed_periods, find_zero_runs, runs_of
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, selling_periods
 from pyomo_inv.data.items import checked_lead_times
 from pyomo_inv.files.sales.attributes import with_additions, with_lead_times_open
 from pyomo_inv.files.sales.ending import as_of, warn_if_not_over
@@ -124,7 +124,7 @@ def _recorded_span(history: History) -> tuple[int, int]:
     longest_within = np.max(within.stop - within.start, initial=0)
     totals = History(["all items"], [history.sales.sum(axis=0)], history.period)
     late_starts, stops, _ = find_zero_runs(totals.sales, None, history.periods_a_year)
-    sells_always = np.diff(history.sales.indptr) == end - first
+    sells_always = selling_periods(history) == end - first
     never_idle = int(np.sum(sells_always & (history.sales.sum(axis=1) >= _NEVER_ZERO * (end - first))))
 
     def is_no_chance(length: int, found_in_totals: int) -> bool:

@@ -56,10 +56,8 @@ def _in_table(source: Source, reading: Reading) -> list[Component]:
     warn_of_unread(Context("kits", table, positions, quantities, None), positions.values())
 
     faults = item_faults((kits == "") | (items == ""), items, "Every row needs a kit and an item", "Fill them in.")
-    problem, is_a_quantity = (
-        "A component's quantity must be a number above 0",
-        (quantities > 0) & (quantities <= LARGEST),
-    )
+    is_a_quantity = (quantities > 0) & (quantities <= LARGEST)
+    problem = "A component's quantity must be a number above 0"
     faults += item_faults(~is_a_quantity, items, problem, "Write it in digits.", lambda row: repr(written[row]))
     first_row: dict[tuple[str, str], int] = {}
     is_repeated = np.array(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from pyomo_inv.data.events import Events
-from pyomo_inv.data.history import History, PartPeriod, fingerprints, has_stopped, is_gone
+from pyomo_inv.data.history import History, PartPeriod, fingerprints, has_stopped, is_gone, selling_periods
 from pyomo_inv.forecast.lift import Lift, learned_lift
 from pyomo_inv.forecast.season import Peers, seasonal_indices
 from pyomo_inv.support.arrays import Floats, Indices, Mask
@@ -157,7 +157,7 @@ class ForecastTask:
     @cached_property
     def _informs(self) -> Mask:
         """The items whose sales count toward the season and the lift of others."""
-        return ~self.is_gone & (np.diff(self.history.sales.indptr) >= _FEWEST_SALES_TO_INFORM)
+        return ~self.is_gone & (selling_periods(self.history) >= _FEWEST_SALES_TO_INFORM)
 
     @cached_property
     def _usual_demand(self) -> tuple[Floats, Floats | None]:

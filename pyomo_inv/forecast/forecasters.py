@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pyomo_inv.data.history import History, last_sales
+from pyomo_inv.data.history import History, last_sales, selling_periods
 from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.learning import EVER, SLOW, TRAITS, Cases, Features, Model, features_at, learn
 from pyomo_inv.forecast.own import checked_forecast_by, completed, is_whole
@@ -32,6 +33,9 @@ _CELLS_AT_ONCE = 1_000_000
 _DRAW_OF_SERIES, _DRAW_OF_CASES = 1, 2
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # its multiples fill the range from 0 to 1 evenly
 
+# The promotional forecaster builds on the learned one, and competes with it too. Both use one model for a task.
+_MODELS: WeakKeyDictionary[ForecastTask, Model] = WeakKeyDictionary()
+
 
 class Learned:
     """A mix of each item's fast and slow means, and a spread, that are learned from all the items' past errors."""
@@ -39,7 +43,9 @@ class Learned:
     name = LEARNED
 
     def fit(self, task: ForecastTask) -> "FittedLearned":
-        return FittedLearned(_trained_model(task))
+        if task not in _MODELS:
+            _MODELS[task] = _trained_model(task)
+        return FittedLearned(_MODELS[task])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +70,7 @@ class FittedLearned:
         error[sold] = np.minimum(np.sqrt(level_variance) / mean, GREATEST_ERROR)
         is_idle = history.periods - 1 - last_sales(history)[rows] >= _YEARS_TO_BE_IDLE * history.periods_a_year
         idle = np.flatnonzero(is_idle & (level > 0))
-        sales_made = np.diff(history.sales.indptr)[rows][idle]
+        sales_made = selling_periods(history)[rows][idle]
         level[idle], error[idle] = _when_idle(level[idle], error[idle], lifetime_mean[idle], sales_made)
         is_overdue = now.traits[:, 0, TRAITS.index("overdue")] > 0
         level[is_overdue & (level < _STOPPED * lifetime_mean)] = 0.0
@@ -124,9 +130,10 @@ FORECASTERS: tuple[Forecaster, ...] = (
 
 def forecasters_for(history: History) -> tuple[Forecaster, ...]:
     """Ours that suit a history, with the default first. That is the promotional one where events are the rule."""
-    if history.events is None or not can_learn_from(history):
+    is_suited = suits(history)
+    if history.events is None or not can_learn_from(history, is_suited):
         return FORECASTERS
-    events = history.events.select(np.flatnonzero(suits(history))).between(0, history.periods)
+    events = history.events.select(np.flatnonzero(is_suited)).between(0, history.periods)
     is_repriced = np.abs(np.diff(np.log(events.price), prepend=np.nan)) > _NOTABLE_PRICE_CHANGE
     is_eventful = np.mean((events.promoted > 0) | is_repriced) >= _SHARE_WITH_EVENTS
     return (Promotional(), *FORECASTERS) if is_eventful else (*FORECASTERS, Promotional())

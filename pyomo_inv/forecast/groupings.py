@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyomo_inv.data.history import History
+from pyomo_inv.forecast.season import LEAST_SHARE_OF_A_CYCLE
 from pyomo_inv.support.arrays import Indices
 from pyomo_inv.support.diagnostics import Notes, Setting
 from pyomo_inv.support.errors import InputError
@@ -22,7 +23,6 @@ PROPOSED = "season-groups"
 
 _RANGE, _FROM_SALES = pattern("header_patterns.range_of_goods"), pattern("header_patterns.from_sales")
 _MOST_GROUPINGS = 8
-_YEARS_TO_SHOW_A_SEASON = 0.9
 
 
 def groupings_of(history: History, season_by: Sequence[str], notes: Notes) -> list[Indices]:
@@ -32,7 +32,7 @@ def groupings_of(history: History, season_by: Sequence[str], notes: Notes) -> li
     headers = [_named(header, history) for header in season_by] or _proposed(history)
     groupings = {header: np.unique(as_texts(history.attributes[header]), return_inverse=True)[1] for header in headers}
     groupings = {header: groups for header, groups in groupings.items() if 0 < groups.max() < len(groups) - 1}
-    shows_a_season = history.period == "day" or history.periods >= _YEARS_TO_SHOW_A_SEASON * history.periods_a_year
+    shows_a_season = history.period == "day" or history.periods >= LEAST_SHARE_OF_A_CYCLE * history.periods_a_year
     if groupings and shows_a_season and not season_by:
         text = f"Items that share a value in {listing(map(repr, groupings))} may share a season. A column that was "
         text += "made from recent sales would flatter the replay. Confirm these with "

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from pyomo_inv.forecast.forecast import GREATEST_ERROR, Forecast, Forecaster, ForecastTask, Peaks, either
 from pyomo_inv.model.columns import LARGEST
-from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
+from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, without_gaps
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few
 from pyomo_inv.tables.cells import as_texts, rows_named
@@ -41,10 +41,7 @@ class OwnForecast:
 
     def predict(self, task: ForecastTask) -> Forecast:
         """Each item's latest forecast. Its last figure holds for the periods that it does not reach."""
-        means = self.latest(task.history.items, task.history.periods, task.ahead)
-        last_known = np.maximum.accumulate(np.arange(task.ahead) * ~np.isnan(means), axis=1)
-        first_known = np.argmax(~np.isnan(means), axis=1)[:, None]
-        means = np.take_along_axis(means, np.maximum(last_known, first_known), axis=1)
+        means = without_gaps(self.latest(task.history.items, task.history.periods, task.ahead))
         dispersion, error = self._spread(task)
         return replace(of_means(means), dispersion=dispersion, error=error)
 

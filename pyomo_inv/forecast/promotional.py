@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, selling_periods
 from pyomo_inv.forecast.forecast import Forecast, ForecastTask, Peaks
 from pyomo_inv.forecast.learning import say_of
 from pyomo_inv.forecast.lift import fading_mean, has_a_lift
@@ -43,21 +43,22 @@ def suits(history: History) -> Mask:
     """The items that have had promotions or changes of price, and that sell in most periods."""
     if history.events is None:
         return np.zeros(len(history.items), bool)
-    sold = np.diff(history.sales.indptr)
+    sold = selling_periods(history)
     is_open = np.bincount(history.sales.indices, minlength=history.periods) > 0
     sells_often = sold >= np.maximum(_LEAST_SHARE_SELLING * (history.observed & is_open).sum(axis=1), _FEWEST_PERIODS)
     return sells_often & has_a_lift(history.events.between(0, history.periods))
 
 
-def can_learn_from(history: History) -> bool:
-    return bool(np.diff(history.sales.indptr)[suits(history)].sum() >= _FEWEST_CASES)
+def can_learn_from(history: History, is_suited: Mask) -> bool:
+    return bool(selling_periods(history)[is_suited].sum() >= _FEWEST_CASES)
 
 
 def fitted_regression(task: ForecastTask) -> "Regression | None":
     """It is None if too little has been seen."""
-    if not can_learn_from(task.history):
+    is_suited = suits(task.history)
+    if not can_learn_from(task.history, is_suited):
         return None
-    rows = np.flatnonzero(suits(task.history) & ~task.is_gone)
+    rows = np.flatnonzero(is_suited & ~task.is_gone)
     rows = rows[np.argsort(uniforms(task.keys[rows]))[:_MOST_SERIES]]
     series = _Series(task, rows)
     item, date, ahead = series.past_cases()
@@ -102,10 +103,8 @@ class Regression:
         # The regression's variance includes what the other tells as its dispersion and its error.
         dispersion[rows], error[rows] = dispersion[rows] / 2, error[rows] / np.sqrt(2)
         peak_error, correlation = other.peaks.error.copy(), np.ones(len(level))
-        peak_error[rows], correlation[rows] = (
-            np.sqrt(_UNSEEN * (peak_error[rows] ** 2 + relative_variance) / 2),
-            self.correlation,
-        )
+        peak_error[rows] = np.sqrt(_UNSEEN * (peak_error[rows] ** 2 + relative_variance) / 2)
+        correlation[rows] = self.correlation
         return Forecast(level, dispersion, error, season, Peaks(other.peaks.usual_season, peak_error, correlation))
 
     def _moments(self, series: "_Series") -> tuple[Floats, Floats, Floats]:

@@ -24,7 +24,7 @@ from pyomo_inv.support.time_units import DAYS
 _WEEK = 7
 _WEEKS_OF_WEEKDAYS = 52
 _YEARS_OF_SEASONS = 6
-_LEAST_SHARE_OF_A_CYCLE = 0.9
+LEAST_SHARE_OF_A_CYCLE = 0.9
 _LEAST_INDEX = 0.05
 _LARGE_STEP = 2.0  # a smaller one stays in the sales, for a forecaster to learn how much levels move
 
@@ -94,7 +94,7 @@ def _yearly(demand: Floats, exposure: Floats, year: float, ahead: int, peers: Pe
 
 
 def _shows_a_cycle(demand: Floats, cycle: float) -> bool:
-    return cycle >= 2 and demand.shape[1] >= _LEAST_SHARE_OF_A_CYCLE * cycle
+    return cycle >= 2 and demand.shape[1] >= LEAST_SHARE_OF_A_CYCLE * cycle
 
 
 def _indices(demand: Floats, exposure: Floats, cycle: float, most_cycles: int, ahead: int, peers: Peers) -> Floats:

@@ -14,7 +14,7 @@ from scipy.special import expit, ndtri
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.limits import standard_limit
 from pyomo_inv.model.solution import Solution
-from pyomo_inv.model.values import UNITS, counted_by, fill_rates
+from pyomo_inv.model.values import UNITS, counted_by, fill_rates, share_served
 from pyomo_inv.planning.catalogue import Aim, Catalogue
 from pyomo_inv.planning.evidence import Evidence, Promise, Window
 from pyomo_inv.planning.past_plans import ALL_UNITS, ALL_VALUE, AimGrid, Samples, aim_at, log_odds_of, replay_dates
@@ -179,7 +179,7 @@ class Calibration:
         starts, step = np.array(grid.dates), self.typical_step
         short, demand = (np.add.reduceat(values, starts - starts[0]) for values in grid.misses(name, step))
         return tuple(
-            Window(self.catalogue.label(start), float(wanted), float(1 - missed / wanted) if wanted else None)
+            Window(self.catalogue.label(start), float(wanted), share_served(missed, wanted))
             for start, missed, wanted in zip(grid.dates, short, demand, strict=True)
         )
 

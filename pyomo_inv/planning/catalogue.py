@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.data.history import History, fingerprints, first_sale_keys
+from pyomo_inv.data.history import History, fingerprints, first_sale_keys, selling_periods
 from pyomo_inv.data.items import Items, check_lead_times, item_table, tell_of_unbought
 from pyomo_inv.forecast.forecast import Forecast, Forecaster, ForecastTask
 from pyomo_inv.forecast.forecasters import forecasts_by
@@ -316,7 +316,7 @@ def _values(history: History, items: Items, limits: Sequence[Limit], fill_rate_b
     values = unit_values(basis, {**items.columns, **derived_columns(items.columns, [any_target])})
     if values is None or fill_rate_by == UNITS:
         return values
-    sells = (np.diff(history.sales.indptr) > 0) & ~items.discontinued
+    sells = (selling_periods(history) > 0) & ~items.discontinued
     if sells.any() and not values[sells].any():
         text = (
             f"No item has a {basis} above 0, so a fill rate by {basis} counts nothing. Check the prices and the costs."
@@ -336,7 +336,7 @@ def _checked_columns(
 ) -> dict[str, Cells]:
     """The model's own checks, for any demand that a forecast may give the items."""
     instance = _with_demand(1.0, history.items, columns, limits, model)
-    has_sold = np.diff(history.sales.indptr) > 0
+    has_sold = selling_periods(history) > 0
     if faults := unsolvable_faults(instance.with_columns(demand=has_sold.astype(float))):
         raise InputError(*faults)
     return {name: cells for name, cells in instance.columns.items() if name not in _FORECAST_COLUMNS}

@@ -8,6 +8,7 @@ from pyomo_inv.data.history import History
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.parallel import spans
 
 # As multiples of the most that an item ever sold in a lead time and a review, and in units on top of that.
 _FORECAST_TIMES, _POINT_TIMES, _FEW_UNITS = 2.0, 3.0, 5.0
@@ -71,8 +72,8 @@ def _by_first_reason(left: Mask, reasons: Mapping[str, Mask]) -> dict[str, Mask]
 
 def _most_sold(history: History, rows: Indices, cover: Floats) -> Floats:
     """In any stretch as long as the cover. For an item that is younger than that, it is scaled up from its life."""
-    most, at_once = np.empty(len(rows)), max(_CELLS_AT_ONCE // history.periods, 1)
-    for part in (slice(first, first + at_once) for first in range(0, len(rows), at_once)):
+    most = np.empty(len(rows))
+    for part in spans(len(rows), max(_CELLS_AT_ONCE // history.periods, 1)):
         so_far = np.pad(history.sales[rows[part]].toarray(), ((0, 0), (1, 0))).cumsum(axis=1)
         span = np.minimum(np.ceil(cover[part]), np.count_nonzero(so_far, axis=1)).astype(np.intp)
         earlier = np.maximum(np.arange(history.periods + 1) - span[:, None], 0)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, selling_periods
 from pyomo_inv.data.items import Items
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
@@ -232,7 +232,7 @@ def _flags(catalogue: Catalogue, likeness: Likeness) -> dict[str, Mask]:
     """How each item's forecast came about, where that needs a look."""
     history, items = catalogue.history, catalogue.items
     return {
-        "no sales": (np.diff(history.sales.indptr) == 0) & ~items.discontinued,
+        "no sales": (selling_periods(history) == 0) & ~items.discontinued,
         **history.flags,
         "forecast overridden": is_overridden(catalogue),
         "like another": (likeness.share > 0) & ~is_overridden(catalogue),

@@ -16,10 +16,10 @@ def assumptions(assumes: Assumptions) -> str:
 
 
 def choice_of_forecast(evidence: Evidence) -> str:
-    rivals = " or the ".join(evidence.rivals)
-    return f"It uses the {evidence.forecaster} forecast." + f" The {rivals} forecast did not clearly beat it." * bool(
-        rivals
-    )
+    text = f"It uses the {evidence.forecaster} forecast."
+    if evidence.rivals:
+        text += f" The {' or the '.join(evidence.rivals)} forecast did not clearly beat it."
+    return text
 
 
 def untested_demand(evidence: Evidence) -> str:

@@ -22,6 +22,13 @@ def read_only(array: _Array) -> _Array:
     return array
 
 
+def without_gaps(table: Floats) -> Floats:
+    """With each NaN replaced by the last figure before it in its row, or else by the row's first."""
+    is_known = ~np.isnan(table)
+    last_known = np.maximum.accumulate(np.arange(table.shape[1]) * is_known, axis=1)
+    return np.take_along_axis(table, np.maximum(last_known, is_known.argmax(axis=1)[:, None]), axis=1)
+
+
 def take(arrays: _Arrays, rows: _Rows) -> _Arrays:
     """The same named tuple for some of the items. A number in place of an array holds for all items."""
     return type(arrays)(*(field[rows] if isinstance(field, np.ndarray) else field for field in arrays))

@@ -125,10 +125,8 @@ class _Cells:
         days = np.array([each.number for each in self.layout.known_moments])[self.layout.moment_of_row]
         in_turn = np.lexsort((prices, days, item))
         is_a_change = (np.diff(item[in_turn]) == 0) & (np.abs(np.diff(prices[in_turn])) > 0)
-        changes, rows = (
-            np.bincount(item[in_turn][1:], is_a_change, items),
-            np.bincount(item[self.period >= 0], None, items),
-        )
+        changes = np.bincount(item[in_turn][1:], is_a_change, items)
+        rows = np.bincount(item[self.period >= 0], minlength=items)
         has_one_a_period = rows == np.bincount(self._filled // self.line.length, minlength=items)
         is_steady = changes <= (1 - _LEAST_SHARE_OF_SAME_PRICES) * rows
         return (self.is_frequent & (changes > 0) & (has_one_a_period | is_steady))[item]

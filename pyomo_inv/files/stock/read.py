@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_inv.data.history import History
+from pyomo_inv.data.history import History, selling_periods
 from pyomo_inv.data.items import item_details
 from pyomo_inv.data.stock import OpenOrders, Stock
 from pyomo_inv.files.stock.lines import StockOptions
@@ -128,7 +128,7 @@ def _warn_of_other_totals(on_order: Listed | None, listed: Listed, history: Hist
 def _with_none_missing(on_hand: Floats, catalogue: Catalogue, options: StockOptions, notes: Notes) -> Floats:
     """An item for which nothing will be ordered anyway need not be listed."""
     history, missing = catalogue.history, np.isnan(on_hand)
-    has_sold = np.diff(history.sales.indptr) > 0
+    has_sold = selling_periods(history) > 0
     is_wanted = has_sold | ("forecast_override" in history.attributes)
     is_wanted &= ~catalogue.items.discontinued
     source = JOINED_ITEMS if options.stock is None else str(options.stock)
