@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution
+from pyomo_inv.solvers.evaluate import evaluate
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.studies.random_instances import generate
 from pyomo_inv.support.diagnostics import Diagnostic, InventoryWarning

@@ -11,7 +11,7 @@ from pyomo.core.expr.numvalue import NumericValue, native_numeric_types, value
 from pyomo.environ import SolverFactory
 
 from pyomo_inv.model.columns import COLUMNS
-from pyomo_inv.model.instance import Instance, by_item, require_normal
+from pyomo_inv.model.instance import Instance, by_item, require_no_suppliers, require_normal
 from pyomo_inv.model.limits import STANDARD, Groups, Limit, standard_limit
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, suggestion
@@ -105,6 +105,7 @@ class HostData:
         if not isinstance(instance, Instance):
             raise InputError(f"InventoryBlock needs instance=, an Instance, not {instance!r}. See pyomo_inv.read.")
         require_normal(instance, "InventoryBlock", instead="LinearInventoryBlock")
+        require_no_suppliers(instance, "InventoryBlock", instead="LinearInventoryBlock")
         self._given = instance
         self._entries = {name: _entries(instance, name, given) for name, given in columns.items()}
         if wrong := [name for name, bound in bounds.items() if not (bound is None or is_scalar(bound))]:

@@ -84,7 +84,7 @@ def backtest(run: Run) -> int:
     with run.step():
         catalogue, todays_rule = load_backtest_inputs(run.open("backtest"), run.settings, run.notes)
     with run.step():
-        result = run_backtest(catalogue, run.notes, run.settings.holdout, todays_rule)
+        result = run_backtest(catalogue, run.notes, run.settings.holdout, todays_rule, run.settings.max_spend)
     run.write("output", lambda path: _write_backtest(result, path, run))
     run.write("plot", lambda path: _plot_backtest(result, path))
     run.show(result.to_dict, lambda: backtest_text(result))

@@ -12,13 +12,13 @@ from pyomo_inv.cli.printing import cost_parts, limits_text, solution_text
 from pyomo_inv.cli.run import Run, summary_in_flags
 from pyomo_inv.files.plans import PLAN_SUFFIXES
 from pyomo_inv.files.writing import delimited, write_table, write_text
-from pyomo_inv.model import evaluation
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.project.instances import load_instance
 from pyomo_inv.project.outputs import erp_export, solution_of, write_result
 from pyomo_inv.project.settings import TAKEN_BY, Group, names_in
 from pyomo_inv.report.wording import service
+from pyomo_inv.solvers import evaluate as evaluation
 from pyomo_inv.solvers import solve as solver
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import money, percent

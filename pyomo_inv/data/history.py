@@ -420,3 +420,13 @@ def _checked_attribute(name: str, given: Any, items: int) -> Cells:
     if cells.shape not in ((), (items,)):
         raise InputError(f"The attribute {name!r} has the shape {cells.shape}. Give one value, or one for each item.")
     return cells if cells.ndim else np.repeat(cells, items)
+
+
+def last_years_moments(history: History) -> tuple[Floats, Floats]:
+    """The mean and the variance of each item's sales in a period, over those of the last year in which it had stock."""
+    last_year = slice(-max(round(history.periods_a_year), 2), None)
+    sales = history.sales[:, last_year].toarray()
+    counts = np.ones(sales.shape, bool) if history.in_stock is None else history.in_stock[:, last_year]
+    periods = counts.sum(axis=1)
+    mean = (sales * counts).sum(axis=1) / np.maximum(periods, 1)
+    return mean, ((sales - mean[:, None]) ** 2 * counts).sum(axis=1) / np.maximum(periods - 1, 1)

@@ -348,10 +348,15 @@ def item_details(history: History, names: Collection[str] = DETAILS) -> dict[str
     `on_hand` and `on_order` are numbers, NaN where blank. `shelf_life` is in days, and infinite where it is blank
     or 0. `discontinued` is a mask. `supplier` and `description` are text.
     """
+    return details_in(history.attributes, history.items, names)
+
+
+def details_in(columns: Mapping[str, Cells], items: Cells, names: Collection[str]) -> dict[str, Cells]:
+    """The same, of any table of items."""
     details = {}
     for name in names:
-        if header := _header_of(name, list(history.attributes)):
-            details[name] = _READERS[name](header, history.attributes[header], history.items)
+        if header := _header_of(name, list(columns)):
+            details[name] = _READERS[name](header, columns[header], items)
     return details
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pyomo_inv.data.anomalies import FALSE_ALARMS, chance_of_no_sales, closed_periods, find_zero_runs, runs_of
 from pyomo_inv.data.history import History, selling_periods
-from pyomo_inv.data.items import checked_lead_times
+from pyomo_inv.data.items import Finder, checked_lead_times
+from pyomo_inv.files.purchasing.read import TermsReader
 from pyomo_inv.files.sales.attributes import with_additions, with_lead_times_open
 from pyomo_inv.files.sales.ending import as_of, warn_if_not_over
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES, with_item_sheet, with_receipts
@@ -37,6 +38,7 @@ class Sources:
     items_sheet: str | None = None
     receipts: Source | None = None
     in_stock: Source | None = None
+    terms: TermsReader | None = None
 
 
 def load(sources: Sources, reading: Reading, options: SalesOptions, additions: Additions) -> History:
@@ -53,6 +55,11 @@ def load(sources: Sources, reading: Reading, options: SalesOptions, additions: A
         history, periods = with_item_sheet(history, periods, sheet, key)
     if receipts:
         history, periods = with_receipts(history, periods, receipts, key)
+    if sources.terms:
+        columns, periods = sources.terms.completed(
+            history.items, dict(history.attributes), periods, Finder(history).all_named
+        )
+        history = replace(history, attributes=columns)
     if not isinstance(sources.sales, History):
         _warn_of_case(history, reading.notes)
     return _without_invalid(with_additions(history, periods, additions, reading.notes), reading)

@@ -14,7 +14,7 @@ from pyomo_inv.files.dat import MOST_DAT_BYTES, parse_dat
 from pyomo_inv.model.columns import SOURCE_COLUMNS, derivable
 from pyomo_inv.model.demand.models import DemandModel
 from pyomo_inv.model.demand_columns import columns_of
-from pyomo_inv.model.instance import Instance, Stated, all_counted_by, model_of, standard_limits
+from pyomo_inv.model.instance import Instance, Stated, all_counted_by, model_of, standard_limits, with_purchasing
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.limits import Limit, parse_where
 from pyomo_inv.model.values import ABC, UNITS, header_of_classes, require_values
@@ -23,13 +23,15 @@ from pyomo_inv.support.diagnostics import Setting, Words
 from pyomo_inv.support.errors import Fault, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.support.time_units import TimeUnits
-from pyomo_inv.tables.cells import as_objects, parse
+from pyomo_inv.tables.cells import as_objects, as_texts, item_code, parse
 from pyomo_inv.tables.headers import ITEM_TABLE, find, header_for, meaning, must_find, plain
 from pyomo_inv.tables.reading import Reading, blaming, decode, read_bytes
 from pyomo_inv.tables.units import DOZEN, SHARES, Period, pack_in, read_units, scaled, unit_meant
 from pyomo_inv.tables.vocabulary import header_words, pattern
 
 if TYPE_CHECKING:
+    from pyomo_inv.files.purchasing.read import TermsReader
+    from pyomo_inv.tables.grids import Frame
     from pyomo_inv.tables.table import Table
 
 # Beside σ these are no source to derive it from, and they keep the names that state their units.
@@ -41,7 +43,7 @@ _REMARK = pattern("header_patterns.limit_remark")
 
 
 def load(
-    path: Path,
+    path: "Path | Frame",
     reading: Reading,
     additions: Additions,
     limits: Iterable[Limit] | str | Path,
@@ -51,6 +53,7 @@ def load(
     review_days: float | None = None,
     review_is_simulated: bool = False,
     fill_rate_by: str = UNITS,
+    terms: "TermsReader | None" = None,
 ) -> Instance:
     """`further_faults` finds items that are valid but of no use to the caller, to be told by row like the others."""
     stated: list[Stated] = list(_named_limits(limits, reading))
@@ -58,7 +61,7 @@ def load(
     periods: dict[str, Period] = {}
     own_model = DemandModel()
     with blaming(path):
-        if path.suffix.lower() == ".dat":
+        if isinstance(path, Path) and path.suffix.lower() == ".dat":
             text = decode(read_bytes(path, MOST_DAT_BYTES), path, reading)
             table, own_bounds, own_limits, own_model, faults = parse_dat(text)
             headers = list(table)
@@ -71,6 +74,8 @@ def load(
             sheet = read_table(path, reading, ITEM_TABLE)
             table, periods = _item_columns(sheet, weights)
             row_numbers, own_bounds = sheet.row_numbers, {}
+        if terms:
+            table, periods = terms.completed(table["item"], table, periods, _finding(table["item"]))
         table, units = additions.applied(table, periods, reading.notes)
         require_values(fill_rate_by, table)
         stated = all_counted_by(_all_limits(stated, own_bounds, bounds, list(table)), fill_rate_by)
@@ -79,7 +84,29 @@ def load(
             model = model.replaced(None, review_days)
         instance = _checked(path, table, row_numbers, stated, units, model, reading, further_faults)
     _tell_of_unused(path, table, instance, additions, reading, row_numbers is None)
-    return instance
+    return _with_terms(instance, terms, reading) if terms else instance
+
+
+def _finding(items: Cells) -> Callable[[str], list[int]]:
+    """Each item by its name, or by its code where Odoo has put that in front of a description."""
+    names = as_texts(items).tolist()
+    rows = {item_code(name): [row] for row, name in enumerate(names)} | {name: [row] for row, name in enumerate(names)}
+    return lambda name: rows.get(name) or rows.get(item_code(name), [])
+
+
+def _with_terms(instance: Instance, terms: "TermsReader", reading: Reading) -> Instance:
+    purchasing = terms.for_items(instance.items, instance.columns)
+    suppliers = purchasing.suppliers
+    if model_of(instance).is_normal and suppliers.has_order_cost.any():
+        problem = "A supplier's fixed cost and freight need an interval, but the normal model reviews continuously. "
+        fix = "Give " + Setting("demand_model", "negative-binomial") + " and " + Setting("review_days", 7) + "."
+        raise InputError(problem + fix, code="review-needs-demand-model")
+    if unused := [name for name, holds in suppliers.terms_of_the_rule.items() if holds.any()]:
+        text = (
+            f"The model does not use the suppliers' {listing(unused)}, which only the orders of plan and backtest heed."
+        )
+        reading.notes.warn("terms-not-modelled", text)
+    return with_purchasing(instance, purchasing)
 
 
 def _item_columns(table: "Table", weights: Collection[str]) -> tuple[dict[str, Any], dict[str, Period]]:
@@ -219,7 +246,7 @@ def _all_limits(
 
 
 def _checked(
-    path: Path,
+    path: object,
     table: dict[str, Any],
     row_numbers: Indices | None,
     limits: list[Stated],
@@ -261,7 +288,7 @@ def _with_headers(limit: Limit, headers: list[str]) -> Limit:
 
 
 def _tell_of_unused(
-    path: Path, table: Mapping[str, Any], instance: Instance, additions: Additions, reading: Reading, is_dat: bool
+    path: object, table: Mapping[str, Any], instance: Instance, additions: Additions, reading: Reading, is_dat: bool
 ) -> None:
     """Blanks that took a default, and columns that someone may have expected the model to use."""
     known = columns_of(model_of(instance))

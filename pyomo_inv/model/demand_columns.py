@@ -122,7 +122,7 @@ def demand_process(columns: Mapping[str, Cells], model: DemandModel) -> DemandPr
         columns.get("forecast_error", zeros),
         lead_time,
         lead_time_sd,
-        model.review_days / DAYS["year"],
+        np.full(len(rate), model.review_days / DAYS["year"]),
     )
 
 

@@ -1,6 +1,7 @@
 """The one judge of a policy. No method reports a cost or a feasibility of its own."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from pyomo_inv.model.demand_columns import columns_of, highest_reorder_points
 from pyomo_inv.model.instance import Instance, by_item, model_of, process_of, rows_of
 from pyomo_inv.model.item_checks import ItemWarning, item_warnings
 from pyomo_inv.model.limits import TOLERANCE
-from pyomo_inv.model.measures import REPORTED, Costs, Measures, costs, measures, safety_stock
+from pyomo_inv.model.measures import REPORTED, Costs, Measures, Policy, costs, measures, safety_stock
+from pyomo_inv.model.purchasing import Variants
 from pyomo_inv.model.review_formulas import measures_of_policy
-from pyomo_inv.model.solution import LimitUse, Solution, with_diagnostics
+from pyomo_inv.model.solution import LimitUse, Solution, SupplierUse, with_diagnostics
+from pyomo_inv.model.variants import as_items, goods_costs, terms_of
 from pyomo_inv.support.arrays import Floats, read_only
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.parallel import in_parallel, spans
@@ -30,23 +33,7 @@ _CEILINGS = {"max_order": "order_quantity", "max_reorder_point": "reorder_point"
 
 
 def evaluate(instance: Instance, order_quantity: Any, reorder_point: Any) -> Solution:
-    """The yearly cost, measures and use of limits of any policy, under the instance's demand model.
-
-    The status is `feasible`, or `infeasible` if the policy breaks a limit or an item's own restriction, such as
-    `min_service` or `max_order`. Nothing is proved, so there is no bound and no shadow price.
-
-    Args:
-        instance: The items and their limits.
-        order_quantity: Each item's Q: a sequence in the items' order, or a Series or dict by item.
-        reorder_point: Each item's r, likewise.
-
-    Returns:
-        A `Solution` with the policy's costs, its figures for each item, and its use of each limit.
-
-    >>> table = dict(demand=1000, lead_time_demand=50, lead_time_demand_sd=0, order_cost=10, holding_cost=2)
-    >>> evaluate(Instance.from_table(table), [100], [50]).cost
-    200.0
-    """
+    """The cost, the measures and the use of the limits of a policy, for an instance that has no suppliers."""
     quantity, point = checked_policy(instance, order_quantity, reorder_point)
     table = np.empty((len(Measures._fields), len(instance)))
 
@@ -80,6 +67,63 @@ def evaluate(instance: Instance, order_quantity: Any, reorder_point: Any) -> Sol
         message=f"The policy breaks these limits: {', '.join(broken)}." if broken else "",
     )
     return with_diagnostics(solution, (warning.diagnostic(instance.items) for warning in flagged))
+
+
+def evaluate_policy(instance: Instance, policy: Policy) -> Solution:
+    """Of any instance. If that has suppliers, the policy says how each item is bought."""
+    if policy.variants is None:
+        return evaluate(instance, policy.order_quantity, policy.reorder_point)
+    return _evaluate_variants(instance, policy.variants, policy.order_quantity, policy.reorder_point)
+
+
+def _evaluate_variants(instance: Instance, variants: Variants, quantity: Floats, point: Floats) -> Solution:
+    """A variant gives an item's supplier and interval, and its Q decides the price."""
+    purchasing = terms_of(instance)
+    offers = purchasing.offers
+    list_prices = np.flatnonzero(offers.is_first)[np.cumsum(offers.is_first) - 1]
+    variants = variants._replace(offer=offers.at_quantity(list_prices[variants.offer], quantity))
+    plain = evaluate(as_items(instance, variants), quantity, point)
+    goods, orders = goods_costs(instance, variants), plain.per_item["orders"]
+    purchase = goods.purchase + offers.surcharge[variants.offer] * orders
+    uses, fixed = _supplier_uses(instance, variants, orders, purchase)
+
+    parts = {
+        "ordering_cost": instance.order_cost * orders + fixed,
+        "holding_cost": plain.per_item["holding_cost"] + goods.holding,
+        "shortage_cost": plain.per_item["shortage_cost"],
+    }
+    more = {"cost": sum(parts.values(), purchase), "interval_days": variants.interval_days}
+    if purchasing.counts_purchases:
+        price = np.divide(purchase, instance.demand, out=np.zeros(len(instance)), where=instance.stocked)
+        more |= {"price_paid": price, "purchase_cost": purchase}
+    totals: dict[str, Any] = {name: float(values.sum()) for name, values in parts.items()}
+    return replace(
+        plain,
+        instance=instance,
+        per_item={**plain.per_item, **{name: read_only(np.array(each)) for name, each in (parts | more).items()}},
+        cost=float(more["cost"].sum()),
+        purchase_cost=float(purchase.sum()),
+        fixed_cost=float(fixed.sum()),
+        suppliers=uses,
+        _variants=variants,
+        **totals,
+    )
+
+
+def _supplier_uses(
+    instance: Instance, variants: Variants, orders: Floats, purchase: Floats
+) -> tuple[dict[str, SupplierUse], Floats]:
+    """With each item's part in its supplier's fixed costs and freight, which goes by how often it is ordered."""
+    suppliers, of_item = terms_of(instance).suppliers, terms_of(instance).offers.supplier[variants.offer]
+    stocked = np.flatnonzero(instance.stocked)
+    used, first, place = np.unique(of_item[stocked], return_index=True, return_inverse=True)
+    intervals = variants.interval_days[stocked[first]]
+    fixed, freight = suppliers.yearly_costs(used, intervals)
+    shares = np.zeros(len(instance))
+    shares[stocked] = (fixed + freight)[place] * orders[stocked] / np.bincount(place, orders[stocked])[place]
+    columns = suppliers.name[used], np.bincount(place), intervals, fixed, freight, np.bincount(place, purchase[stocked])
+    uses = (SupplierUse(*row) for row in zip(*(column.tolist() for column in columns), strict=True))
+    return {use.name: use for use in uses}, shares
 
 
 def measure(instance: Instance, quantity: Floats, point: Floats, rows: slice = slice(None)) -> Measures:

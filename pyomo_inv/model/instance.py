@@ -17,6 +17,7 @@ from pyomo_inv.model.demand.process import DemandProcess
 from pyomo_inv.model.demand_columns import ALL_COLUMNS, SUPERSEDED_BY, columns_of, demand_process
 from pyomo_inv.model.item_table import checked_table, under_model_names
 from pyomo_inv.model.limits import STANDARD, Limit, LimitRow, format_where, limit_rows, standard_limit
+from pyomo_inv.model.purchasing import Purchasing
 from pyomo_inv.model.values import UNITS, counted_by, derived_columns, require_values, unit_values, value_basis
 from pyomo_inv.support.arrays import Cells, Floats, Mask, read_only
 from pyomo_inv.support.diagnostics import Notes, Words
@@ -77,6 +78,7 @@ class Instance:
     _model: DemandModel
     _source_index: Any  # of the pandas table that it was made from, whose Series are in the items' order
     _sources: tuple[Path, ...] = ()  # the files that it was read from
+    _purchasing: Purchasing | None = None  # the suppliers and their offers
 
     demand = _Column()
     order_cost = _Column()
@@ -134,6 +136,9 @@ class Instance:
         demand_model: str | None = None,
         review_days: float | None = None,
         fill_rate_by: str = UNITS,
+        suppliers: Any = None,
+        offers: Any = None,
+        holding_rate: float | None = None,
         **bounds: float | None,
     ) -> "Instance":
         """Check a DataFrame or a dict of columns, in which a single value stands for all items.
@@ -147,6 +152,9 @@ class Instance:
             demand_model: "normal", the default, or "poisson", "negative-binomial" or "gamma".
             review_days: The days between reviews under the last three models. The default, 0, is continuous.
             fill_rate_by: What a target on the fill rate counts: "units", "cost", "revenue" or "margin".
+            suppliers: Each supplier's terms, as a DataFrame, a dict of columns or a path.
+            offers: The suppliers' prices, with their breaks, likewise.
+            holding_rate: The cost of holding a unit for a year, as a share of the price that is paid for it.
             **bounds: Any of `space`, `budget`, `service`, `max_orders` and `fill_rate`.
 
         >>> table = dict(item=["bolt"], demand=1300, lead_time_demand=108, lead_time_demand_sd=43,
@@ -154,6 +162,10 @@ class Instance:
         >>> Instance.from_table(table, service=0.95)
         <Instance: 1 item, service >= 0.95>
         """
+        if not (suppliers is None and offers is None and holding_rate is None):
+            from pyomo_inv.project.instances import from_tables  # it takes the readers of files
+
+            return from_tables(locals(), bounds)
         stated = standard_limits({name: bound for name, bound in bounds.items() if bound is not None})
         named, notes = _only_limits(limits), Notes()
         table, source_index = aligned_table(table)
@@ -222,7 +234,7 @@ class Instance:
                 )
         columns = {name: by_item(self, f"Column {name!r}", values) for name, values in columns.items()}
         changed = Instance({"item": self.items, **self.columns, **columns}, self.limits.values(), model=self._model)
-        return _copy(changed, _source_index=self._source_index, _sources=self._sources)
+        return _copy(changed, _source_index=self._source_index, _sources=self._sources, _purchasing=self._purchasing)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row an item, with `item` and every column, as `from_table` takes it. The limits are not in it.
@@ -327,7 +339,8 @@ class Instance:
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Instance, ({"item": self.items, **self.columns}, tuple(self.limits.values()), None, self._model)
+        arguments = {"item": self.items, **self.columns}, tuple(self.limits.values()), None, self._model
+        return Instance, arguments, {"_purchasing": self._purchasing}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
         return self
@@ -364,6 +377,20 @@ def sources_of(instance: Instance) -> tuple[Path, ...]:
 
 def with_sources(instance: Instance, sources: Iterable[Path]) -> Instance:
     return _copy(instance, _sources=tuple(sources))
+
+
+def purchasing_of(instance: Instance) -> Purchasing | None:
+    return instance._purchasing
+
+
+def with_purchasing(instance: Instance, purchasing: Purchasing | None) -> Instance:
+    return _copy(instance, _purchasing=purchasing)
+
+
+def require_no_suppliers(instance: Instance, who: str, instead: str) -> None:
+    """Refuse an instance whose suppliers and offers `who` would pass over."""
+    if instance._purchasing is not None:
+        raise InputError(f"{who} takes no suppliers or offers. Use {instead}.", code="terms-not-handled")
 
 
 def with_remarks(instance: Instance, **columns: Cells) -> Instance:
@@ -414,7 +441,7 @@ def _only_limits(limits: Iterable[Limit]) -> list[Limit]:
     return stated
 
 
-def already_checked(items: Cells, columns: Mapping[str, Floats]) -> Instance:
+def already_checked(items: Cells, columns: Mapping[str, Cells]) -> Instance:
     """A normal instance with no limits, of a table that the caller has checked in parts. It takes the arrays over."""
     instance = object.__new__(Instance)
     vars(instance).update(
@@ -426,3 +453,15 @@ def already_checked(items: Cells, columns: Mapping[str, Floats]) -> Instance:
         _source_index=None,
     )
     return instance
+
+
+def restated(
+    instance: Instance,
+    items: Cells,
+    columns: Mapping[str, Cells],
+    rows: tuple[LimitRow, ...],
+    process: DemandProcess | None,
+) -> Instance:
+    """Other items under the same limits and model, with the limits' `rows` and the demand worked out by the caller."""
+    known = {} if process is None else {"_process": process}
+    return _copy(already_checked(items, columns), limits=instance.limits, _rows=rows, _model=instance._model, **known)

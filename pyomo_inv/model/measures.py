@@ -6,6 +6,7 @@ The formulas use arithmetic alone, so they serve NumPy arrays and Pyomo expressi
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from pyomo_inv.model.purchasing import Variants
 from pyomo_inv.support.arrays import Floats
 
 
@@ -16,6 +17,7 @@ class Policy:
     order_quantity: Floats
     reorder_point: Floats
     shadow_prices: Floats | None = None
+    variants: Variants | None = None  # how each item is bought, if there are suppliers or offers
 
 
 class Measures(NamedTuple):

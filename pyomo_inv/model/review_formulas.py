@@ -112,13 +112,13 @@ class ReviewFormulas:
         factor. For Poisson demand under continuous review this is exact. Otherwise it leaves out that a high level
         also deepens the undershoot, which moves F by up to 0.03.
         """
-        if not (self.process.review and self._greatest_tilt.any()):
+        if not (self.process.review.any() and self._greatest_tilt.any()):
             return self._greatest_tilt[rows]
         rate, level_variance = self.process.rate[rows], self.process.forecast_error[rows] ** 2
         ordered = rate - self.curves.review(rows, quantity).first
         weighted = rate * (1 + level_variance) - self.curves.level_weighted_review(rows, quantity).first
         share = (weighted / ordered - 1) / np.maximum(level_variance, _NOT_ZERO)
-        return self._greatest_tilt[rows] * np.clip(share, 0.0, 1.0)
+        return self._greatest_tilt[rows] * np.where(self.process.review[rows] > 0, np.clip(share, 0.0, 1.0), 1.0)
 
     def most_lasting_chance(self, rows: Indices, point: Floats) -> Floats:
         """A backlog cannot outlast an order more often than there is one at the position r, at the greatest tilt."""

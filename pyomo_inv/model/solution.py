@@ -10,7 +10,9 @@ from pyomo_inv.display.notebook import notebook_html
 from pyomo_inv.model.demand_columns import columns_of
 from pyomo_inv.model.instance import Instance, model_of, values_of
 from pyomo_inv.model.measures import Costs
+from pyomo_inv.model.purchasing import Variants
 from pyomo_inv.model.values import FillRates, fill_rates, value_basis
+from pyomo_inv.model.variants import terms_of
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import Diagnostic, warning_messages
 from pyomo_inv.support.errors import InputError
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 _OF_THE_RUN = ("status", "method", "solver", "message")
 _FIGURES = ("cost", "ordering_cost", "holding_cost", "shortage_cost", "lower_bound", "gap", "seconds")
+_OF_THE_TERMS = ("purchase_cost", "fixed_cost")
 _OF_THE_SERVICE = ("fill_rate_by_units", "fill_rate_by_value", "value_basis")
 _IN_A_NOTEBOOK = ("order_quantity", "reorder_point", "safety_stock", "cycle_service", "fill_rate", "cost")
 
@@ -53,6 +56,27 @@ class LimitUse:
     shadow_price: float | None = None
 
 
+@dataclass(frozen=True)
+class SupplierUse:
+    """What a policy buys from one supplier. Costs are for a year.
+
+    Attributes:
+        name: The supplier's name. It is blank for the items that have none.
+        items: How many items with demand are bought from it.
+        interval_days: The days from one of its orders to the next, or 0 if each item is ordered as soon as it is due.
+        fixed_cost: The fixed costs of an order in every interval.
+        freight: The freight on those orders.
+        purchase_cost: The price of the goods. It is 0 unless there are offers.
+    """
+
+    name: str
+    items: int
+    interval_days: float
+    fixed_cost: float
+    freight: float
+    purchase_cost: float
+
+
 class _PerItem:
     """One entry of `per_item` as an attribute, which is None when there is no policy."""
 
@@ -76,8 +100,8 @@ class Solution:
             proved, or that an evaluated policy breaks a limit or an item's own restriction. "failed" means that no
             feasible policy was found, and none is ruled out.
         method: The method that found the policy, or "evaluate".
-        cost: The yearly cost, which is the sum of the next three.
-        ordering_cost: The yearly cost of placing orders.
+        cost: The yearly cost, which is the sum of the next three and of `purchase_cost`.
+        ordering_cost: The yearly cost of placing orders, with `fixed_cost`.
         holding_cost: The yearly cost of holding stock.
         shortage_cost: The yearly cost of backorders and lost sales.
         lower_bound: No feasible policy costs less than this. It is None if nothing is proved, as after `evaluate`.
@@ -100,6 +124,10 @@ class Solution:
         interrupted: Whether Ctrl-C or `stop` ended the search.
         history: Arrays that show how the method converged. Their names depend on the method.
         diagnostics: The warnings as data, and the notes on how the input was read.
+        purchase_cost: The yearly price of the goods. It is 0 unless the instance has offers.
+        fixed_cost: The suppliers' yearly fixed costs and freight. It is 0 unless the instance has suppliers.
+        suppliers: A `SupplierUse` for each supplier that is bought from, by its name. With suppliers or offers,
+            `per_item` also has each item's `interval_days`, and with offers its `price_paid` and `purchase_cost`.
     """
 
     instance: Instance
@@ -120,6 +148,10 @@ class Solution:
     interrupted: bool = False
     history: Mapping[str, Cells] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
+    purchase_cost: float = 0.0
+    fixed_cost: float = 0.0
+    suppliers: Mapping[str, SupplierUse] = field(default_factory=dict)
+    _variants: Variants | None = None  # how each item is bought
 
     order_quantity = _PerItem()
     reorder_point = _PerItem()
@@ -220,13 +252,21 @@ def relative_gap(cost: float, lower_bound: float) -> float:
 
 def summary(solution: Solution) -> dict[str, Any]:
     """All of `to_dict` but the items."""
+    of_the_terms = {name: getattr(solution, name) for name in _OF_THE_TERMS}
+    of_the_terms["suppliers"] = [asdict(use) for use in solution.suppliers.values()]
     return {name: getattr(solution, name) for name in (*_OF_THE_RUN, *_FIGURES, *_OF_THE_SERVICE)} | {
+        **(of_the_terms if solution.suppliers else {}),
         "demand_model": solution.instance.demand_model,
         "review_days": solution.instance.review_days,
         "warnings": list(solution.warnings),
         "diagnostics": [each.to_dict() for each in solution.diagnostics],
         "limits": [asdict(use) for use in solution.limits.values()],
     }
+
+
+def variants_of(solution: Solution) -> Variants | None:
+    """How each item is bought, if the instance has suppliers or offers and there is a policy."""
+    return solution._variants
 
 
 def warning_labels(solution: Solution) -> Cells:
@@ -239,8 +279,12 @@ def item_table(solution: Solution) -> dict[str, Cells]:
     if not solution.per_item:
         return {"item": np.empty(0, object), "order_quantity": np.empty(0), "reorder_point": np.empty(0)}
     table = {"item": solution.instance.items, **solution.per_item, "warning": warning_labels(solution)}
+    if variants := solution._variants:
+        purchasing = terms_of(solution.instance)
+        table["supplier"] = purchasing.suppliers.name[purchasing.offers.supplier[variants.offer]]
     for name, cells in solution.instance.columns.items():
-        if name not in columns_of(model_of(solution.instance)):  # the user's own columns pass through
+        is_repeated = name == "supplier" and name in table and (as_texts(cells) == table[name]).all()
+        if name not in columns_of(model_of(solution.instance)) and not is_repeated:  # the user's own pass through
             is_numeric = cells.dtype.kind in "fiu" and not np.ma.is_masked(cells) and np.isfinite(cells).all()
             table[name + SET_ASIDE if name in table else name] = cells if is_numeric else as_texts(cells)
     return table

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyomo_inv.data.history import bad_holdout
+from pyomo_inv.data.history import bad_holdout, last_years_moments
 from pyomo_inv.data.items import named_in
 from pyomo_inv.forecast.groupings import PROPOSED
 from pyomo_inv.model.columns import pack_range
-from pyomo_inv.model.evaluation import evaluate
+from pyomo_inv.model.evaluation import evaluate_policy
 from pyomo_inv.model.item_checks import STARVED
 from pyomo_inv.model.values import fill_rates, starved
 from pyomo_inv.planning.calibration import Calibrator, reachable
@@ -23,6 +23,9 @@ from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.replay import Replay, Score, Scorer
 from pyomo_inv.planning.shelf_life import economic_order
 from pyomo_inv.planning.solving import policy_in_order
+from pyomo_inv.planning.spending import Capped, check_cap
+from pyomo_inv.planning.suppliers.rule import JointOrdering, Waiting, rule_of
+from pyomo_inv.planning.suppliers.sourcing import sourced
 from pyomo_inv.simulation.engine import warm_up_start
 from pyomo_inv.simulation.rules import OrderRule, Rule
 from pyomo_inv.solvers.solve import solve
@@ -163,14 +166,21 @@ class Backtest:
         return f"<Backtest: {len(self.stretches)} plan{'s' * (len(self.stretches) != 1)}{delivered}>"
 
 
-def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today: Rule | None) -> Backtest:
+def run_backtest(
+    catalogue: Catalogue, notes: Notes, holdout: int | None, today: Rule | None, max_spend: float | None = None
+) -> Backtest:
     """Score the plans, the textbook rule and the rule in use `today`, if one is given, on the last periods."""
-    dates, scored_from = backtest_dates(catalogue, holdout)
-    catalogue = catalogue.classified_at(scored_from)  # the scored sales must not decide which target counts them
+    # The scored sales must not decide which target counts them, or who supplies them.
+    scored_from = backtest_dates(catalogue, holdout)[1]
+    catalogue = sourced(catalogue.classified_at(scored_from), scored_from, notes)
+    dates = backtest_dates(catalogue, holdout)[0]
+    if max_spend is not None:
+        check_cap(max_spend, catalogue.items)
     _warn_of_hindsight(catalogue, scored_from, notes)
     plans, statements = plans_at(catalogue, dates, notes)
     scorer = Scorer(catalogue, scored_from)
-    record = scorer.replay(plans)
+    capped = {} if max_spend is None else {date: Capped(rule, catalogue, max_spend) for date, rule in plans.items()}
+    record = scorer.replay(capped or plans)
     score = scorer.score(record)
     if score.fill_rate is None:
         raise InputError(
@@ -185,13 +195,19 @@ def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today:
             "textbook-ignores-limits",
             "The textbook rule heeds no limit on stock or orders, and no shelf life, which flatters it.",
         )
+    if capped:
+        text = " holds at every review for the plans, whose promises do not allow for it. The other rules spend freely."
+        notes.warn("cap-at-every-review", Setting("max_spend") + text)
+    if catalogue.purchasing:
+        text = "The other rules keep to order days, and wait until their needs reach a minimum. They fill no trucks."
+        notes.note("others-wait-for-minimums", text)
     return Backtest(
         catalogue.targets,
         score,
         textbook,
         safety_factor,
         is_matched,
-        None if today is None else scorer.score(scorer.replay(dict.fromkeys(plans, today))),
+        None if today is None else scorer.score(scorer.replay(dict.fromkeys(plans, _within_terms(catalogue, today)))),
         tuple(_stretches(scorer, record, statements)),
         catalogue.history.period_name,
         record.new_item_share(scored_from),
@@ -200,6 +216,10 @@ def run_backtest(catalogue: Catalogue, notes: Notes, holdout: int | None, today:
         value_basis=catalogue.value_basis,
         assumes=catalogue.assumptions,
     )
+
+
+def _within_terms(catalogue: Catalogue, rule: Rule) -> Rule:
+    return rule if catalogue.purchasing is None else Waiting(catalogue, rule)
 
 
 def _warn_of_hindsight(catalogue: Catalogue, scored_from: int, notes: Notes) -> None:
@@ -243,7 +263,9 @@ def backtest_dates(catalogue: Catalogue, holdout: int | None) -> tuple[list[int]
     return list(range(warm_up_start(history, catalogue.cover, scored_from, step), periods, step)), scored_from
 
 
-def plans_at(catalogue: Catalogue, dates: list[int], notes: Notes) -> tuple[dict[int, Ordering], dict[int, Evidence]]:
+def plans_at(
+    catalogue: Catalogue, dates: list[int], notes: Notes
+) -> tuple[dict[int, Ordering | JointOrdering], dict[int, Evidence]]:
     """Each date's plan, and what it stated. They are made as `plan` makes them, but with no proof of their gap."""
     calibrator = Calibrator(catalogue)
     plans, statements, failed = {}, {}, []
@@ -260,8 +282,8 @@ def plans_at(catalogue: Catalogue, dates: list[int], notes: Notes) -> tuple[dict
                 calibration, instance = lower, known.instance(forecast, lower.aim)
                 policy = policy_in_order(instance, known.order)
             if policy:
-                plans[date] = Ordering.of(known, instance, policy, forecast)
-                statements[date] = calibration.evidence(evaluate(instance, policy.order_quantity, policy.reorder_point))
+                plans[date] = rule_of(known, instance, policy, forecast)
+                statements[date] = calibration.evidence(evaluate_policy(instance, policy))
             elif plans:
                 failed.append(str(catalogue.label(date)))
             else:
@@ -329,23 +351,18 @@ class Textbook:
         self._catalogue = catalogue
         self._estimates = {date: self._estimated(date) for date in dates}
 
-    def plans(self, safety_factor: float) -> dict[int, OrderRule]:
-        return {
+    def plans(self, safety_factor: float) -> dict[int, Rule]:
+        rules = {
             date: OrderRule.fixed(quantity, np.maximum(np.round(mean + safety_factor * deviation), 0.0))
             for date, (quantity, mean, deviation) in self._estimates.items()
         }
+        return {date: _within_terms(self._catalogue, rule) for date, rule in rules.items()}
 
     def _estimated(self, date: int) -> tuple[Floats, Floats, Floats]:
         """Q, and the mean and deviation of the demand over a lead time and a review."""
         catalogue, items = self._catalogue, self._catalogue.items
         history = catalogue.history.until(date)
-        last_year = slice(max(date - max(round(history.periods_a_year), 2), 0), date)
-        sales = history.sales[:, last_year].toarray()
-        counts = np.ones(sales.shape, bool) if history.in_stock is None else history.in_stock[:, last_year]
-        periods = counts.sum(axis=1)
-        mean = (sales * counts).sum(axis=1) / np.maximum(periods, 1)
-        variance = ((sales - mean[:, None]) ** 2 * counts).sum(axis=1) / np.maximum(periods - 1, 1)
-
+        mean, variance = last_years_moments(history)
         economic = economic_order(items, mean * history.periods_a_year)
         fewest, most = pack_range(items.min_order, items.max_order, items.pack_size)
         packs = np.clip(np.round(economic / items.pack_size), fewest, most)

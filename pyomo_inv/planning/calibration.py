@@ -19,7 +19,7 @@ from pyomo_inv.planning.catalogue import Aim, Catalogue
 from pyomo_inv.planning.evidence import Evidence, Promise, Window
 from pyomo_inv.planning.past_plans import ALL_UNITS, ALL_VALUE, AimGrid, Samples, aim_at, log_odds_of, replay_dates
 from pyomo_inv.planning.replay import counted_periods
-from pyomo_inv.solvers.discrete.solve import quick_policy
+from pyomo_inv.planning.solving import quick_plan
 from pyomo_inv.support.progress import Progress
 
 CONFIDENCE = 0.9
@@ -189,7 +189,7 @@ def reachable(calibration: Calibration, forecast: Forecast) -> Calibration | Non
     catalogue = calibration.catalogue
 
     def can_be_met(lowered_by: float) -> bool:
-        return quick_policy(catalogue.instance(forecast, calibration.lowered(lowered_by).aim)) is not None
+        return quick_plan(catalogue.instance(forecast, calibration.lowered(lowered_by).aim)) is not None
 
     too_little, enough = 0.0, max(calibration.steps.values()) - _LOWEST_STEP
     if not (catalogue.targets and can_be_met(enough)):

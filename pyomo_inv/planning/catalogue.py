@@ -1,6 +1,6 @@
 """All that a plan needs: the items and their sales, the limits, the demand model and the forecasters."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,9 +16,10 @@ from pyomo_inv.forecast.lift import has_a_lift
 from pyomo_inv.forecast.rivals import Rivals
 from pyomo_inv.model.demand.models import DISTRIBUTIONS, DemandModel
 from pyomo_inv.model.demand_columns import ALL_COLUMNS
-from pyomo_inv.model.instance import Instance, with_sources
+from pyomo_inv.model.instance import Instance, with_purchasing, with_sources
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.limits import Groups, Limit, LimitRow, limit_rows
+from pyomo_inv.model.purchasing import PriceList, Purchasing, or_own
 from pyomo_inv.model.values import (
     ABC,
     MARGIN,
@@ -32,11 +33,14 @@ from pyomo_inv.model.values import (
     unit_values,
     value_basis,
 )
+from pyomo_inv.model.variants import offered_columns
 from pyomo_inv.planning.evidence import Assumptions
 from pyomo_inv.planning.shelf_life import shelf_life_caps
+from pyomo_inv.planning.suppliers.order_days import OrderDays
+from pyomo_inv.planning.suppliers.volumes import with_volumes
 from pyomo_inv.planning.terms import Terms
 from pyomo_inv.simulation.engine import in_periods
-from pyomo_inv.support.arrays import Cells, Floats, Indices
+from pyomo_inv.support.arrays import Cells, Floats, Indices, take
 from pyomo_inv.support.diagnostics import Notes
 from pyomo_inv.support.errors import JOINED_ITEMS, InputError, rows_to_skip
 from pyomo_inv.support.phrases import first_few
@@ -72,6 +76,11 @@ class Catalogue:
     weights: Floats  # how many items each stands for, which is 1 except in a sample
     values: Floats | None  # what a unit of each counts for in the fill rate by value, if that is known
     rivals: Rivals
+    on_offer: Purchasing | None = None  # the suppliers' terms, with all of an item's suppliers
+    # The rest are set by `sourcing.sourced`, which leaves each item one supplier.
+    purchasing: Purchasing | None = None
+    order_days: OrderDays | None = None
+    usual_interval: Floats | None = None  # from one order of each item's supplier to the next
 
     @classmethod
     def of(
@@ -81,8 +90,12 @@ class Catalogue:
         notes: Notes,
         terms: Terms | None = None,
         rivals: Rivals | None = None,
+        terms_for: Callable[[Cells, Mapping[str, Cells]], Purchasing] | None = None,
     ) -> "Catalogue":
-        """Check everything once, so that no fault can turn up in the middle of a replay."""
+        """Check everything once, so that no fault can turn up in the middle of a replay.
+
+        `terms_for` gives the suppliers' terms for the items that pass, from their names and their columns.
+        """
         terms = terms or Terms()
         model = _demand_model(history, terms.demand_model, terms.review_days)
         _check_targets(limits)
@@ -92,7 +105,8 @@ class Catalogue:
             text = f"The forecast replaces the given {', '.join(stale)}. To set a demand, use forecast_override."
             notes.warn("column-replaced", text, column=stale[0])
         history, items = _checked_items(history, limits, model, terms.skip_invalid, notes)
-        check_lead_times(history, items.lead_time_days, notes)
+        if terms_for is None:  # else the offers may yet replace them
+            check_lead_times(history, items.lead_time_days, notes)
         tell_of_unbought(history, notes)
         terms.tell_of_assumptions(history, notes)
         return cls(
@@ -106,6 +120,7 @@ class Catalogue:
             np.ones(len(items)),
             _values(history, items, limits, terms.fill_rate_by, notes),
             rivals or Rivals.of(history),
+            terms_for and terms_for(items.names, items.columns),
         )
 
     @cached_property
@@ -133,7 +148,13 @@ class Catalogue:
     @property
     def cover(self) -> Floats:
         """The time that an order must provide for."""
-        return self.lead_time + self.review
+        return self.lead_time + (self.review if self.usual_interval is None else self.usual_interval)
+
+    @cached_property
+    def prices(self) -> PriceList:
+        """They are 0 if the items have no costs."""
+        own = np.zeros(len(self.items)) if self.items.unit_cost is None else self.items.unit_cost
+        return self.purchasing.price_list(own) if self.purchasing else PriceList.without_breaks(own)
 
     @cached_property
     def targets(self) -> dict[str, float]:
@@ -199,7 +220,10 @@ class Catalogue:
         demand = forecast.columns(self.cover, self.in_force, self.history.period_days)
         if self.model.name != "gamma":  # whole units are never planned as steadier than a Poisson's
             demand["yearly_demand_sd"] = np.maximum(demand["yearly_demand_sd"], np.sqrt(demand["demand"]))
-        columns = {**items.columns, **shelf_life_caps(items, demand, self.model.review_days)}
+        review_days = (
+            self.model.review_days if self.usual_interval is None else self.usual_interval * self.history.period_days
+        )
+        columns = {**items.columns, **shelf_life_caps(items, demand, review_days)}
         limits = {name: replace(limit, bound=aim.targets.get(name, limit.bound)) for name, limit in self.limits.items()}
 
         if aim.shortage_cost_multiple != 1:
@@ -208,7 +232,23 @@ class Catalogue:
                 if "price" in (limit.weight, *limit.where):
                     limits[name], columns[_weight_column(limit)] = _by_own_column(limit), self._limit_weights(limit)
         instance = Instance({"item": items.names, **demand, **columns}, limits.values(), model=self.model)
+        if self.purchasing:
+            instance = with_purchasing(
+                instance, with_volumes(self.purchasing, items, instance.demand, instance.review_days)
+            )
         return with_sources(instance, self.history.sources)
+
+    def on_its_offers(self) -> "Catalogue":
+        """With each item's supplier, and that one's list price, lead time, pack and least order, as the item's own."""
+        if self.purchasing is None:
+            return self
+        items, offers = self.items, take(self.purchasing.offers, self.purchasing.first_offers)
+        instance = with_purchasing(_with_demand(0.0, items.names, items.columns, (), self.model), self.purchasing)
+        columns = {**items.columns, **offered_columns(instance, offers)}
+        columns["lead_time_days"] = or_own(offers.lead_time_days, items.lead_time_days)
+        items = replace(items, columns=columns, supplier=self.purchasing.suppliers.name[offers.supplier])
+        values = _values(self.history, items, list(self.limits.values()), self.terms.fill_rate_by, Notes())
+        return replace(self, items=items, values=values)
 
     def as_known_at(self, date: int) -> "Catalogue":
         """With the costs and lead times known after `date` periods, where the sales' own rows tell them.
@@ -224,7 +264,7 @@ class Catalogue:
             known = {name: np.where(unusable, latest[name], values) for name, values in then.items()}
             try:
                 columns = _checked_columns(past, {**latest, **known}, list(self.limits.values()), self.model)
-                return replace(self, items=replace(self.items, columns=columns))
+                return replace(self, items=replace(self.items, columns=columns)).on_its_offers()
             except InputError as error:
                 unusable |= rows_to_skip(error, JOINED_ITEMS, self.items.names, None, True, Notes())
 
@@ -239,13 +279,18 @@ class Catalogue:
         demand = _sold_last_year(self.history) * is_wanted
         return _with_demand(demand, self.items.names, self.items.columns, self.limits.values(), self.model)
 
-    def sample(self, rows: Indices, weights: Floats) -> "Catalogue":
-        """Some of the items, each standing for `weights` of its like in the costs and in every limit."""
+    def sample(self, rows: Indices, weights: Floats, supplier_weights: Floats | float = 1.0) -> "Catalogue":
+        """Some of the items, each standing for `weights` of its like in the costs and in every limit.
+
+        Each supplier stands for `supplier_weights` of its like, so its terms grow with its items' prices and space.
+        """
         items = self.items.select(rows)
         columns = {name: cells for name, cells in items.columns.items() if name in ALL_COLUMNS}
         columns["order_cost"] = items.order_cost * weights
         columns["holding_cost"] = items.holding_cost * weights
         columns = _with_shortage_cost(columns, items.shortage_cost * weights)
+        for name in columns.keys() & {"unit_cost", "unit_space"} if self.purchasing else ():
+            columns[name] = columns[name] * weights
         limits = {}
         for name, limit in self.limits.items():
             if np.isin(rows, self._members[name]).any():
@@ -259,6 +304,9 @@ class Catalogue:
             groupings=[groups[rows] for groups in self.groupings],
             weights=weights,
             values=None if self.values is None else self.values[rows],
+            on_offer=None,
+            purchasing=self.purchasing and self.purchasing.select(rows).scaled(weights, supplier_weights),
+            usual_interval=None if self.usual_interval is None else self.usual_interval[rows],
         )
 
     @cached_property

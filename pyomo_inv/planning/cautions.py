@@ -13,6 +13,7 @@ from pyomo_inv.planning.adjustments import Likeness, is_overridden
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.shelf_life import outlasts_shelf_life
+from pyomo_inv.planning.today import Today
 from pyomo_inv.support.arrays import Cells, Mask
 from pyomo_inv.support.diagnostics import FILE, Diagnostic, Setting, warning
 from pyomo_inv.support.phrases import first_few, percent
@@ -190,3 +191,11 @@ def item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnost
             f"Even the least order of {first_few(names[spoils])} is more than sells in its shelf life. "
             "Buy it in smaller packs, or mark it as discontinued.",
         )
+
+
+def order_warnings(today: Today) -> Iterator[Diagnostic]:
+    if len(names := today.alerts.get("held", {}).get("item", ())):
+        text = (
+            f"{first_few(names)} should be ordered, but a minimum or a truck would buy too much, so they are left off "
+        )
+        yield warning("put-to-buyer", text + "the list. Ask the supplier for less, or decide to take that much.")

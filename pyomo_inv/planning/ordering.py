@@ -1,7 +1,7 @@
 """A plan's ordering rule, which today's orders and the replays of past plans share, and its projection of the stock."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ from pyomo_inv.model.demand.distribution import Distribution, Losses
 from pyomo_inv.model.instance import Instance, process_of, rows_of
 from pyomo_inv.model.item_checks import counted_in
 from pyomo_inv.model.measures import Policy
+from pyomo_inv.model.variants import as_items
 from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.simulation.engine import in_periods
 from pyomo_inv.simulation.rules import AT_START, Calendar, OrderRule
 from pyomo_inv.support.arrays import Floats, Indices, Mask, take
 from pyomo_inv.support.time_units import DAYS
@@ -44,14 +46,18 @@ class Ordering:
     policy: Policy
     forecast: Forecast
     lead_time: Floats  # in periods
-    review: float
+    review: Floats  # each item's, which is its supplier's interval if that has one
     period_days: float
     follows_the_forecast: bool = True
     highest_point: Floats | float = np.inf
 
     @classmethod
     def of(cls, catalogue: Catalogue, instance: Instance, policy: Policy, forecast: Forecast) -> "Ordering":
-        timing = catalogue.lead_time, catalogue.review, catalogue.history.period_days
+        review = np.full(len(instance), catalogue.review)
+        if policy.variants:
+            instance = as_items(instance, policy.variants)
+            review = in_periods(policy.variants.interval_days, catalogue.history)
+        timing = catalogue.lead_time, review, catalogue.history.period_days
         follows, highest = catalogue.terms.follows_the_forecast, catalogue.items.max_reorder_point
         return cls(instance, policy, forecast, *timing, follows, highest)
 
@@ -80,7 +86,7 @@ class Ordering:
 
     def order(self, stock: Stock, calendar: Calendar = AT_START) -> Floats:
         """Each item's order, a whole number of lots of Q."""
-        rule = self._rule_at(calendar.now)
+        rule = self.rule_at(calendar.now)
         if not self.is_projected.any():
             return rule.order(stock)
         stock = self._in_time(stock, calendar.now)
@@ -90,46 +96,78 @@ class Ordering:
             orders[rows] = lot * self._lots_needed(rows, stock, calendar.now, np.round(orders[rows] / lot))
         return orders
 
-    def worth(self, stock: Stock, rows: Indices, ordered: Floats, more: Floats) -> Floats:
+    def worth(self, stock: Stock, rows: Indices, ordered: Floats, more: Floats, now: float = 0.0) -> Floats:
         """The shortage cost that `more` units save, on top of `ordered` today. `rows` may repeat, and have demand.
 
         It is what they save until the next review's order can arrive, at the cost of a unit short that the plan
         implies. So it compares one pack with another, and falls as an item's order grows.
         """
-        stock = self._in_time(stock, 0.0)
+        stock = self._in_time(stock, now)
         saved = np.empty(len(rows))
         lost = self.is_projected[rows]
 
         items, places = np.unique(rows[lost], return_inverse=True)
-        short = self._projection(items, stock, 0.0).short
+        short = self._projection(items, stock, now).short
         saved[lost] = short(places, ordered[lost]) - short(places, ordered[lost] + more[lost])
 
         waiting, level = rows[~lost], stock.position[rows[~lost]] + ordered[~lost]
         saved[~lost] = self._backlog(waiting, level) - self._backlog(waiting, level + more[~lost])
-        return np.maximum(saved, 0.0) * self._implied_shortage_cost[rows]
+        return np.maximum(saved, 0.0) * self.implied_shortage_cost[rows]
 
-    @property
-    def _moves(self) -> bool:
-        return self.follows_the_forecast and self.forecast.peaks is not None
-
-    def _rule_at(self, now: float) -> OrderRule:
+    def rule_at(self, now: float) -> OrderRule:
+        """With r as the events have moved it by then."""
         if not (now and self._moves):
             return self.by_position
         first, later = self._at_first, self.forecast.as_if_lasting(now, self._cover)
         has_moved = (np.abs(later.level - first.level) > _TINY) | (np.abs(later.error - first.error) > _TINY)
         rows = np.flatnonzero(has_moved & self.instance.stocked)
-        mean = self.instance.demand[rows] * self._in_years(np.maximum(self._cover[rows], 1.0))
+        growth, more_variance = later.level[rows] / first.level[rows], later.error[rows] ** 2 - first.error[rows] ** 2
+        return self.by_position._replace(point=self._points_for(rows, growth, more_variance))
+
+    def forecast_at(self, now: float) -> Forecast:
+        """With the events that are known by then."""
+        return self.forecast.seen_from(now, self._cover)
+
+    def with_review(self, review: Floats, now: float) -> "Ordering":
+        """For an order at `now` after which some items have a longer wait than usual. Their r rises to cover it."""
+        if not len(rows := np.flatnonzero((review > self.review) & self.instance.stocked)):
+            return self
+        forecast, start = self.forecast_at(now), now + self.lead_time[rows]
+        more = forecast.mean_until(rows, start + review[rows]) - forecast.mean_until(rows, start + self.review[rows])
+        point = self._points_for(rows, 1 + more / self._covered_demand(rows), 0.0)
+        point = np.maximum(point, self.policy.reorder_point)
+        return replace(self, review=review, policy=replace(self.policy, reorder_point=point))
+
+    @cached_property
+    def priced_holding_cost(self) -> Floats:
+        """Of a unit for a year, with the limits' shadow prices."""
+        return self._priced(self.instance.holding_cost, "average_stock", "peak_stock")
+
+    @cached_property
+    def implied_shortage_cost(self) -> Floats:
+        """The cost of a unit short at which r is worth holding."""
+        shortage, holding = self._prices
+        return np.maximum(shortage, holding * (1 / np.maximum(self._least_need, 1e-6) - 1))
+
+    @property
+    def _moves(self) -> bool:
+        return self.follows_the_forecast and self.forecast.peaks is not None
+
+    def _points_for(self, rows: Indices, growth: Floats, more_variance: Floats | float) -> Floats:
+        """All the reorder points, with those of `rows` as likely to be enough for a demand that has grown so much."""
+        mean, variance = self._covered_demand(rows), self.instance.forecast_error[rows] ** 2
         dispersion = self.instance.columns["yearly_demand_sd"][rows] ** 2 / self.instance.demand[rows]
-        variance = self.instance.forecast_error[rows] ** 2
-        later_mean = mean * later.level[rows] / first.level[rows]
-        later_variance = np.maximum(variance + later.error[rows] ** 2 - first.error[rows] ** 2, 0.0)
+        later_mean, later_variance = mean * growth, np.maximum(variance + more_variance, 0.0)
 
         # Both demands are taken as gamma variables, and a whole r stands for the middle of its unit.
         scale, later_scale = dispersion + variance * mean, dispersion + later_variance * later_mean
         point = self.policy.reorder_point.copy()
         chance = np.clip(gammainc(mean / scale, (point[rows] + 0.5) / scale), _TINY, 1 - _TINY)
         point[rows] = np.floor(later_scale * gammaincinv(later_mean / later_scale, chance))
-        return self.by_position._replace(point=np.minimum(point, np.floor(self.highest_point)))
+        return np.minimum(point, np.floor(self.highest_point))
+
+    def _covered_demand(self, rows: Indices) -> Floats:
+        return self.instance.demand[rows] * self._in_years(np.maximum(self._cover[rows], 1.0))
 
     @cached_property
     def _at_first(self) -> Forecast:
@@ -144,14 +182,14 @@ class Ordering:
 
     def _backlog(self, rows: Indices, position: Floats) -> Floats:
         """The backorders to expect from this position, just before the next review's order can arrive."""
-        years = self._in_years(self.lead_time[rows] + self._interval)
+        years = self._in_years(self.lead_time[rows] + self._interval[rows])
         beyond = process_of(self.instance).losses(years, rows, np.maximum(position, 0.0))
         return beyond.first + np.maximum(-position, 0.0)
 
     def _in_time(self, stock: Stock, now: float) -> Stock:
         """With lost sales, an order that is due only after today's has served is of no help."""
         orders = stock.open_orders
-        too_late = orders.due >= now + self.lead_time[orders.item] + self._interval
+        too_late = orders.due >= now + (self.lead_time + self._interval)[orders.item]
         return Stock(stock.on_hand, orders.only(~(too_late & self.is_projected[orders.item])))
 
     def _lots_needed(self, rows: Indices, stock: Stock, now: float, most: Floats) -> Floats:
@@ -171,25 +209,27 @@ class Ordering:
         orders = OpenOrders(np.searchsorted(rows, orders.item), orders.due, orders.quantity)
         distribution = process_of(self.instance).distribution
         own = Stock(stock.on_hand[rows], orders)
-        forecast = self.forecast.seen_from(now, self._cover)
-        return Projection(forecast, distribution, rows, own, now, self.lead_time[rows], self._interval)
+        return Projection(
+            self.forecast_at(now), distribution, rows, own, now, self.lead_time[rows], self._interval[rows]
+        )
 
-    @property
-    def _interval(self) -> float:
+    @cached_property
+    def _interval(self) -> Floats:
         """The time until the next order can go out. Even a continuous review is run once a day."""
-        return self.review or 1 / self.period_days
+        return np.where(self.review > 0, self.review, 1 / self.period_days)
 
     @cached_property
     def _prices(self) -> tuple[Floats, Floats]:
         """The cost of a unit short, and of holding one until the next review, with the limits' shadow prices."""
-        shortage, holding = self.instance.shortage_cost.copy(), self.instance.holding_cost.copy()
-        shadow_prices = self.policy.shadow_prices
+        shortage = self._priced(self.instance.shortage_cost, "units_short")
+        return shortage, self.priced_holding_cost * self._in_years(self._interval)
+
+    def _priced(self, cost: Floats, *measures: str) -> Floats:
+        priced, shadow_prices = cost.copy(), self.policy.shadow_prices
         for row, price in zip(rows_of(self.instance), () if shadow_prices is None else shadow_prices, strict=False):
-            if row.limit.summed == "units_short":
-                shortage[row.members] += price * np.abs(row.coefficients)
-            elif row.limit.summed in ("average_stock", "peak_stock"):
-                holding[row.members] += price * row.coefficients
-        return shortage, holding * self._in_years(np.array(self._interval))
+            if row.limit.summed in measures:
+                priced[row.members] += price * np.abs(row.coefficients)
+        return priced
 
     @cached_property
     def _least_need(self) -> Floats:
@@ -206,18 +246,13 @@ class Ordering:
         )
         rows = np.flatnonzero(instance.stocked & ~(by_costs_alone & (self.policy.reorder_point == 0)))
         point, lot = self.policy.reorder_point[rows], self.policy.order_quantity[rows]
-        process, interval = process_of(instance), self._in_years(np.full(len(rows), self._interval))
+        process, interval = process_of(instance), self._in_years(self._interval[rows])
         # A lot is needed about as much as on an empty shelf, as often as the stock runs out.
         if_empty = (process.rate[rows] * interval - process.losses(interval, rows, lot).first) / lot
         at_point = if_empty * process.losses(self._in_years(self.lead_time[rows]) + interval, rows, point).tail
         least_need = holding / (shortage + holding + _LEAST_COST)
         least_need[rows] = np.minimum(least_need[rows], at_point * _TIE_MARGIN)
         return least_need
-
-    @cached_property
-    def _implied_shortage_cost(self) -> Floats:
-        shortage, holding = self._prices
-        return np.maximum(shortage, holding * (1 / np.maximum(self._least_need, 1e-6) - 1))
 
 
 class Units(NamedTuple):
@@ -232,7 +267,7 @@ class Units(NamedTuple):
 class Projection:
     """The lost sales of the items in `rows`, whose order at `now` arrives a lead time later and serves one review.
 
-    `stock` and `lead_time` are of those items alone, and a place is a position among them.
+    `stock`, `lead_time` and `review` are of those items alone, and a place is a position among them.
 
     Demand that finds the shelf empty takes nothing from a later delivery. So the units drawn by some time are not the
     demand until then: just before each delivery, they are capped at what has been supplied. Their mean and variance
@@ -247,7 +282,7 @@ class Projection:
         stock: Stock,
         now: float,
         lead_time: Floats,
-        review: float,
+        review: Floats,
     ) -> None:
         self._forecast, self._distribution, self._rows = forecast, distribution, rows
         arrival, everyone = now + lead_time, np.arange(len(rows))

@@ -12,13 +12,16 @@ from pyomo_inv.data.history import fingerprints, is_gone
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.forecast.forecasters import PROMOTIONAL
 from pyomo_inv.model.limits import LimitRow, standard_limit
+from pyomo_inv.model.purchasing import Purchasing
+from pyomo_inv.model.variants import as_items
 from pyomo_inv.planning.catalogue import Aim, Catalogue
-from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.replay import Replay, replay
+from pyomo_inv.planning.suppliers.rule import rule_of
 from pyomo_inv.simulation.engine import long_cover
 from pyomo_inv.simulation.rules import Rule
 from pyomo_inv.solvers.discrete.repricing import Repricer
-from pyomo_inv.support.arrays import Floats, Indices
+from pyomo_inv.solvers.purchasing.first_guess import guessed_variants
+from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 # These stand for the fill rates over all the items among the targets' names, which are never blank.
 ALL_UNITS, ALL_VALUE = "", " "
@@ -34,6 +37,7 @@ _MOST_DATES = 14
 
 MOST_ITEMS = 1000  # a larger catalogue is replayed on a sample
 _DATES_A_SAMPLE = 6  # a new sample needs new past plans, so a backtest keeps one for this many dates
+_MOST_ITEMS_OF_A_WHOLE_SUPPLIER = 100  # so that a sample has at least ten
 _SIZE_EXPONENT = 0.8
 _LEAST_SIZE = 0.15  # as a share of the mean size, since an item that has sold little may sell more
 
@@ -87,7 +91,7 @@ class AimGrid:
             plans: dict[int, Rule] = {}
             for date in self.dates:
                 self._on_plan()
-                plans[date] = self._past.plan(date, self.forecaster, step).ordering
+                plans[date] = self._past.plan(date, self.forecaster, step).rule
             self._replays[step] = replay(self._past.catalogue, self._demand, plans)
         return self._replays[step]
 
@@ -155,7 +159,7 @@ class AimGrid:
 
 
 class PastPlan(NamedTuple):
-    ordering: Ordering
+    rule: Rule
     shortfalls: dict[str, float]  # what the model expects of it: 1 less each target's measure, and of the overall ones
 
 
@@ -190,7 +194,10 @@ class PastPlans:
     def _planned(self, date: int, forecaster: str, step: int) -> PastPlan:
         catalogue = self.catalogue
         forecast = self.forecasts(date)[forecaster]
-        instance = catalogue.instance(forecast, aim_at(catalogue, step))
+        with_terms = catalogue.instance(forecast, aim_at(catalogue, step))
+        # A search among intervals and prices would take far longer than the plan, and change little that a replay sees.
+        variants = guessed_variants(with_terms) if catalogue.purchasing else None
+        instance = as_items(with_terms, variants) if variants else with_terms
         if step == 0:
             repricer = self._repricers[date, forecaster] = Repricer(instance)
             policy, units_short, uses = repricer.first
@@ -200,7 +207,13 @@ class PastPlans:
         shortfalls = {name: use for name, use in zip(instance.limits, uses, strict=True) if name in catalogue.targets}
         for name, weights in _overall_weights(catalogue).items():
             shortfalls[name] = units_short @ weights / (instance.demand @ weights or 1.0)
-        return PastPlan(Ordering.of(catalogue, instance, policy, forecast), shortfalls)
+        return PastPlan(rule_of(catalogue, with_terms, replace(policy, variants=variants), forecast), shortfalls)
+
+
+class _Drawn(NamedTuple):
+    rows: Indices
+    weights: Floats
+    supplier_weights: Floats | float = 1.0
 
 
 class Samples:
@@ -218,13 +231,13 @@ class Samples:
         drawn_at = max(dates[-1] // life * life, dates[0]) if is_large else 0
         if self._key != (stride, drawn_at):
             self._key = stride, drawn_at
-            rows, weights = self._draw(drawn_at) if is_large else (self._catalogue.order, np.ones(items))
+            drawn = self._draw(drawn_at) if is_large else _Drawn(self._catalogue.order, np.ones(items))
             in_force = max(stride, self._catalogue.in_force)
-            self._past_plans = PastPlans(replace(self._catalogue.sample(rows, weights), in_force=in_force))
+            self._past_plans = PastPlans(replace(self._catalogue.sample(*drawn), in_force=in_force))
         self._past_plans.forget_before(dates[0])
         return self._past_plans
 
-    def _draw(self, date: int) -> tuple[Indices, Floats]:
+    def _draw(self, date: int) -> _Drawn:
         """An item's chance rises with its sales, and more with lumps, as its share in the shortages does."""
         catalogue = self._catalogue
         past, rank = catalogue.history.until(date), np.argsort(catalogue.order)
@@ -244,8 +257,36 @@ class Samples:
 
         # One item in each stretch of the ranking, so that the sample has the catalogue's mix.
         ranked, chance = np.append(known[by_size], new), np.minimum(np.append(size[by_size] * factor, of_the_new), 1.0)
-        is_drawn = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
-        return ranked[is_drawn], 1 / chance[is_drawn]
+        if catalogue.purchasing:
+            return _by_whole_suppliers(ranked, chance, catalogue.purchasing)
+        is_drawn = _one_in_each_stretch(chance)
+        return _Drawn(ranked[is_drawn], 1 / chance[is_drawn])
+
+
+def _one_in_each_stretch(chance: Floats) -> Mask:
+    return np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
+
+
+def _by_whole_suppliers(ranked: Indices, chance: Floats, purchasing: Purchasing) -> _Drawn:
+    """Items that share orders are drawn together, at their mean chance, which leaves the sample as large.
+
+    A supplier with very many items is drawn from item by item, and their weights make up its orders.
+    """
+    supplier, count = purchasing.supplier_of[ranked], len(purchasing.suppliers.name)
+    sizes = np.bincount(supplier, minlength=count)
+    is_whole = (purchasing.suppliers.joins_orders & (sizes <= _MOST_ITEMS_OF_A_WHOLE_SUPPLIER))[supplier]
+    mean_chance = np.bincount(supplier, chance, count) / np.maximum(sizes, 1)
+    wholes, first = np.unique(supplier[is_whole], return_index=True)
+    wholes = wholes[np.lexsort((first, -(mean_chance * sizes)[wholes]))]
+    drawn = wholes[_one_in_each_stretch(mean_chance[wholes])]
+
+    is_drawn = np.isin(supplier, drawn)
+    is_drawn[~is_whole] = _one_in_each_stretch(chance[~is_whole])
+    supplier_weights = np.ones(count)
+    supplier_weights[drawn] = 1 / mean_chance[drawn]
+    return _Drawn(
+        ranked[is_drawn], np.where(is_whole, supplier_weights[supplier], 1 / chance)[is_drawn], supplier_weights
+    )
 
 
 def _factor_for_a_full_sample(size: Floats) -> float:

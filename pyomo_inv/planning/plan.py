@@ -11,7 +11,7 @@ from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.instance import with_remarks
 from pyomo_inv.model.measures import Policy
-from pyomo_inv.model.solution import Solution, with_diagnostics
+from pyomo_inv.model.solution import Solution, variants_of, with_diagnostics
 from pyomo_inv.planning.adjustments import Likeness, adjusted, is_overridden
 from pyomo_inv.planning.calibration import Calibration, Calibrator, reachable
 from pyomo_inv.planning.catalogue import Catalogue
@@ -19,15 +19,20 @@ from pyomo_inv.planning.cautions import (
     adjustment_warnings,
     event_warnings,
     item_warnings,
+    order_warnings,
     outlier_warnings,
     promise_warnings,
     solver_warnings,
 )
 from pyomo_inv.planning.evidence import Evidence
+from pyomo_inv.planning.lists import Columns, as_records
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.outliers import below_sales, beyond_sales, recent_rate
 from pyomo_inv.planning.solving import solution_in_order
-from pyomo_inv.planning.today import Today, check_cap
+from pyomo_inv.planning.spending import check_cap
+from pyomo_inv.planning.suppliers.rule import rule_of
+from pyomo_inv.planning.suppliers.term_costs import TermCosts
+from pyomo_inv.planning.today import Today
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.accounts import Account
 from pyomo_inv.support.arrays import Cells, Floats, Mask
@@ -76,6 +81,7 @@ class Plan:
     items: Items
     sources: tuple[Account, ...] = ()
     flags: dict[str, Mask] = field(default_factory=dict)
+    _term_costs: TermCosts | None = None
 
     @property
     def order_now(self) -> Floats | None:
@@ -115,12 +121,30 @@ class Plan:
         Returns:
             The items that are "running_out" before an order can arrive, the "overdue" orders, the "late" ones that
             are due long after the shelf runs out, the "excess" and the "dead" stock, and the orders that were
-            "dropped" to keep within `max_spend`.
+            "dropped" to keep within `max_spend`. With suppliers or offers, it also has the lines that are "held" for
+            your word, since a minimum would buy too much, and the suppliers that are "waiting", with their next dates.
         """
         import pandas as pd
 
         today = self._known_today()
-        return {kind: pd.DataFrame(table) for kind, table in (today.alerts | {"dropped": today.dropped}).items()}
+        tables = (
+            today.alerts | {"dropped": today.dropped} | ({} if today.waiting is None else {"waiting": today.waiting})
+        )
+        return {kind: pd.DataFrame(table) for kind, table in tables.items()}
+
+    def term_costs(self) -> "pd.DataFrame":
+        """A row for each supplier: its interval, a year's purchases, and what each of its terms costs a year.
+
+        A term's cost is what the plan would save without it. Price breaks have a cost below zero, and a term that a
+        supplier does not have is NaN.
+        """
+        import pandas as pd
+
+        if (table := term_costs_of(self)) is None:
+            raise InputError(
+                "There is no plan with terms. Give " + Setting("suppliers", FILE) + ".", code="no-suppliers"
+            )
+        return pd.DataFrame(table)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole plan as plain lists and dicts, which is what the command line prints as JSON."""
@@ -128,7 +152,8 @@ class Plan:
         items = [item | {"order_now": item.get("order_now")} for item in fields.pop("items")]
         today = self.today.to_dict() if self.today else {"purchases": None, "alerts": None}
         evidence, sources = self.evidence and self.evidence.to_dict(), list(map(asdict, self.sources))
-        return fields | {"backtest": evidence, **today, "sources": sources, "items": items}
+        terms = {} if (table := term_costs_of(self)) is None else {"term_costs": as_records(table)}
+        return fields | {"backtest": evidence, **today, **terms, "sources": sources, "items": items}
 
     def item_table(self) -> "pd.DataFrame":
         """The forecast and the costs as an item table, which `Instance.from_table` takes."""
@@ -193,7 +218,8 @@ def make_plan(
         "the item that it is like": flags["like another"],
         "your own forecast": from_outside.is_used,
     }
-    ordering = Ordering.of(catalogue, solution.instance, _policy(solution), ordered_for)
+    rule = rule_of(catalogue, solution.instance, _policy(solution), ordered_for)
+    joint, ordering = (None, rule) if isinstance(rule, Ordering) else (rule, rule.ordering)
     too_high, too_low = beyond_sales(catalogue, ordering, given), below_sales(catalogue, ordering, given)
     flags |= {f"{BEYOND_SALES}, from {reason}": marked for reason, marked in too_high.items()}
     flags |= {f"{BELOW_SALES}, from {reason}": marked for reason, marked in too_low.items()}
@@ -203,12 +229,14 @@ def make_plan(
     notes.diagnostics += adjustment_warnings(catalogue, likeness, solution)
     notes.diagnostics += item_warnings(catalogue, solution)
 
-    today = stock and Today.of(catalogue, ordering, stock, from_today, max_spend)
+    today = stock and Today.of(catalogue, rule, stock, from_today, max_spend)
+    notes.diagnostics += order_warnings(today) if today else ()
     instance = with_remarks(solution.instance, history=joined_labels(flags, len(items)))
     solution = replace(solution, instance=instance, per_item=_figures(solution, stock, today))
     solution = with_diagnostics(solution, [*notes.diagnostics, *solver_warnings(solution, items)])
+    known = history, forecast, solution, evidence, ordering, stock, today
     return Plan(
-        history, forecast, solution, evidence, ordering, stock, today, items=items, sources=sources, flags=flags
+        *known, items=items, sources=sources, flags=flags, _term_costs=TermCosts(joint, instance) if joint else None
     )
 
 
@@ -219,6 +247,11 @@ def _solved(calibration: Calibration, forecast: Forecast, **options: Any) -> tup
     if solution.per_item or not (lower := reachable(calibration, forecast)):
         return calibration, solution, False
     return lower, solution_in_order(catalogue.instance(forecast, lower.aim), catalogue.order, **options), True
+
+
+def term_costs_of(result: Plan) -> Columns | None:
+    """None for a plan that has no suppliers, or no policy."""
+    return result._term_costs.table if result._term_costs else None
 
 
 def forecast_columns(result: Plan) -> dict[str, Cells]:
@@ -260,4 +293,6 @@ def _figures(solution: Solution, stock: Stock | None, today: Today | None) -> di
 
 def _policy(solution: Solution) -> Policy:
     prices = np.array([use.shadow_price or 0.0 for use in solution.limits.values()])
-    return Policy(solution.per_item["order_quantity"], solution.per_item["reorder_point"], prices)
+    return Policy(
+        solution.per_item["order_quantity"], solution.per_item["reorder_point"], prices, variants_of(solution)
+    )

@@ -1,7 +1,7 @@
 """The record of a series of plans that the engine ran through real sales, and the scores by which they compare."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,20 +36,31 @@ class Replay:
     orders: Floats
     arrivals: Floats
     late_arrivals: Floats  # those that found something short
+    # These two are None without suppliers or offers.
+    charges: Floats | None = None  # each line's part in its order's fixed cost and freight
+    price_paid: Floats | None = None  # for a unit of each item, over the whole replay
 
     @property
     def costs(self) -> Costs:
         """Of all the items, in each period."""
         items, years = self.catalogue.items, self.catalogue.history.period_days / DAYS["year"]
-        return Costs(
-            self.orders @ items.order_cost, self.stock @ items.holding_cost * years, self.short @ items.shortage_cost
-        )
+        ordering = self.orders @ items.order_cost + (0.0 if self.charges is None else self.charges.sum(axis=1))
+        return Costs(ordering, self.stock @ self._holding_cost * years, self.short @ items.shortage_cost)
 
     @property
     def cost_by_item(self) -> Floats:
         items, years = self.catalogue.items, self.catalogue.history.period_days / DAYS["year"]
-        held = self.stock * items.holding_cost * years
-        return (self.orders * items.order_cost + held + self.short * items.shortage_cost).sum(axis=0)
+        ordering = self.orders * items.order_cost + (0.0 if self.charges is None else self.charges)
+        return (ordering + self.stock * self._holding_cost * years + self.short * items.shortage_cost).sum(axis=0)
+
+    @property
+    def _holding_cost(self) -> Floats:
+        items, purchasing = self.catalogue.items, self.catalogue.purchasing
+        if self.price_paid is None or items.unit_cost is None or not (purchasing and purchasing.holding_follows_price):
+            return items.holding_cost
+        return items.holding_cost * np.divide(
+            self.price_paid, items.unit_cost, np.ones(len(items)), where=items.unit_cost > 0
+        )
 
     def new_item_share(self, since: int) -> float:
         """The share of all demand, from the period `since`, that was unplanned."""
@@ -96,15 +107,44 @@ def replay(catalogue: Catalogue, demand: Floats, plans: Mapping[int, Rule]) -> R
     )
     supply = Supply(catalogue.lead_time, catalogue.lead_time_sd, catalogue.items.backorder_fraction)
     record = np.zeros((5, end - start, items))
-    timing = Timing.fitting(catalogue.review)
+    timing, bills = Timing.fitting(catalogue.review), catalogue.purchasing and _Bills(catalogue, end - start)
     for step in run_rules(plans, spread_evenly(recent, timing), supply, timing, catalogue.history):
         amounts = step.short, step.stock_time, step.ordered, step.arrived, step.late
         for total, amount in zip(record[:, step.period - start], amounts, strict=True):
             total += amount
+        if bills and step.bought.any():
+            bills.add(step.period - start, step.bought)
 
     counts, is_new = counted_periods(catalogue, demand, dates), ~demand[:, :start].any(axis=1)
     record *= counts
-    return Replay(catalogue, start, recent * counts, recent * (is_new & ~counts), *record)
+    replayed = Replay(catalogue, start, recent * counts, recent * (is_new & ~counts), *record)
+    return replace(replayed, charges=bills.charges * counts, price_paid=bills.price_paid) if bills else replayed
+
+
+class _Bills:
+    """What the suppliers charge over a replay."""
+
+    def __init__(self, catalogue: Catalogue, periods: int) -> None:
+        self._catalogue = catalogue
+        self.charges = np.zeros((periods, len(catalogue.items)))
+        self._paid, self._units = np.zeros((2, len(catalogue.items)))
+
+    def add(self, period: int, bought: Floats) -> None:
+        purchasing, paid = self._catalogue.purchasing, self._catalogue.prices.paid(bought)
+        assert purchasing is not None
+        space = bought * self._catalogue.items.columns.get("unit_space", 0.0)
+        suppliers, lines = purchasing.suppliers, purchasing.by_supplier(bought > 0)
+        charge = suppliers.fixed_cost + suppliers.freight_on(
+            purchasing.by_supplier(paid), purchasing.by_supplier(space)
+        )
+        self.charges[period] += (bought > 0) * (charge / np.maximum(lines, 1))[purchasing.supplier_of]
+        self._paid += paid
+        self._units += bought
+
+    @property
+    def price_paid(self) -> Floats:
+        """It is the list price for an item that was never bought."""
+        return np.divide(self._paid, self._units, self._catalogue.prices.unit_cost[:, 0].copy(), where=self._units > 0)
 
 
 def counted_periods(catalogue: Catalogue, demand: Floats, dates: list[int]) -> Mask:
@@ -125,12 +165,13 @@ class Score:
         stock: The mean number of units on hand.
         stock_value: The same at the items' unit costs, or None if those are not known.
         orders: The orders placed in a year.
-        cost: The cost of a year, which is the sum of the next three.
-        ordering_cost: The yearly cost of placing orders.
+        cost: The cost of a year, which is the sum of the next three and of `purchase_cost`.
+        ordering_cost: The yearly cost of placing orders, with the suppliers' fixed costs and freight.
         holding_cost: The yearly cost of holding stock.
         shortage_cost: The yearly cost of running short.
         targets: What was delivered of each service target, by its name. It is None where there was nothing to serve.
         fill_rate_by_value: The share of the demand's value that was served from stock, or None if that is not known.
+        purchase_cost: A year's demand at the prices that the rule paid. It is 0 unless there are offers.
     """
 
     fill_rate: float | None
@@ -144,6 +185,7 @@ class Score:
     shortage_cost: float
     targets: Mapping[str, float | None]
     fill_rate_by_value: float | None = None
+    purchase_cost: float = 0.0
 
     def counted_by(self, basis: str) -> float | None:
         """The fill rate on the basis that the plans were made for."""
@@ -169,14 +211,18 @@ class Scorer:
             name: share_served(*(values[periods].sum() for values in record.misses(row)))
             for name, row in self.catalogue.target_rows.items()
         }
+        purchasing, purchases = self.catalogue.purchasing, 0.0
+        if purchasing and purchasing.counts_purchases:
+            purchases = float(record.demand[periods].mean(axis=0) @ record.price_paid * history.periods_a_year)
         return Score(
             by_units,
             float(demand.sum()),
             float(stock.sum()),
             None if items.unit_cost is None else float(stock @ items.unit_cost),
             float(record.orders[periods].sum(axis=1).mean() * history.periods_a_year),
-            costs.total,
+            costs.total + purchases,
             *costs,
             targets,
             by_value,
+            purchases,
         )

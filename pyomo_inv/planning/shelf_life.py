@@ -15,7 +15,7 @@ _RESERVED_DEVIATIONS = 2.0
 _LEAST_HOLDING_COST = 1e-12
 
 
-def shelf_life_caps(items: Items, forecast: Mapping[str, Cells], review_days: float) -> dict[str, Floats]:
+def shelf_life_caps(items: Items, forecast: Mapping[str, Cells], review_days: Floats | float) -> dict[str, Floats]:
     """`max_order` and `max_reorder_point`, if any item expires. `forecast` has the model's columns of demand.
 
     The stock just after an arrival is at most r + Q less the demand in the lead time. It may be what sells in a

@@ -1,11 +1,8 @@
 """Today's purchase list, within any cap on what it may cost, from a plan and the stock."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from pyomo_inv.data.items import Items
 from pyomo_inv.data.stock import Stock
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.columns import pack_range
+from pyomo_inv.model.purchasing import Purchasing, trucks_for
 from pyomo_inv.planning.alerts import Outlook
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.lists import (
@@ -23,20 +21,15 @@ from pyomo_inv.planning.lists import (
     named,
     total_value,
     unit_costs,
-    value_of,
 )
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.support.arrays import Floats, Indices, Mask
-from pyomo_inv.support.diagnostics import HEADER, VALUE, Setting
-from pyomo_inv.support.errors import InputError
+from pyomo_inv.planning.spending import within_cap
+from pyomo_inv.planning.suppliers.purchases import Purchases, todays_openings
+from pyomo_inv.planning.suppliers.rule import JointOrdering
+from pyomo_inv.support.arrays import Cells, Floats, Mask, take
+from pyomo_inv.tables.cells import rows_named
 
-# With more packs than this in all, those of a large order are valued several at a time.
-_MOST_STEPS = 200_000
-_FEWEST_STEPS_AN_ITEM = 8
-_ROUNDING = 1e-9  # of a pack
-
-# What `more` units are worth on top of `ordered`, for each of some rows: worth(rows, ordered, more).
-Worth = Callable[[Indices, Floats, Floats], Floats]
+_PRICE_DIGITS = 10  # enough for any quantity's value, and free of the noise of a division
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,27 +44,42 @@ class Today:
     max_spend: float | None
     dropped: Columns
     alerts: dict[str, Columns]
+    # These two are for a plan that has suppliers or offers.
+    waiting: Columns | None = None  # the suppliers that get no order
+    purchasing: Purchasing | None = None
 
     @classmethod
     def of(
-        cls, catalogue: Catalogue, ordering: Ordering, stock: Stock, forecast: Forecast, max_spend: float | None
+        cls,
+        catalogue: Catalogue,
+        rule: Ordering | JointOrdering,
+        stock: Stock,
+        forecast: Forecast,
+        max_spend: float | None,
     ) -> "Today":
-        history, items = catalogue.history, catalogue.items
-        outlook = Outlook(catalogue, stock, forecast, ordering.policy)
+        joint, ordering = (None, rule) if isinstance(rule, Ordering) else (rule, rule.ordering)
+        items, outlook = catalogue.items, Outlook(catalogue, stock, forecast, ordering.policy)
         in_time = stock.with_orders(~outlook.is_too_late)
+        if joint:
+            ordering = joint.ahead_of_closures(todays_openings(catalogue), 0.0)
         usual = ordering.order(stock)
-        order_now = wanted = np.maximum(usual, _bridging_orders(items, ordering, in_time, outlook))
+        needed = np.maximum(usual, _bridging_orders(items, ordering, in_time, outlook))
+        purchases = Purchases(joint, in_time, ordering, needed) if joint else None
+        order_now = wanted = purchases.quantity if purchases else needed
         if max_spend is not None:
-            order_now = within_cap(wanted, max_spend, items, partial(ordering.worth, in_time))
+            worth, orders = partial(ordering.worth, in_time), joint.orders_of(wanted) if joint else ()
+            order_now = within_cap(wanted, max_spend, items, worth, catalogue.prices, orders)
         return cls(
-            date=history.plan_start,
-            is_bridging=wanted > usual,
+            date=catalogue.history.plan_start,
+            is_bridging=(needed > usual) & (wanted > 0),
             order_now=order_now,
             wanted=wanted,
-            lines=_purchase_lines(catalogue, stock, order_now),
+            lines=_purchase_lines(catalogue, stock, order_now, purchases.reasons(order_now) if purchases else None),
             max_spend=None if max_spend is None else float(max_spend),
-            dropped=_dropped_lines(items, wanted, order_now),
-            alerts=outlook.alerts(),
+            dropped=_dropped_lines(catalogue, wanted, order_now),
+            alerts=({"held": purchases.held()} if purchases else {}) | outlook.alerts(),
+            waiting=purchases.waiting(order_now) if purchases else None,
+            purchasing=catalogue.purchasing,
         )
 
     @property
@@ -81,10 +89,19 @@ class Today:
         is_first = np.ones(len(names), bool)
         is_first[1:] = names[1:] != names[:-1]
         supplier = np.cumsum(is_first) - 1
-        return {
+        table = {
             "supplier": names[is_first],
             "lines": np.bincount(supplier),
             "value": np.round(np.bincount(supplier, self.lines["value"]).astype(float), 2),
+        }
+        if self.purchasing is None:
+            return table
+        terms = take(self.purchasing.suppliers, rows_named(table["supplier"], self.purchasing.suppliers.name))
+        space = np.bincount(supplier, self.lines.get("space", np.zeros(len(names)))).astype(float)
+        value = np.bincount(supplier, self.lines["quantity"] * self.lines["unit_cost"]).astype(float)
+        return table | {
+            "freight": terms.freight_on(value, space).round(2),
+            "trucks": trucks_for(space, terms.truck_space),
         }
 
     @property
@@ -108,6 +125,8 @@ class Today:
             "lines": as_records(self.lines),
             "dropped": as_records(self.dropped),
         }
+        if self.waiting is not None:
+            purchases["waiting"] = as_records(self.waiting)
         return {"purchases": purchases, "alerts": {kind: as_records(table) for kind, table in self.alerts.items()}}
 
 
@@ -122,89 +141,36 @@ def _bridging_orders(items: Items, ordering: Ordering, in_time: Stock, outlook: 
     return np.minimum(ordering.order(in_time), packs * items.pack_size)
 
 
-def _purchase_lines(catalogue: Catalogue, stock: Stock, quantity: Floats) -> Columns:
+def _purchase_lines(catalogue: Catalogue, stock: Stock, quantity: Floats, reasons: Cells | None) -> Columns:
     """The suppliers come in the order of their names, and within each the dearest line is first."""
     items, rows = catalogue.items, np.flatnonzero(quantity > 0)
+    paid, list_price = _paid(catalogue, quantity)[rows], unit_costs(items)[rows]
     lines = {"supplier": items.supplier[rows]} | named(items, rows)
     lines |= {
         "quantity": quantity[rows],
         "packs": np.round(quantity[rows] / items.pack_size[rows]),
-        "unit_cost": unit_costs(items)[rows],
-        "value": value_of(items, rows, quantity[rows]),
+        "unit_cost": np.where(
+            paid == list_price * quantity[rows], list_price, (paid / quantity[rows]).round(_PRICE_DIGITS)
+        ),
+        "value": paid.round(2),  # to the cent, so that the lines add up to the total
         "due": arrival_dates(catalogue, rows),
         "on_hand": stock.on_hand[rows],
         "on_order": stock.open_orders.total(len(quantity))[rows],
     }
+    if reasons is not None:
+        lines |= {"space": (quantity * items.columns["unit_space"])[rows]} if "unit_space" in items.columns else {}
+        lines["reason"] = reasons[rows]
     names = np.array([name.casefold() for name in lines["supplier"]], object)
     return in_order(lines, names == "", names, lines["supplier"], -lines["value"], -lines["quantity"])
 
 
-def _dropped_lines(items: Items, wanted: Floats, quantity: Floats) -> Columns:
+def _dropped_lines(catalogue: Catalogue, wanted: Floats, quantity: Floats) -> Columns:
     """What a cap on spending took off each order, the dearest first."""
     rows = np.flatnonzero(quantity < wanted)
-    dropped = wanted[rows] - quantity[rows]
-    lines = named(items, rows) | {"wanted": wanted[rows], "dropped": dropped, "value": value_of(items, rows, dropped)}
+    dropped, value = (wanted - quantity)[rows], (_paid(catalogue, wanted) - _paid(catalogue, quantity))[rows]
+    lines = named(catalogue.items, rows) | {"wanted": wanted[rows], "dropped": dropped, "value": value.round(2)}
     return in_order(lines, -lines["value"])
 
 
-class _OrderParts(NamedTuple):
-    """The orders cut into parts, each item's in turn. Its first part is its least order."""
-
-    item: Indices
-    packs_before: Floats
-    packs: Floats
-
-
-def check_cap(max_spend: float, items: Items) -> None:
-    if isinstance(max_spend, bool) or not (isinstance(max_spend, Real) and 0 <= max_spend < math.inf):
-        raise InputError(f"The most to spend must be a number from 0 up, not {max_spend!r}. Write it in digits.")
-    if items.unit_cost is None:
-        fix = Setting("columns", {"unit_cost": HEADER}) + " or " + Setting("values", {"unit_cost": VALUE})
-        text = "A cap on spending needs 'unit_cost'. Give " + fix + "."
-        raise InputError(text, code="missing-column", column="unit_cost")
-
-
-def within_cap(wanted: Floats, max_spend: float, items: Items, worth: Worth) -> Floats:
-    """The orders, cut to whole packs that cost at most `max_spend`. None is left below its minimum order.
-
-    Packs are bought in the order of their worth for the money. One that no longer fits is passed over for cheaper ones.
-    The cost of ordering the rest later is not weighed.
-    """
-    unit_cost = unit_costs(items)
-    if wanted @ unit_cost <= max_spend:
-        return wanted
-    pack, pack_cost = items.pack_size, items.pack_size * unit_cost
-    fewest = pack_range(items.min_order, items.max_order, pack)[0]
-    steps = _steps(np.round(wanted / pack) * (unit_cost > 0), fewest)
-    units = steps.packs * pack[steps.item]
-    for_the_money = worth(steps.item, steps.packs_before * pack[steps.item], units) / (units * unit_cost[steps.item])
-    ranking = np.argsort(-_never_rising(for_the_money, steps), kind="stable")
-
-    bought, left = np.zeros(len(wanted)), max_spend
-    for item, packs_before, packs in zip(*(part[ranking].tolist() for part in steps), strict=True):
-        affordable = min(math.floor(left / pack_cost[item] + _ROUNDING), packs)
-        if bought[item] == packs_before and packs_before + affordable >= fewest[item] and affordable > 0:
-            bought[item] += affordable
-            left -= affordable * pack_cost[item]
-    return np.where(unit_cost > 0, bought * pack, wanted)
-
-
-def _steps(packs: Floats, fewest: Floats) -> _OrderParts:
-    rows = np.flatnonzero(packs > 0)
-    first = np.minimum(fewest[rows], packs[rows])
-    rest = packs[rows] - first
-    most = _MOST_STEPS if rest.sum() <= _MOST_STEPS else max(_MOST_STEPS // len(rows), _FEWEST_STEPS_AN_ITEM)
-    stride = np.maximum(np.ceil(rest / most), 1.0)
-    counts = 1 + np.ceil(rest / stride).astype(np.intp)
-
-    place = np.repeat(np.arange(len(rows)), counts)
-    turn = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[place]
-    after = np.minimum(first[place] + turn * stride[place], packs[rows][place])
-    before = np.where(turn == 0, 0.0, np.roll(after, 1))
-    return _OrderParts(rows[place], before, after - before)
-
-
-def _never_rising(values: Floats, steps: _OrderParts) -> Floats:
-    """Rounding must not put a pack ahead of the one that it comes after."""
-    of_each_item = np.split(values, np.flatnonzero(steps.packs_before == 0)[1:])
-    return np.concatenate([np.minimum.accumulate(own) for own in of_each_item])
+def _paid(catalogue: Catalogue, quantity: Floats) -> Floats:
+    return np.full(len(quantity), np.nan) if catalogue.items.unit_cost is None else catalogue.prices.paid(quantity)

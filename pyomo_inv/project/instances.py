@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo_inv.files.instances import load
 from pyomo_inv.model.instance import Instance, with_sources
@@ -14,7 +14,15 @@ from pyomo_inv.project.settings import SCHEMA, Settings
 from pyomo_inv.support.diagnostics import HEADER, Notes, Setting
 from pyomo_inv.support.errors import Fault, InputError
 from pyomo_inv.support.progress import Progress
+from pyomo_inv.tables.headers import ITEM, best_header
+from pyomo_inv.tables.labels import aligned_table, cells_of
 from pyomo_inv.tables.reading import Reading
+
+if TYPE_CHECKING:  # these load Arrow, which a .dat file does without
+    from pyomo_inv.files.purchasing.read import TermsReader
+    from pyomo_inv.tables.grids import Frame
+
+TERMS_TABLES = ("suppliers", "offers")
 
 OF_A_READING = [each.name for each in fields(Reading) if each.name in SCHEMA]  # the settings that it holds
 
@@ -37,6 +45,8 @@ def read(
     exchange_rates: Mapping[str, float] | None = None,
     demand_model: str | None = None,
     review_days: float | None = None,
+    suppliers: Any = None,
+    offers: Any = None,
     **bounds: Any,
 ) -> Instance:
     """Read an instance from a .dat, CSV, TSV, xlsx, xls or Parquet file.
@@ -60,6 +70,8 @@ def read(
         exchange_rates: What one of each other currency is worth in your own, as in `{"USD": 0.92}`.
         demand_model: The model of demand, in place of a .dat file's own.
         review_days: The days between reviews, in place of a .dat file's own.
+        suppliers: Each supplier's terms, as a path or a DataFrame.
+        offers: The suppliers' prices for the items, with their breaks, likewise.
         **bounds: The standard limits, such as `space=3000` and `fill_rate=0.98`, which override all others. Also
             `fill_rate_by`, for what a fill rate counts; `min_item_service`, a floor on each item's cycle service;
             and `key`, the headers that name an item.
@@ -78,8 +90,22 @@ def read(
     return instance
 
 
+def from_tables(arguments: Mapping[str, Any], bounds: Mapping[str, Any]) -> Instance:
+    """`Instance.from_table`, given its arguments, where those take the readers of files."""
+    from pyomo_inv.tables.grids import Frame
+
+    settings, notes = Settings.of_call("read", arguments, bounds), Notes()
+    table = aligned_table(arguments["table"])[0]
+    columns = {name: cells.tolist() for name, cells in cells_of(table).items()}
+    if best_header(list(columns), ITEM) is None:
+        columns["item"] = list(range(1, len(next(iter(columns.values()))) + 1))
+    instance = load_instance(Frame(columns, "The table"), settings, notes, to_solve=False)
+    notes.emit()
+    return instance
+
+
 def load_instance(
-    path: Path,
+    path: "Path | Frame",
     settings: Settings,
     notes: Notes,
     *,
@@ -94,7 +120,7 @@ def load_instance(
     instance does without it.
     """
     reading = reading_of(settings, notes)
-    own = reading.columns.keys() - foreign
+    own = reading.columns.keys() - foreign - set(for_the_terms(settings))
     if settings.history is not None:  # the items' key may then be meant for the history alone
         own.discard("item")
         reading = replace(reading, key=(), likely_key=reading.item_headers)
@@ -115,8 +141,33 @@ def load_instance(
             settings.review_days,
             review_is_simulated,
             settings.fill_rate_by,
+            terms_reader(settings, notes),
         )
     return with_sources(instance, files_among([path, *settings.tables]))
+
+
+def terms_reader(settings: Settings, notes: Notes) -> "TermsReader | None":
+    """For the suppliers and the offers, if there are any. In `columns`, a role of theirs reads "offers.unit_cost"."""
+    if settings.suppliers is None and settings.offers is None:
+        return None
+    from pyomo_inv.files.purchasing.read import TermsReader, TermsSource
+    from pyomo_inv.tables.table import source_of
+
+    def source(name: str) -> TermsSource:
+        table, prefix = getattr(settings, name), f"{name}."
+        own = {
+            role.removeprefix(prefix): header for role, header in settings.columns.items() if role.startswith(prefix)
+        }
+        reading = replace(reading_of(settings, notes).of_sheet(None, None), columns=own, key=())
+        return TermsSource(None if table is None else source_of(table, f"The table {name}"), reading)
+
+    return TermsReader(source("suppliers"), source("offers"), additions_of(settings))
+
+
+def for_the_terms(settings: Settings) -> list[str]:
+    """The names in `columns` that are meant for the suppliers or the offers."""
+    prefixes = tuple(f"{name}." for name in TERMS_TABLES if getattr(settings, name) is not None)
+    return [role for role in settings.columns if role.startswith(prefixes)]
 
 
 def files_among(tables: Iterable[Any]) -> list[Path]:

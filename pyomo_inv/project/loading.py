@@ -17,6 +17,7 @@ from pyomo_inv.files.kits import read_kits
 from pyomo_inv.files.policies import POLICY as POLICY_COLUMNS
 from pyomo_inv.files.policies import read_policy
 from pyomo_inv.files.profiles import UNREAD
+from pyomo_inv.files.purchasing.read import TermsReader
 from pyomo_inv.files.sales.ending import day_named
 from pyomo_inv.files.sales.layouts import SALES as SALES_COLUMNS
 from pyomo_inv.files.sales.layouts import SalesOptions
@@ -27,8 +28,9 @@ from pyomo_inv.files.units import UNIT_ROLES, check_sizes_were_used
 from pyomo_inv.forecast.rivals import Rivals
 from pyomo_inv.model.instance import Instance
 from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.suppliers.sourcing import sourced
 from pyomo_inv.planning.terms import Terms
-from pyomo_inv.project.instances import additions_of, files_among, named_limits, reading_of
+from pyomo_inv.project.instances import additions_of, files_among, for_the_terms, named_limits, reading_of, terms_reader
 from pyomo_inv.project.settings import SCHEMA, Settings
 from pyomo_inv.simulation.rules import OrderRule
 from pyomo_inv.support.diagnostics import Notes, Setting, Text
@@ -45,7 +47,9 @@ _ROLES = {
 }
 
 
-def load_history(sales: Any, settings: Settings, notes: Notes, foreign: Collection[str] = ()) -> History:
+def load_history(
+    sales: Any, settings: Settings, notes: Notes, foreign: Collection[str] = (), terms: TermsReader | None = None
+) -> History:
     """With its item sheets and the settings' values. `foreign` are the names in `columns` for other files."""
     sources = Sources(
         sales if isinstance(sales, History) else source_of(sales, "The sales"),
@@ -53,6 +57,7 @@ def load_history(sales: Any, settings: Settings, notes: Notes, foreign: Collecti
         items_sheet=settings.items_sheet,
         receipts=_source(settings, "receipts"),
         in_stock=_source(settings, "in_stock"),
+        terms=terms,
     )
     reading = reading_of(settings, notes)
     reading = replace(reading, columns=reading.mapped(reading.columns.keys() - foreign))
@@ -81,7 +86,7 @@ def load_plan_inputs(
     """The catalogue, and today's stock if the settings or the item sheet give it."""
     options = _stock_options(settings)
     catalogue = _catalogue(sales, settings, notes, options.own_columns, forecasters)
-    reading = reading_of(settings, notes)
+    catalogue, reading = sourced(catalogue, catalogue.history.periods, notes), reading_of(settings, notes)
     catalogue, stock = read_stock(catalogue, options, reading)
     if options.stock is not None or options.open_orders is not None:
         check_sizes_were_used(reading, are_for_sales_alone=False)
@@ -115,8 +120,6 @@ def load_backtest_inputs(
             "not-replayed",
             "A backtest starts from the usual stock, and does not read " + Text.join(" or ", tables) + ".",
         )
-    if settings.max_spend is not None:
-        notes.warn("not-replayed", Setting("max_spend") + " is a cap for today alone, so the past plans spend freely.")
     if settings.policy is None:
         return catalogue, None
     return catalogue, load_policy(catalogue.as_stocked(), settings, notes, catalogue.items)
@@ -133,7 +136,8 @@ def load_policy(instance: Instance, settings: Settings, notes: Notes, items: Ite
 
 def _catalogue(sales: Any, settings: Settings, notes: Notes, foreign: Collection[str], forecasters: Any) -> Catalogue:
     further = [name for table, roles in _ROLES.items() if getattr(settings, table) is not None for name in roles]
-    history = load_history(sales, settings, notes, {*foreign, *further})
+    offered = terms_reader(settings, notes)
+    history = load_history(sales, settings, notes, {*foreign, *further, *for_the_terms(settings)}, offered)
     if events := _source(settings, "events"):
         history = with_events(history, events, _reading_for("events", settings, notes))
     kits = read_kits(history, _source(settings, "kits"), _reading_for("kits", settings, notes))
@@ -153,7 +157,8 @@ def _catalogue(sales: Any, settings: Settings, notes: Notes, foreign: Collection
     named = {*settings.season_by, *(name for limit in limits for name in (limit.weight, *limit.where))}
     notes.diagnostics[:] = [each for each in notes.diagnostics if each.code != UNREAD or each.column not in named]
     terms = Terms(**settings.only(each.name for each in fields(Terms)))
-    return Catalogue.of(history, limits, notes, terms, Rivals.of(history, forecasters, own, settings.use_forecast))
+    rivals = Rivals.of(history, forecasters, own, settings.use_forecast)
+    return Catalogue.of(history, limits, notes, terms, rivals, offered.for_items if offered else None)
 
 
 def _reading_for(table: str, settings: Settings, notes: Notes) -> Reading:

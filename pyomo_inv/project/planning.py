@@ -241,6 +241,6 @@ def backtest(
     with watched(progress, stop):
         history, settings = opened(history, settings, notes, "backtest")
         catalogue, todays_rule = load_backtest_inputs(history, settings, notes, forecasters)
-        result = run_backtest(catalogue, notes, settings.holdout, todays_rule)
+        result = run_backtest(catalogue, notes, settings.holdout, todays_rule, settings.max_spend)
     notes.emit()
     return result

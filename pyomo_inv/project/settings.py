@@ -49,6 +49,7 @@ class Group(Enum):
     PERIODS = "the history's periods"
     ROWS = "which rows are demand"
     LIMITS = "limits, which override a file's own"
+    PURCHASING = "the suppliers' terms"
     DEMAND = "the demand model, which overrides a file's own"
     PLANNING = "planning"
     FORECAST = "what the forecast is told"
@@ -173,6 +174,11 @@ class Settings:
     limits: Any = _setting(Group.LIMITS, Kind.TABLE, "a table of named limits on groups of items")
     min_item_service: float | None = _setting(Group.LIMITS, Kind.SHARE, "raise each item's min_service to this", "P")
 
+    suppliers: Any = _setting(
+        Group.PURCHASING, Kind.TABLE, "each supplier's fixed cost, order days, minimum, freight, truck and closures"
+    )
+    offers: Any = _setting(Group.PURCHASING, Kind.TABLE, "the suppliers' prices for the items, with their breaks")
+
     demand_model: str | None = _setting(
         Group.DEMAND,
         Kind.TEXT,
@@ -226,7 +232,9 @@ class Settings:
         "an order that is later than this does not count (default: 60, or two lead times)",
         "N",
     )
-    max_spend: float | None = _setting(Group.STOCK, Kind.SHARE, "the most that today's orders may cost", "AMOUNT")
+    max_spend: float | None = _setting(
+        Group.STOCK, Kind.SHARE, "the most that today's orders may cost, or in a backtest those of any review", "AMOUNT"
+    )
 
     policy: Any = _setting(
         Group.POLICY, Kind.TABLE, "reorder points and quantities, or min and max, an ERP export, or a plan in JSON"
@@ -311,12 +319,12 @@ def names_in(*groups: Group) -> tuple[str, ...]:
 
 
 _OF_A_HISTORY = names_in(Group.READING, Group.ITEM_SHEETS, Group.PERIODS, Group.ROWS)
-_OF_A_CATALOGUE = _OF_A_HISTORY + names_in(Group.LIMITS, Group.DEMAND, Group.PLANNING, Group.FORECAST)
+_OF_A_CATALOGUE = _OF_A_HISTORY + names_in(Group.LIMITS, Group.PURCHASING, Group.DEMAND, Group.PLANNING, Group.FORECAST)
 # A backtest takes these too, so that a plan's command needs only its first word changed.
 OF_TODAYS_PLAN = (*names_in(Group.STOCK), "gap", "time_limit")
 # The settings of each public function. A command takes those of the functions whose work it does.
 TAKEN_BY = {
-    "read": names_in(Group.READING, Group.ITEM_TABLE, Group.LIMITS, Group.DEMAND),
+    "read": names_in(Group.READING, Group.ITEM_TABLE, Group.LIMITS, Group.PURCHASING, Group.DEMAND),
     "solve": names_in(Group.SOLVING),
     "write": names_in(Group.EXPORT),
     "read_history": _OF_A_HISTORY,

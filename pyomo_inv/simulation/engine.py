@@ -57,7 +57,7 @@ class StepRecord(NamedTuple):
     """What happened to each item in one step. An item's orders that are due in the same step arrive together."""
 
     period: int
-    ordered: Mask
+    bought: Floats  # the units that were ordered
     demand: Floats
     short: Floats
     stock_time: Floats  # units on hand, times periods
@@ -66,6 +66,10 @@ class StepRecord(NamedTuple):
     arrival_moment: Floats  # as a share of the step; 0 where nothing arrived
     net_at_start: Floats  # on hand less backorders
     net_after_arrival: Floats
+
+    @property
+    def ordered(self) -> Mask:
+        return self.bought > 0
 
     def on_hand_at(self, moment: float) -> Floats:
         """The stock on hand when this share of the step had passed."""
@@ -142,15 +146,15 @@ class _Books:
         self._orders = NO_ORDERS
         self._arrival = np.empty(0)  # when each order really comes, which no rule knows
         self._ran_out = np.zeros(len(on_hand), bool)  # since the last arrival
-        self._ordered = self._nothing = np.zeros(len(on_hand), bool)  # in the coming step
+        self._bought = self._nothing = np.zeros(len(on_hand))  # in the coming step
 
     def stock(self, start: int) -> Stock:
         """As a rule sees it that came into force at `start`."""
         return Stock(self._net, self._orders._replace(due=self._orders.due - start))
 
     def place(self, quantity: Floats, now: float) -> None:
-        self._ordered = quantity > 0
-        item = np.flatnonzero(self._ordered)
+        self._bought = quantity
+        item = np.flatnonzero(quantity > 0)
         placed = OpenOrders(item, now + self._supply.lead_time[item], quantity[item])
         self._orders = OpenOrders._make(map(np.concatenate, zip(self._orders, placed, strict=True)))
         self._arrival = np.concatenate([self._arrival, now + self._lead_times(item, now)])
@@ -168,8 +172,8 @@ class _Books:
         rest = 1 - moment
         short_after, stock_after = self._sell(demand * rest)
         short, stock_time = short_before + short_after, length * (moment * stock_before + rest * stock_after)
-        ordered, self._ordered = self._ordered, self._nothing
-        return StepRecord(period, ordered, demand, short, stock_time, arrived, late, moment, at_start, after_arrival)
+        bought, self._bought = self._bought, self._nothing
+        return StepRecord(period, bought, demand, short, stock_time, arrived, late, moment, at_start, after_arrival)
 
     def _take_due(self, now: float, length: float) -> tuple[Floats, Floats]:
         """The units that arrive in this step, and their mean moment as a share of it."""

@@ -201,7 +201,7 @@ def _flow_warnings(instance: Instance, step_days: float) -> list[Diagnostic]:
 def _lumpy_scenario(
     instance: Instance, rule: OrderRule, years: float, review_days: float, runs: int, random: np.random.Generator
 ) -> Scenario:
-    process = replace(process_of(instance), review=review_days / DAYS["year"])
+    process = replace(process_of(instance), review=np.full(len(instance), review_days / DAYS["year"]))
     longest_wait = (process.lead_time + 3 * process.lead_time_sd + process.review).max()
     warm_up_years = max(2 * longest_wait, _LEAST_WARM_UP_DAYS / DAYS["year"])
     reviews = 1 / process.review if review_days else np.inf

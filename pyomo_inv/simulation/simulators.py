@@ -249,7 +249,7 @@ class LumpyStock:
         if lumps.is_whole:
             shelves.rule.point[:] += _ROUNDING  # so that a position which has drifted is still at r
         self._lead_time, self._lead_time_sd = process.lead_time / step_years, process.lead_time_sd / step_years
-        self._review = process.review / step_years
+        self._review = float(process.review.max()) / step_years  # all the items have the same
         self._clock = np.zeros(len(shelves))
         self._next_review = np.zeros(len(shelves))  # infinite while no review could send an order
         # Where only some whole units wait, the fraction of a unit that is left over counts towards the next.

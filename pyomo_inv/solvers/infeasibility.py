@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from pyomo_inv.model.columns import LARGEST
-from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.instance import Instance, process_of
 from pyomo_inv.model.limits import TOLERANCE, Limit
 from pyomo_inv.solvers.dual.problem import Problem, Row
 from pyomo_inv.solvers.options import Options, Outcome
@@ -93,7 +93,7 @@ def _may_run_short(instance: Instance, problem: Problem) -> Mask:
     if instance.demand_model == "normal":
         return problem.demand.deviation > 0
     # Even with no lead time, stock can run out between reviews, or one sale can be larger than all of it.
-    exposed = instance.review_days > 0 or instance.demand_model != "poisson"
+    exposed = (problem.gather(process_of(instance).review) > 0) | (instance.demand_model != "poisson")
     return (problem.demand.mean > 0) | exposed
 
 

@@ -14,6 +14,7 @@ from pyomo_inv.support.progress import watched
 
 DEFAULT_GAP = 1e-6
 WIDE_GAP = 0.01  # a result with a wider one says so, and why
+SOME_INTERVALS = "intervals-sampled"  # the code of the note that a bound does not cover every interval
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Outcome:
     solver: str | None = None
     history: Mapping[str, Cells] = field(default_factory=dict)
     interrupted: bool = False
+    scope: str = ""  # what the bound leaves out, if anything
 
 
 def deaf_to_stop(when: bool = True) -> AbstractContextManager[None]:

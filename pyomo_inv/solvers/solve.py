@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_inv.methods import DEFAULT_METHOD, METHODS
-from pyomo_inv.model.evaluation import evaluate
-from pyomo_inv.model.instance import Instance, require_normal
+from pyomo_inv.model.evaluation import evaluate_policy
+from pyomo_inv.model.instance import Instance, purchasing_of, require_normal
 from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
-from pyomo_inv.model.solution import Solution, relative_gap
+from pyomo_inv.model.solution import Solution, relative_gap, with_diagnostics
 from pyomo_inv.solvers import our_heuristics
 from pyomo_inv.solvers.continuous.branching import WORK_A_SECOND, Search
 from pyomo_inv.solvers.continuous.priced import NormalItems
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.lagrangian import obvious_outcome, outcome_of, start_prices
-from pyomo_inv.solvers.options import DEFAULT_GAP, WIDE_GAP, Options, Outcome, deaf_to_stop
+from pyomo_inv.solvers.options import DEFAULT_GAP, SOME_INTERVALS, WIDE_GAP, Options, Outcome, deaf_to_stop
+from pyomo_inv.support.diagnostics import diagnostic
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import percent, suggestion
 from pyomo_inv.support.progress import OnProgress, ShouldStop, watched
@@ -91,14 +92,21 @@ def solve(
     if faults := unsolvable_faults(instance, whole_units):
         raise InputError(*faults)
 
-    with watched(progress, stop):
-        if whole_units:
-            # Imported here, since HiGHS takes a while to load. The default method's prices are the search's own start.
-            from pyomo_inv.solvers.discrete.solve import solve as solve_whole
+    def solve_items(items: Instance, own: Options) -> Outcome:
+        if not whole_units:
+            return run(items, own)
+        # Imported here, since HiGHS takes a while to load. The default method's prices are the search's own start.
+        from pyomo_inv.solvers.discrete.solve import solve as solve_whole
 
-            outcome = solve_whole(instance, options, None if method == DEFAULT_METHOD else run)
+        return solve_whole(items, own, None if method == DEFAULT_METHOD else run)
+
+    with watched(progress, stop):
+        if purchasing_of(instance) is None:
+            outcome = solve_items(instance, options)
         else:
-            outcome = run(instance, options)
+            from pyomo_inv.solvers.purchasing.search import solve as solve_with_terms  # likewise
+
+            outcome = solve_with_terms(instance, options, solve_items, whole_units)
     return replace(_judged(instance, outcome, method, gap), seconds=options.seconds_used)
 
 
@@ -164,7 +172,7 @@ def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float)
     if policy is None:
         message = outcome.message or "No feasible policy was found."
         return Solution(instance, "failed", lower_bound=bound, message=message, **run)
-    judged = evaluate(instance, policy.order_quantity, policy.reorder_point)
+    judged = evaluate_policy(instance, policy)
     if judged.status == "infeasible" or judged.cost is None:
         return Solution(instance, "failed", lower_bound=bound, message=judged.message, **run)
 
@@ -178,8 +186,9 @@ def _judged(instance: Instance, outcome: Outcome, method: str, tolerance: float)
         message = _wide_gap_message(gap, message, method)
     elif gap <= tolerance and outcome.interrupted:  # the last bound has closed the gap after all
         message = ""
+    scope = [diagnostic("note", SOME_INTERVALS, outcome.scope)] if outcome.scope else []
     return replace(
-        judged,
+        with_diagnostics(judged, [*judged.diagnostics, *scope]),
         status="optimal" if gap <= tolerance else "feasible",
         # A policy that uses the tolerance on a limit can be cheaper than the bound by a hair.
         lower_bound=None if bound is None else min(bound, judged.cost),

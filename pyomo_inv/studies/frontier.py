@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution, Status
+from pyomo_inv.solvers.evaluate import evaluate
 from pyomo_inv.solvers.solve import solve
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.progress import OnProgress, Progress, ShouldStop, watched

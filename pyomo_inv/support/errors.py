@@ -103,12 +103,13 @@ def item_faults(
     *,
     code: str = BAD_INPUT,
     column: str | None = None,
+    noun: str = "item",
 ) -> list[Fault]:
     """The fault of the items marked `wrong`, as a list that is empty when none is."""
     rows = np.flatnonzero(wrong)
     if not len(rows):
         return []
-    examples = (f"item {items[row]!r}" + (f" has {value(row)}" if value else "") for row in rows[:MOST_NAMED])
+    examples = (f"{noun} {items[row]!r}" + (f" has {value(row)}" if value else "") for row in rows[:MOST_NAMED])
     return [Fault(problem, fix, rows, tuple(examples), code, column)]
 
 

@@ -66,13 +66,20 @@ def says_percent(header: str) -> bool:
     return bool(re.search(r"(?<!\d)(?<!\d )%|\b(percent|pct)\b", words_with_signs(header)))
 
 
+def says_a_single_unit(header: str) -> bool:
+    """Whether the header of a price is our own for what one unit costs."""
+    return _core(header) in (_core("unit_cost"), _core("cost per unit"))
+
+
 def meaning(header: str, vocabulary: Vocabulary, any_period: bool = False) -> tuple[int, str] | None:
     """The name that a header stands for, after its rank: 0 for the name itself, and more for looser words."""
     if header.endswith(SET_ASIDE):
         return None
     known, core, unit = _ranked(tuple(vocabulary.items())), _core(header), time_unit(header)
     rank, name = known.get(core, (0, ""))
-    is_timed = any_period or name in (*TIMED, "shelf_life", core) or ("date" in vocabulary and name != "item")
+    is_timed = (
+        any_period or name in (*TIMED, "shelf_life", "order_days", core) or ("date" in vocabulary and name != "item")
+    )
     is_a_rate = name == "holding_cost" and says_percent(header)
     # A cost by the month could be the whole stock's, unless it is a rate or is said to be one unit's.
     is_timed |= is_a_rate or (name == "holding_cost" and "unit" in words_of(header).split())

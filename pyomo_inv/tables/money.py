@@ -1,7 +1,7 @@
 """Money in a table: it is never a quantity, and sums in several currencies are converted or refused."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ class Currencies(NamedTuple):
     def of(cls, table: Table, positions: Mapping[str, int]) -> "Currencies":
         """A column of currencies is about the unit cost, or else about the first sum that there is."""
         sums = {name: positions[name] for name in MONEY_COLUMNS if name in positions}
-        stated = {name: _stated_in(table.headers[at], table.columns[at]) for name, at in sums.items()}
+        stated = {name: currencies_in(table.headers[at], table.columns[at]) for name, at in sums.items()}
         found = {name: cells for name, cells in stated.items() if cells is not None}
         headers = [table.headers[sums[name]] for name in found]
         position = currency_column(table, positions)
@@ -68,10 +68,7 @@ class Currencies(NamedTuple):
 
     def factors(self, exchange_rates: Mapping[str, float | str]) -> dict[str, Floats]:
         """What each column is to be multiplied by. The one currency that has no rate is the user's own."""
-        rates = _checked(exchange_rates)
-        rate_of = {
-            name: next((rates[alias] for alias in _aliases(name) if alias in rates), None) for name in self.names
-        }
+        rate_of = rates_of(self.names, exchange_rates)
         if len(lacking := [name for name, rate in rate_of.items() if rate is None]) > 1:
             raise self._refusal(lacking)
         return {
@@ -85,6 +82,16 @@ class Currencies(NamedTuple):
         problem = f"It has several currencies, by the column {self.headers[0]!r}: {listing(lacking)}. "
         fix = "Say what each is worth in yours, with " + Setting("exchange_rates", wanted) + ". Yours is worth 1."
         return InputError(problem + fix, code="several-currencies", column=self.headers[0])
+
+
+def rates_of(names: Iterable[str], exchange_rates: Mapping[str, float | str]) -> dict[str, float | None]:
+    """What the user has said that each of these currencies is worth, under its sign or its code."""
+    rates = _checked(exchange_rates)
+    return {name: next((rates[alias] for alias in _aliases(name) if alias in rates), None) for name in names}
+
+
+def same_currency(one: str, other: str) -> bool:
+    return one in _aliases(other) or other in _aliases(one)
 
 
 def has_one_currency(table: Table, positions: Mapping[str, int]) -> bool:
@@ -112,7 +119,7 @@ def has_currency_signs(column: TextColumn) -> bool:
     return not column.is_plain_numbers and bool(matching(column.text, _IN_A_CELL).any())
 
 
-def _stated_in(header: str, column: TextColumn) -> Cells | None:
+def currencies_in(header: str, column: TextColumn) -> Cells | None:
     """Each cell's own currency, or else the header's."""
     in_header = _IN_A_HEADER.search(header)
     usual = in_header[0].upper() if in_header else ""

@@ -14,7 +14,7 @@ from pyomo.core.expr.visitor import identify_variables
 
 from pyomo_inv.blocks.arguments import entries_by_row, for_block, is_keyed, is_number, is_scalar, keys_of, pick
 from pyomo_inv.blocks.linear.cuts import CutMaker, HostChoice, PriceCut
-from pyomo_inv.model.instance import Instance, rows_of
+from pyomo_inv.model.instance import Instance, purchasing_of, rows_of
 from pyomo_inv.model.item_checks import in_whole_units, unsolvable_faults
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.solvers.options import DEFAULT_GAP
@@ -57,7 +57,8 @@ class LinearInventoryBlockData(BlockData):
     indexed like the block, and `active` also like the block and then by item.
 
     Args:
-        instance: The items and their limits, under any demand model.
+        instance: The items and their limits, under any demand model, and with any suppliers and offers. A
+            supplier whose items are all off costs nothing.
         bounds: A dict from a limit's name to a number, a Param, a Var or a linear expression, or to None to leave the
             limit out. The block holds each bound at 0 or more, and a target at 1 or less, even while it is off.
         active: A binary variable that switches the whole block, or a component, slice, dict or Series of them by
@@ -243,10 +244,11 @@ class Parts(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance) -> "Parts":
-        """Items are in one part if they are in the same groups."""
-        rows = rows_of(instance)
+        """Items are in one part if they are in the same groups. Costs that a supplier's items share are not divided."""
+        rows, purchasing = rows_of(instance), purchasing_of(instance)
+        shares_costs = purchasing is not None and purchasing.suppliers.has_order_cost.any()
         of_item = np.zeros(len(instance), np.intp)
-        for row in (row for row in rows if row.limit.where):
+        for row in (row for row in rows if row.limit.where and not shares_costs):
             divided = 2 * of_item
             divided[row.members] += 1
             labels, divided = np.unique(divided, return_inverse=True)

@@ -16,24 +16,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_inv.model.instance import Instance, rows_of
+from pyomo_inv.model.instance import Instance, purchasing_of, rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import Measures, economic_quantity
-from pyomo_inv.model.solution import Solution
-from pyomo_inv.solvers.continuous.branching import Search
-from pyomo_inv.solvers.continuous.priced import NormalItems
-from pyomo_inv.solvers.discrete.boxes import Allowance, prove_minima
-from pyomo_inv.solvers.discrete.candidates import Candidates
-from pyomo_inv.solvers.discrete.incumbent import USUAL
-from pyomo_inv.solvers.discrete.pairs import all_weights
-from pyomo_inv.solvers.discrete.prices import FIRST_STRIDE
-from pyomo_inv.solvers.discrete.solve import priced_pairs, quick_search
-from pyomo_inv.solvers.dual.ascent import ascend
-from pyomo_inv.solvers.dual.function import DualFunction
+from pyomo_inv.model.purchasing import Variants
+from pyomo_inv.model.solution import Solution, variants_of
+from pyomo_inv.model.variants import as_items
 from pyomo_inv.solvers.dual.problem import Problem
-from pyomo_inv.solvers.options import Options
+from pyomo_inv.solvers.priced_costs import best_prices, infeasibility_ray, least_priced_costs
+from pyomo_inv.solvers.purchasing.by_switch import SwitchCosts
 from pyomo_inv.support.arrays import Floats, Indices, Mask
-from pyomo_inv.support.parallel import in_parallel
 
 # Prices, as multiples of the typical ones.
 _FIRST_PRICES = (1 / 16, 1 / 4, 1.0, 4.0)  # these show the host roughly what its bounds are worth
@@ -75,6 +67,8 @@ class CutMaker:
         # For each target, by its position, the share of its weight that each switch has.
         self.shares = {at: self._shares(row) for at, row in enumerate(rows_of(instance)) if row.limit.is_target}
         self._made: list[PriceCut] = []
+        self._with_suppliers = purchasing_of(instance) and SwitchCosts(instance, whole_units)
+        self._on = np.ones(switch_of.max() + 1, bool)  # the switches for which a cut on suppliers' costs is exact
 
     def first_cuts(self) -> list[PriceCut]:
         """The first has no prices, and bounds the cost from below whatever the host does."""
@@ -96,12 +90,13 @@ class CutMaker:
 
     def cuts_at(self, choice: HostChoice, solution: Solution, precision: float) -> list[PriceCut]:
         """New cuts, from the exact solve of a choice, if they raise its bound by the share `precision`."""
+        self._on = choice.on
         if solution.cost is not None:
             return self._cuts_from_plan(choice, solution, solution.cost, precision * abs(solution.cost))
         if (ray := self._ray(choice, solution)) is not None:
             return self._cuts_from_ray(choice, ray, precision * self.typical_cost)
         # A mixture of policies would meet the limits, and its cost is still a bound.
-        cut = self._cut_for_items_on(_best_prices(solution.instance, self._whole_units), choice)
+        cut = self._cut_for_items_on(best_prices(_as_bought(solution), self._whole_units), choice)
         return self._if_higher(cut, choice, precision * self.typical_cost)
 
     def _cuts_from_plan(self, choice: HostChoice, solution: Solution, cost: float, tolerance: float) -> list[PriceCut]:
@@ -111,7 +106,7 @@ class CutMaker:
         cut = self._cut_for_items_on(np.array([use.shadow_price or 0.0 for use in solution.limits.values()]), choice)
         if not self._whole_units and self._value(cut, choice) < cost - tolerance:
             # After branching, a plan's prices are those of its branch, and others give a higher bound.
-            cut = self._cut_for_items_on(_best_prices(solution.instance, whole_units=False), choice)
+            cut = self._cut_for_items_on(best_prices(_as_bought(solution), whole_units=False), choice)
         cuts = self._if_higher(cut, choice, tolerance)
         if cuts and self._movable.any():
             # The host stands where the nearest cuts meet, and would go next to where they meet the new one.
@@ -121,7 +116,7 @@ class CutMaker:
     def _ray(self, choice: HostChoice, solution: Solution) -> Floats | None:
         """The direction in which prices can rise for ever, scaled to be typical."""
         direction = self._typical_prices * self._allows_nothing(choice, solution)
-        if (ray := _infeasibility_ray(solution.instance, self._whole_units)) is not None:
+        if (ray := infeasibility_ray(_as_bought(solution), self._whole_units)) is not None:
             direction = self._for_all_items(ray, choice)
         return direction * self.typical_cost / (direction @ self.typical_uses) if direction.any() else None
 
@@ -156,7 +151,10 @@ class CutMaker:
     def _cut(self, prices: Floats, is_ray: bool = False) -> PriceCut:
         multiples = prices / self._typical_prices
         prices = prices * (multiples >= _LOWEST_PRICE) / max(multiples.max(initial=0.0) / _HIGHEST_PRICE, 1.0)
-        least = _least_priced_costs(self._instance, prices, self._whole_units, with_cost=not is_ray)
+        if self._with_suppliers:
+            least = self._with_suppliers.least(prices, _WHOLE_GAP, self._on[self._switch_of], with_cost=not is_ray)
+        else:
+            least = least_priced_costs(self._instance, prices, self._whole_units, _WHOLE_GAP, with_cost=not is_ray)
         return PriceCut(self._by_switch(least), prices, is_ray)
 
     def _highest(self, choice: HostChoice) -> list[PriceCut]:
@@ -191,14 +189,13 @@ class CutMaker:
         return np.bincount(self._switch_of, by_item).astype(float)
 
 
-def _best_prices(instance: Instance, whole_units: bool) -> Floats:
-    """The shadow prices that give the highest bound, whether or not a plan attains it."""
-    if whole_units:
-        problem, model = priced_pairs(instance)
-        return quick_search(problem, model).prices / problem.scales
-    problem = Problem.of(instance)
-    dual = DualFunction(problem, NormalItems.of(instance, problem))
-    return ascend(dual, np.zeros(len(problem.rows)), precision=1e-10).point.prices / problem.scales
+def _as_bought(solution: Solution) -> Instance:
+    """Its instance without suppliers. With no policy, each item is taken at its list price and shortest interval."""
+    instance, purchasing = solution.instance, purchasing_of(solution.instance)
+    if purchasing is None:
+        return instance
+    plainest = Variants(purchasing.first_offers, np.full(len(instance), instance.review_days))
+    return as_items(instance, variants_of(solution) or plainest)
 
 
 def _typical_measures(instance: Instance) -> Measures:
@@ -213,42 +210,3 @@ def _typical_measures(instance: Instance) -> Measures:
 
 def _typical_use(row: LimitRow, typical: Measures) -> float:
     return abs(float(row.used(typical)) - row.offset) or 1.0
-
-
-def _least_priced_costs(instance: Instance, shadow_prices: Floats, whole_units: bool, with_cost: bool) -> Floats:
-    """For each item, a proved lower bound on its cost plus its priced part in the limits. Without demand that is 0.
-
-    An item's part in a target is what it adds to the share that is missed. Without `with_cost`, the limits alone count.
-    """
-    problem, model = priced_pairs(instance) if whole_units else (Problem.of(instance), None)
-    if not len(problem):
-        return np.zeros(len(instance))
-    prices = shadow_prices * problem.scales
-    priced = problem if with_cost else problem.costless
-    if model is None:
-        items = NormalItems.of(instance, problem)
-        minima = in_parallel(lambda chunk: items.minimum(chunk.span, chunk.weights(prices), False), priced.chunks)
-        least, error = np.concatenate([minimum.best.value for minimum in minima]), items.error
-    else:
-        weights = all_weights(priced, prices)
-        candidates = Candidates(model, weights, FIRST_STRIDE)
-        tolerance = _WHOLE_GAP * candidates.item_scales(weights)
-        proved = prove_minima(model, weights, candidates.best, tolerance, allowance=Allowance(USUAL.boxes))
-        least, error = proved.bound, model.error
-    return problem.scatter(least - error * np.abs(least))
-
-
-def _infeasibility_ray(instance: Instance, whole_units: bool) -> Floats | None:
-    """Shadow prices at which the limits alone prove that no policy meets them, or None if none were found.
-
-    Limits can be out of reach with no such prices, where only a mixture of policies would meet them.
-    """
-    if whole_units:
-        problem, model = priced_pairs(instance)
-        found = quick_search(problem, model) if len(problem) else None
-        ray = found.prices if found and found.bound == math.inf else None
-    else:
-        problem = Problem.of(instance)
-        search = Search(problem, NormalItems.of(instance, problem), Options().with_no_time_left())
-        ray = next(iter(search.run().rays), None) if len(problem) else None
-    return None if ray is None else ray / ray.sum() / problem.scales

@@ -119,7 +119,7 @@ class PeriodLosses:
         return self._losses(self.process.lead_time[rows], rows, levels)
 
     def review(self, rows: Indices, levels: Levels) -> Floats:
-        years = np.maximum(self.process.review, self._instant[rows])
+        years = np.maximum(self.process.review[rows], self._instant[rows])
         return self._losses(years, rows, levels) / years
 
     def _covered_period(self) -> tuple[Floats, Floats]:

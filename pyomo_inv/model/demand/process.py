@@ -30,7 +30,7 @@ class DemandProcess:
     forecast_error: Floats  # e
     lead_time: Floats  # L, in years
     lead_time_sd: Floats
-    review: float  # R, the years between reviews; 0 for continuous review
+    review: Floats  # R, the years between reviews; 0 for continuous review
 
     def of_items(self, rows: Rows) -> "DemandProcess":
         return replace(
@@ -40,6 +40,7 @@ class DemandProcess:
             forecast_error=self.forecast_error[rows],
             lead_time=self.lead_time[rows],
             lead_time_sd=self.lead_time_sd[rows],
+            review=self.review[rows],
         )
 
     def level_weighted(self) -> "DemandProcess":

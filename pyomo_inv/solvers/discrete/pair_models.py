@@ -17,7 +17,7 @@ from pyomo_inv.model.review_formulas import ReviewFormulas, grain_of, with_lasti
 from pyomo_inv.solvers.continuous.priced import NormalColumns, NormalItems, Priced, Ranges, Start
 from pyomo_inv.solvers.discrete.pairs import Boxes, Lattice, Measured, Pairs
 from pyomo_inv.solvers.discrete.review_bounds import Enclosure, Floor, ReviewBounds
-from pyomo_inv.solvers.dual.problem import Problem
+from pyomo_inv.solvers.dual.problem import TINY, Problem
 from pyomo_inv.support.arrays import Floats, Indices, Mask, put, take
 from pyomo_inv.support.parallel import in_parallel, once, spans
 
@@ -204,7 +204,8 @@ class ReviewPairs:
         has_floor = np.isfinite(self.allowed.units_short[span]) | np.isfinite(self.allowed.stockout_chance[span])
         least_point = np.where(has_floor, items.ranges.low[span], lattice.lowest)
         starts = [(best.order_quantity / lattice.pack, best.reorder_point), (lattice.fewest, least_point)]
-        if review := self.process.review:
+        if self.process.review.any():
+            review = np.maximum(self.process.review[span], TINY)
             holding = (weights.average_stock + weights.peak_stock) * review
             shortage = weights.units_short + weights.stockout_chance * review / lattice.deviation
             z = normal.z_exceeded_with(np.clip(holding / (holding + shortage), 1e-12, 0.5))

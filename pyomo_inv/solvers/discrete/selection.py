@@ -5,8 +5,6 @@ limits. Trying the combinations in order of their loss finds it far sooner than 
 """
 
 import math
-import threading
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import highspy
@@ -15,16 +13,13 @@ from scipy import sparse
 
 from pyomo_inv.solvers.discrete.pairs import joined
 from pyomo_inv.solvers.discrete.switches import Selection, Switches, WholePlan
+from pyomo_inv.solvers.highs import chosen_by, is_proved_infeasible, program_of, quiet_solver, run
 from pyomo_inv.support.arrays import Floats, Indices, take
-from pyomo_inv.support.progress import check_stop
 
 _NO_SWITCH = -1
 # Time and memory stay bounded: the work is counted in combinations looked at, and a step costs as much as this many.
 _WORK_A_COMBINATION, _WORK_OF_A_STEP = 100, 1000
 
-# The least that HiGHS allows. The rows are scaled so that this is within the limits' own tolerance.
-_FEASIBILITY_TOLERANCE = 1e-9
-_WAIT_SECONDS = 0.1
 # The plan in hand is better than these would find, and they take half of the time.
 _SPARED_BY_A_START = (
     "mip_allow_restart",
@@ -153,32 +148,25 @@ def best_switches(plan: WholePlan, switches: Switches, budget: Budget) -> Select
         start = highspy.HighsSolution()
         start.col_value = [0.0] * len(switches.rows)
         solver.setSolution(start)
-    interrupted = _run(solver)
+    interrupted = run(solver)
 
-    if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible and not plan.is_feasible:
+    if is_proved_infeasible(solver) and not plan.is_feasible:
         return Selection(None, math.inf, interrupted)
-    info = solver.getInfo()
-    if not info.valid or info.primal_solution_status != highspy.kSolutionStatusFeasible:
+    if (chosen := chosen_by(solver)) is None:
         return Selection(None, -math.inf, interrupted)
-    found = plan.after(switches, np.flatnonzero(np.array(solver.getSolution().col_value) > 0.5))
-    return Selection(found if found.is_feasible else None, plan.cost + cost_unit * info.mip_dual_bound, interrupted)
+    found, bound = plan.after(switches, np.flatnonzero(chosen)), solver.getInfo().mip_dual_bound
+    return Selection(found if found.is_feasible else None, plan.cost + cost_unit * bound, interrupted)
 
 
 def _solver(budget: Budget, cost_unit: float) -> Any:
-    solver = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "mip_rel_gap": 0.0,
-        "mip_abs_gap": budget.gap / cost_unit,
-        "mip_feasibility_tolerance": _FEASIBILITY_TOLERANCE,
+    return quiet_solver(
+        mip_abs_gap=budget.gap / cost_unit,
         # On knapsacks, many cheap nodes get further than strong branching and cuts at every node.
-        "mip_pscost_minreliable": 0,
-        "mip_allow_cut_separation_at_nodes": False,
-        "time_limit": budget.seconds,
-    }
-    for name, value in (options | ({} if budget.nodes is None else {"mip_max_nodes": budget.nodes})).items():
-        solver.setOptionValue(name, value)
-    return solver
+        mip_pscost_minreliable=0,
+        mip_allow_cut_separation_at_nodes=False,
+        time_limit=budget.seconds,
+        mip_max_nodes=budget.nodes,
+    )
 
 
 def _program(plan: WholePlan, switches: Switches, cost_unit: float) -> Any:
@@ -190,42 +178,5 @@ def _program(plan: WholePlan, switches: Switches, cost_unit: float) -> Any:
     _, item = np.unique(switches.rows, return_inverse=True)
     one_an_item = sparse.csr_array((np.ones(size), (item, np.arange(size))))
     matrix = sparse.vstack([sparse.diags_array(1 / units) @ uses, one_an_item], format="csc")
-
-    program = highspy.HighsLp()
-    program.num_row_, program.num_col_ = matrix.shape
-    program.col_cost_ = switches.cost / cost_unit
-    program.col_lower_, program.col_upper_ = np.zeros(size), np.ones(size)
-    program.integrality_ = [highspy.HighsVarType.kInteger] * size
-    program.row_lower_ = np.full(matrix.shape[0], -np.inf)
-    program.row_upper_ = np.concatenate([room / units, np.ones(one_an_item.shape[0])])
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    return program
-
-
-def _run(solver: Any) -> bool:
-    """Whether Ctrl-C or `stop` cut the run short. Python sees neither during the run, so HiGHS gets its own thread.
-
-    highspy's `startSolve` would do as much, but its lock lets a process run only one solver at a time.
-    """
-    stop = threading.Event()
-    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(_run_and_release, solver)
-        try:
-            while not wait([running], _WAIT_SECONDS).done:
-                check_stop()
-        except KeyboardInterrupt:
-            stop.set()
-    running.result()
-    return stop.is_set()
-
-
-def _run_and_release(solver: Any) -> None:
-    """On Windows, a thread that ends while it has HiGHS's workers can deadlock. So release them, as highspy does."""
-    # The first name is that of the later versions of highspy.
-    reset = getattr(solver, "resetThreadScheduler", None) or solver.resetGlobalScheduler
-    try:
-        solver.run()
-    finally:
-        reset(False)  # without waiting for them
+    highest = np.concatenate([room / units, np.ones(one_an_item.shape[0])])
+    return program_of(switches.cost / cost_unit, matrix, np.full(len(highest), -np.inf), highest, np.ones(size, bool))

@@ -1,0 +1,1 @@
+"""The tables of suppliers and of their offers, and how they are joined to the items."""

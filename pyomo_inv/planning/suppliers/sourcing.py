@@ -1,0 +1,61 @@
+"""Choosing each item's supplier before the forecast, which must know the lead time and about how often it orders."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_inv.data.history import last_years_moments
+from pyomo_inv.data.items import check_lead_times
+from pyomo_inv.model.instance import Instance, with_purchasing
+from pyomo_inv.model.purchasing import Purchasing
+from pyomo_inv.planning.catalogue import Catalogue
+from pyomo_inv.planning.suppliers.order_days import OrderDays
+from pyomo_inv.planning.suppliers.volumes import with_volumes
+from pyomo_inv.simulation.engine import in_periods
+from pyomo_inv.solvers.purchasing.first_guess import guessed_variants
+from pyomo_inv.solvers.purchasing.search import quick_solve
+from pyomo_inv.support.arrays import Indices
+from pyomo_inv.support.diagnostics import Notes
+from pyomo_inv.support.phrases import first_few
+
+_LEAST_DEMAND = 1.0  # a year, so that an item which has not sold yet gets a supplier on its merits too
+
+
+def sourced(catalogue: Catalogue, date: int, notes: Notes) -> Catalogue:
+    """With the suppliers and the usual intervals that suit the year before a date, if there are any on offer."""
+    offered = catalogue.on_offer
+    if offered is None:
+        return catalogue
+    supplier_of = offered.supplier_of
+    if offered.has_rivals.any():
+        supplier_of = _cheapest_suppliers(_of_the_last_year(catalogue, date), offered)
+        pairs = zip(catalogue.items.names[offered.has_rivals], supplier_of[offered.has_rivals], strict=True)
+        chosen = first_few([f"{item} from {offered.suppliers.name[at]}" for item, at in pairs])
+        notes.note("suppliers-chosen", f"Of several suppliers, the cheapest at its own lead time is taken: {chosen}.")
+    days = OrderDays(offered.suppliers, catalogue.history, catalogue.model.review_days)
+    catalogue = replace(catalogue, purchasing=offered.only_from(supplier_of), order_days=days).on_its_offers()
+    check_lead_times(catalogue.history, catalogue.items.lead_time_days, notes)
+
+    instance = _of_the_last_year(catalogue, date)
+    purchasing = with_volumes(offered.only_from(supplier_of), catalogue.items, instance.demand, instance.review_days)
+    usual = guessed_variants(with_purchasing(instance, purchasing)).interval_days
+    return replace(catalogue, usual_interval=in_periods(usual, catalogue.history))
+
+
+def _cheapest_suppliers(instance: Instance, offered: Purchasing) -> Indices:
+    """Under the targets on service, which give a long lead time its cost."""
+    instance = with_purchasing(instance, offered)
+    policy = quick_solve(instance).policy
+    return offered.offers.supplier[((policy and policy.variants) or guessed_variants(instance)).offer]
+
+
+def _of_the_last_year(catalogue: Catalogue, date: int) -> Instance:
+    history, items = catalogue.history, catalogue.items
+    mean, variance = last_years_moments(history.until(date))
+    demand = np.maximum(mean * history.periods_a_year, _LEAST_DEMAND)
+    if date == history.periods:  # the planner's own figures were not known at past dates
+        demand = np.where(np.isfinite(items.forecast_override), items.forecast_override, demand)
+    dispersion = np.maximum(variance / np.where(mean > 0, mean, np.inf), 1.0)
+    table = {"item": items.names, "demand": demand * ~items.discontinued, **items.columns}
+    targets = [catalogue.limits[name] for name in catalogue.targets]
+    return Instance(table | {"yearly_demand_sd": np.sqrt(dispersion * demand)}, targets, model=catalogue.model)
