@@ -8,7 +8,6 @@ known here, so nothing is forecast or calibrated: the model's policy runs under 
 
 import json
 import sys
-
 from pathlib import Path
 
 import numpy as np
@@ -25,24 +24,32 @@ from pyomo_inv.support.diagnostics import Notes
 
 WEEKS = 52
 # The 43 cases charge a backorder for as long as it lasts, and we charge it once. These are the years that it may last.
-WAITS = np.array([0.015, 0.025, 0.04, 0.06, 0.1, 0.16, 0.25, 0.4])
+WAITS = np.geomspace(0.005, 0.35, 16).round(3)
 
 
-def solved(items, fixed_cost, model):
+def solved(items, fixed_cost, model, **options):
     suppliers = {"supplier": np.unique(items["supplier"]), "fixed_cost": fixed_cost}
     instance = inv.Instance.from_table(items, demand_model=model, review_days=7, suppliers=suppliers)
-    return inv.solve(instance, gap=1e-4)
+    return inv.solve(instance, **options)
 
 
 def in_copies(solution, rows, copies, fixed_cost):
     """The rule for many copies of these items, which are the runs of a simulation, and the supplier of each item."""
     instance, every = solution.instance, np.tile(rows, copies)
-    supplier = np.repeat(np.arange(copies), len(rows)) * len(instance) + np.unique(instance.columns["supplier"], return_inverse=True)[1][every]
-    columns = {name: instance.columns[name][every] for name in ("order_cost", "holding_cost", "backorder_cost", "lead_time_days")}
+    supplier = (
+        np.repeat(np.arange(copies), len(rows)) * len(instance)
+        + np.unique(instance.columns["supplier"], return_inverse=True)[1][every]
+    )
+    columns = {
+        name: instance.columns[name][every]
+        for name in ("order_cost", "holding_cost", "backorder_cost", "lead_time_days")
+    }
     attributes = columns | {"supplier": supplier.astype(str).astype(object), "min_service": np.zeros(len(every))}
     history = inv.History(np.arange(len(every)).astype(str), np.ones((len(every), 2)), "week", attributes=attributes)
     terms = {"supplier": np.unique(supplier).astype(str), "fixed_cost": fixed_cost}
-    catalogue, _ = load_plan_inputs(history, Settings.of({"suppliers": terms, "demand_model": instance.demand_model}), Notes())
+    catalogue, _ = load_plan_inputs(
+        history, Settings.of({"suppliers": terms, "demand_model": instance.demand_model}), Notes()
+    )
 
     demand = instance.demand[every]
     dispersion = instance.columns.get("yearly_demand_sd", np.sqrt(instance.demand))[every] ** 2 / demand
@@ -69,7 +76,9 @@ def twelve_items(case, copies=400, years=60, warm_up=5):
         if day >= 365 * warm_up:
             own = step.ordered * catalogue.items.order_cost + case["shortage"] * step.short
             own += case["holding"] * step.stock_time * 7 / 365
-            costs += own.reshape(copies, -1).sum(axis=1) + case["major_cost"] * step.ordered.reshape(copies, -1).any(axis=1)
+            costs += own.reshape(copies, -1).sum(axis=1) + case["major_cost"] * step.ordered.reshape(copies, -1).any(
+                axis=1
+            )
     costs /= years - warm_up
     print(f"twelve items, under the rule: {costs.mean():,.1f} ± {costs.std() / copies**0.5:.1f}")
 
@@ -91,7 +100,9 @@ def discounted_costs(case, solution, rows, copies, seed, years=30, settled_from=
 
     nothing, weekly = np.zeros(len(catalogue.items)), []
     demand = (week() for _ in range(years * WEEKS))
-    for step in run_rules({0: rule}, demand, Supply(nothing, nothing, nothing + 1), Timing(1, 1), catalogue.history, nothing):
+    for step in run_rules(
+        {0: rule}, demand, Supply(nothing, nothing, nothing + 1), Timing(1, 1), catalogue.history, nothing
+    ):
         net, bought = (each.reshape(*runs, size) for each in (step.net_after_arrival - step.demand, step.bought))
         held = (np.maximum(net, 0) @ case["holding_costs"] + np.maximum(-net, 0) @ case["penalty_costs"]) / WEEKS
         weekly.append(held + bought @ case["variable_costs"] + case["fixed_cost"] * bought.any(axis=2))
@@ -114,11 +125,12 @@ def one_of_43(case):
     }
     is_poisson = case["distribution"] == "Poisson"
     items |= {} if is_poisson else {"demand_sd (a year)": case["annual_cv"] * demand}
-    solution = solved(items, case["fixed_cost"], "poisson" if is_poisson else "negative-binomial")
-    best = discounted_costs(case, solution, np.arange(size * waits), max(300 // size, 8), seed=1).mean(axis=0).argmin()
+    solution = solved(items, case["fixed_cost"], "poisson" if is_poisson else "negative-binomial", gap=1e-3)
+    best = discounted_costs(case, solution, np.arange(size * waits), max(200 // size, 6), seed=1).mean(axis=0).argmin()
     costs = discounted_costs(case, solution, best * size + np.arange(size), 2400 // size, seed=2)
     ratio = costs.mean() / min(case["published_discounted_cost"].values())
-    print(f"{case['name']:12} {ratio - 1:+6.1%} ± {costs.std() / costs.mean() / costs.size**0.5:.1%}, at a wait of {WAITS[best]} years", flush=True)
+    error = costs.std() / costs.mean() / costs.size**0.5
+    print(f"{case['name']:12} {ratio - 1:+6.1%} ± {error:.1%}, at a wait of {WAITS[best]} years", flush=True)
     return ratio
 
 
@@ -128,4 +140,5 @@ if __name__ == "__main__":
         twelve_items(json.loads((folder / "joint_orders_12_items.json").read_text()))
     if "43" in wanted:
         ratios = [one_of_43(case) for case in json.loads((folder / "joint_orders_43_cases.json").read_text())["cases"]]
-        print(f"43 cases, above the best published policy: {np.mean(ratios) - 1:+.1%} on average, {max(ratios) - 1:+.1%} at most")
+        mean, most = np.mean(ratios) - 1, max(ratios) - 1
+        print(f"43 cases, above the best published policy: {mean:+.1%} on average, and {most:+.1%} at most")

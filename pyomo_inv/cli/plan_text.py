@@ -12,10 +12,11 @@ from pyomo_inv.cli.printing import (
 )
 from pyomo_inv.planning.backtest import Backtest
 from pyomo_inv.planning.evidence import Promise
-from pyomo_inv.planning.plan import Plan
+from pyomo_inv.planning.plan import Plan, term_costs_of
 from pyomo_inv.planning.replay import Score
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.promise_wording import assumptions, choice_of_forecast, untested_demand
+from pyomo_inv.report.supplier_wording import terms_topic, waiting_topic
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day, fill_rates, limit_name, proof
 from pyomo_inv.support.phrases import amount, money, percent, rate, shortened
@@ -36,13 +37,15 @@ def plan_text(result: Plan) -> str:
         _evidence_text(result),
         "\n".join(filter(None, [cost, proof(solution), solution.message])),
         limits_text(solution),
+        _alert_text(terms) if (terms := terms_topic(term_costs_of(result))) else "",
         items_text(solution),
     ]
     return "\n\n".join(filter(None, parts))
 
 
 def _todays_parts(today: Today) -> list[str]:
-    return [_orders_text(today), *map(_alert_text, alert_topics(today))]
+    topics = filter(None, [waiting_topic(today), *alert_topics(today)])
+    return [_orders_text(today), *map(_alert_text, topics)]
 
 
 def _orders_text(today: Today) -> str:
@@ -53,7 +56,7 @@ def _orders_text(today: Today) -> str:
         return lines[0]
     header, *rows = _table(topic, _MOST_LINES).split("\n")
     lines.append(f"  {header}")
-    for supplier, count, value in zip(*today.suppliers.values(), strict=True):
+    for supplier, count, value in zip(*(today.suppliers[name] for name in ("supplier", "lines", "value")), strict=True):
         own, rows = rows[:count], rows[count:]
         if own and any(today.suppliers["supplier"]):
             lines.append(printable(supplier or NO_SUPPLIER) + ("" if today.total is None else f": {money(value)}"))
@@ -69,9 +72,16 @@ def _alert_text(topic: Topic) -> str:
 def _table(topic: Topic, most: int) -> str:
     fields = list(topic.fields.values())
     rows = [topic.texts(row) for row in range(min(topic.size, most))]
+    whole = [at == 0 or field.heading == "why" for at, field in enumerate(fields)]
     return table(
         [field.heading for field in fields],
-        [[item, *(shortened(text, _LETTERS_OF_A_CELL) for text in others)] for item, *others in rows],
+        [
+            [
+                text if is_whole else shortened(text, _LETTERS_OF_A_CELL)
+                for text, is_whole in zip(row, whole, strict=True)
+            ]
+            for row in rows
+        ],
         left=[at for at, field in enumerate(fields) if field.form is None],
     )
 

@@ -11,13 +11,14 @@ from pyomo_inv.cli.flags import PAGE_SUFFIXES, PLOT_SUFFIXES, add_json, add_outp
 from pyomo_inv.cli.plan_text import backtest_text, plan_text
 from pyomo_inv.cli.run import Run
 from pyomo_inv.cli.solving import write_policy
-from pyomo_inv.files.plans import PLAN_SUFFIXES, write_purchase_list
+from pyomo_inv.files.plans import PLAN_SUFFIXES
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_json, write_table, write_text
 from pyomo_inv.planning.backtest import Backtest, run_backtest
 from pyomo_inv.planning.estimate import estimated_columns
 from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.plan import DEFAULT_GAP, NO_STOCK, Plan, forecast_columns, make_plan
 from pyomo_inv.project.loading import load_backtest_inputs, load_history, load_plan_inputs
+from pyomo_inv.project.outputs import write_todays_orders
 from pyomo_inv.project.settings import TAKEN_BY
 from pyomo_inv.support.arrays import Cells
 from pyomo_inv.support.diagnostics import Wording
@@ -43,6 +44,8 @@ def plan(run: Run) -> int:
     asks_for_orders = run.arguments.orders is not None
     with run.step():
         catalogue, stock = load_plan_inputs(run.open("plan"), run.settings, run.notes)
+    if run.settings.orders_format and not run.arguments.orders:
+        raise InputError("--orders-format is the form of the purchase list. Add --orders FILE.", code="bad-setting")
     if stock is None and asks_for_orders:
         raise InputError(NO_STOCK, code="no-stock")
     if stock is None and run.arguments.orders:  # a project's other outputs are still of use
@@ -54,9 +57,9 @@ def plan(run: Run) -> int:
         """With the warnings about its files so far."""
         return replace(made, solution=run.with_all_notes(made.solution))
 
-    today, evidence = made.today, made.evidence
-    if today and evidence:
-        run.write("orders", lambda path: write_purchase_list(today, evidence, path, run.notes))
+    evidence = made.evidence
+    if made.today:
+        run.write("orders", lambda path: write_todays_orders(made, run.settings.orders_format, path, run.notes))
     write_policy(result(), run)
     run.write("forecast", lambda path: write_table(path, forecast_columns(made), "items"))
     if evidence:

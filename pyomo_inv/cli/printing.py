@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_inv.model.measures import Costs
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, proof, service, worth
-from pyomo_inv.support.phrases import money, roughly
+from pyomo_inv.support.phrases import amount, money, roughly
 
 MOST_ROWS = 20
 
@@ -31,7 +31,9 @@ def solution_text(solution: Solution) -> str:
     """The verdict and the cost, then the limits, then the items."""
     if solution.cost is None:
         return f"{solution.status.capitalize()}: {solution.message}"
-    return "\n\n".join(filter(None, [_verdict(solution), limits_text(solution), items_text(solution)]))
+    return "\n\n".join(
+        filter(None, [_verdict(solution), limits_text(solution), _suppliers_text(solution), items_text(solution)])
+    )
 
 
 def limits_text(solution: Solution) -> str:
@@ -46,7 +48,25 @@ def limits_text(solution: Solution) -> str:
 
 
 def cost_parts(solution: Solution) -> str:
-    return ", ".join(f"{part} {money(getattr(solution, f'{part}_cost'))}" for part in Costs._fields)
+    parts = [*Costs._fields, *(["purchase"] if solution.purchase_cost else [])]
+    return ", ".join(f"{part} {money(getattr(solution, f'{part}_cost'))}" for part in parts)
+
+
+def _suppliers_text(solution: Solution) -> str:
+    rows = [
+        [
+            use.name,
+            f"{use.items:,}",
+            amount(use.interval_days),
+            money(use.fixed_cost + use.freight),
+            money(use.purchase_cost),
+        ]
+        for use in solution.suppliers.values()
+        if use.name
+    ]
+    header = ["supplier", "items", "days between orders", "fixed costs and freight", "purchases"]
+    rest = f"\nThese are the first {MOST_ROWS} of {len(rows):,} suppliers. --json gives all." * (len(rows) > MOST_ROWS)
+    return table(header, rows[:MOST_ROWS]) + rest if rows else ""
 
 
 def _verdict(solution: Solution) -> str:

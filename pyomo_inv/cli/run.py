@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyomo_inv.cli.flags import as_flag, settings_of, typed_settings
 from pyomo_inv.cli.printing import printable
+from pyomo_inv.files.orders import ORDER_SUFFIXES
 from pyomo_inv.files.writing import TABLE_SUFFIXES, check_target
 from pyomo_inv.model.solution import Solution, summary
 from pyomo_inv.project.instances import files_among
@@ -73,10 +74,16 @@ class Run:
         if self.arguments.output or self.settings.format:
             outputs = {name: path for name, path in outputs.items() if name not in ("output", "odoo_units")}
             system = None
+        form = self.settings.orders_format or (
+            None if self.arguments.orders else project.section("output").get("orders_format")
+        )
         for name, path in outputs.items():
             setattr(self.arguments, name, getattr(self.arguments, name) or path)
         self.settings = replace(
-            self.settings, format=self.settings.format or system, odoo_units=self.arguments.odoo_units
+            self.settings,
+            format=self.settings.format or system,
+            odoo_units=self.arguments.odoo_units,
+            orders_format=form,
         )
 
     def tell(self, diagnostics: Iterable[Diagnostic]) -> None:
@@ -123,6 +130,8 @@ class Run:
             suffixes |= {"output": TABLE_SUFFIXES, "odoo_units": TABLE_SUFFIXES}
             if arguments.json and not arguments.output:
                 raise InputError(Setting("format") + " and --json cannot both go to standard output. Add -o FILE.")
+        if settings.orders_format and "orders" in suffixes:
+            suffixes["orders"] = ORDER_SUFFIXES[settings.orders_format]
         inputs = [getattr(arguments, "file", None), *more_inputs, *files_among(settings.tables)]
         checked: list[Path] = []
         for name, allowed in suffixes.items():

@@ -10,11 +10,11 @@ from pyomo_inv.cli.printing import MOST_ROWS, or_dash, solution_text, table
 from pyomo_inv.cli.run import Run, summary_in_flags
 from pyomo_inv.cli.solving import READ_AND_SOLVE, solved
 from pyomo_inv.files.writing import TABLE_SUFFIXES, write_table
-from pyomo_inv.model.evaluation import evaluate
 from pyomo_inv.project.instances import load_instance
 from pyomo_inv.project.loading import POLICY_COLUMNS, SALES_COLUMNS, load_policy, load_sales
 from pyomo_inv.project.settings import Group, names_in
 from pyomo_inv.simulation.simulate import DEFAULT_YEARS, Simulation, rule_of, simulate_history, simulate_random
+from pyomo_inv.solvers.evaluate import evaluate
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import amount, percent, rate, roughly

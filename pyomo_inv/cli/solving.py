@@ -37,7 +37,7 @@ def add_solve_flags(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "report", "write one page for a manager", PAGE_SUFFIXES)
     add_output(parser, "plot", "draw the method's convergence", PLOT_SUFFIXES)
     add_json(parser)
-    add_settings(parser, READ_AND_SOLVE + TAKEN_BY["write"])
+    add_settings(parser, READ_AND_SOLVE + names_in(Group.EXPORT))
 
 
 def solve(run: Run) -> int:

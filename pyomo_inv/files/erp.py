@@ -18,7 +18,8 @@ import numpy as np
 
 from pyomo_inv.data.items import Identity, Items, KeyPart, identify
 from pyomo_inv.model.instance import Instance
-from pyomo_inv.model.solution import Solution
+from pyomo_inv.model.solution import Solution, variants_of
+from pyomo_inv.model.variants import as_items
 from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import FILE, NAME, Notes, Setting
 from pyomo_inv.support.errors import InputError, item_faults
@@ -63,13 +64,13 @@ def odoo_19_tables(
 ) -> tuple[dict[str, Cells], dict[str, Cells]]:
     """Rules that order exactly Q in Odoo 19, and the units of measure to import before them: one for each Q."""
     rules = _rules_of(solution, notes, items)
-    bases = _base_units(solution.instance, notes)
+    bases = base_units(solution.instance, notes)
     names = [f"Lot of {as_text(size)} {base}" for size, base in zip(rules.quantity.tolist(), bases, strict=True)]
     lots = np.where(rules.quantity > 0, np.array(names, object), "")
     first_uses = np.unique(lots, return_index=True)[1]
     rows = first_uses[rules.quantity[first_uses] > 0]
     units = {
-        "id": _external_ids(lots[rows]),
+        "id": external_ids(lots[rows]),
         "name": lots[rows],
         "relative_factor": rules.quantity[rows],
         "relative_uom_id": bases[rows],
@@ -78,7 +79,8 @@ def odoo_19_tables(
 
 
 def _rules_of(solution: Solution, notes: Notes, items: Items | None) -> Rules:
-    instance = solution.instance
+    instance, variants = solution.instance, variants_of(solution)
+    instance = as_items(instance, variants) if variants else instance  # whose packs are the chosen suppliers'
     quantity = solution.per_item["order_quantity"].round(DIGITS)
     point = solution.per_item["reorder_point"].round(DIGITS)
     found = products_and_places(instance, notes, items)
@@ -205,7 +207,7 @@ def _updatable(rules: Rules, maximum: Floats, notes: Notes) -> dict[str, Cells |
     """Rules with an external ID, by which a later import finds them and updates them."""
     key = [rules.products] if rules.places is None else [rules.products, rules.places]
     return {
-        "id": _external_ids(*key),
+        "id": external_ids(*key),
         **_product_and_location(rules, notes),
         "product_min_qty": _minimum(rules),
         "product_max_qty": maximum,
@@ -218,10 +220,10 @@ def _minimum(rules: Rules) -> Floats:
     return rules.point + step * (rules.quantity > 0)
 
 
-def _external_ids(*key: Cells) -> Cells:
+def external_ids(*key: Cells, prefix: str = ID_PREFIX) -> Cells:
     """They are digests, since an ID may have no space or dot, and users' names may have anything."""
     digests = (hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:20] for parts in zip(*key, strict=True))
-    return np.array([ID_PREFIX + digest for digest in digests], object)
+    return np.array([prefix + digest for digest in digests], object)
 
 
 def _product_and_location(rules: Rules, notes: Notes) -> dict[str, Cells | None]:
@@ -237,7 +239,7 @@ def _product_and_location(rules: Rules, notes: Notes) -> dict[str, Cells | None]
     return {"product_id": rules.products, "location_id": rules.places}
 
 
-def _base_units(instance: Instance, notes: Notes) -> Cells:
+def base_units(instance: Instance, notes: Notes) -> Cells:
     stated = (as_texts(cells) for header, cells in instance.columns.items() if meaning(header, BASE_UNIT))
     bases = next(stated, np.full(len(instance), "", object))
     if (bases == "").any():

@@ -1,6 +1,7 @@
 """The sheets of a plan's workbook, and today's purchase list as a file."""
 
 import textwrap
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,9 +27,12 @@ PLAN_SUFFIXES = (*TABLE_SUFFIXES, ".json")
 _LONGEST_LINE = 30_000
 
 
-def write_purchase_list(today: "Today", evidence: "Evidence", path: Path, notes: Notes) -> None:
+def write_purchase_list(
+    today: "Today", evidence: "Evidence", path: Path, notes: Notes, more_sheets: Mapping[str, Columns]
+) -> None:
     warn_of_apostrophes(today.lines, path, notes)
-    write_table(path, today.purchase_list(), "orders", _supplier_and_alert_sheets(today) | promise_sheets(evidence))
+    sheets = {**_supplier_and_alert_sheets(today), **promise_sheets(evidence), **more_sheets}
+    write_table(path, today.purchase_list(), "orders", sheets)
 
 
 def todays_sheets(today: "Today") -> dict[str, Columns]:
@@ -43,8 +47,13 @@ def _supplier_and_alert_sheets(today: "Today") -> dict[str, Columns]:
         "value": np.array(today.total, float),
     }
     sheets: dict[str, Columns] = {
-        "suppliers": {name: np.append(cells, total[name]) for name, cells in today.suppliers.items()}
+        "suppliers": {
+            name: np.append(cells, total[name] if name in total else cells.sum())
+            for name, cells in today.suppliers.items()
+        }
     }
+    if today.waiting is not None:
+        sheets["waiting"] = today.waiting
     if today.max_spend is not None:
         sheets["dropped"] = today.dropped
     return sheets | {kind.replace("_", " "): table for kind, table in today.alerts.items()}
@@ -85,4 +94,13 @@ def solution_sheets(solution: Solution) -> dict[str, Columns]:
     lines = [line for warning in solution.warnings for line in textwrap.wrap(warning, _LONGEST_LINE)]
     figures = {name: value for name, value in summary(solution).items() if not isinstance(value, list)}
     overview = {name: np.array([value], object if isinstance(value, str) else float) for name, value in figures.items()}
-    return {"limits": limits, "warnings": {"warning": np.array(lines, object)}, "summary": overview}
+    sheets: dict[str, Columns] = {
+        "limits": limits,
+        "warnings": {"warning": np.array(lines, object)},
+        "summary": overview,
+    }
+    if bought := [asdict(use) for use in solution.suppliers.values()]:
+        sheets["intervals"] = {
+            name: np.array([use[name] for use in bought], object if name == "name" else float) for name in bought[0]
+        }
+    return sheets

@@ -177,7 +177,10 @@ class Catalogue:
         if history.events and (lifted := has_a_lift(history.events)).any():
             needed = self.cover[lifted].max() + (0 if terms.follows_the_forecast else self.in_force - 1)
             notice = round(needed * history.period_days) if terms.notice_days is None else terms.notice_days
-        return Assumptions(self.model.review_days, self.in_force * history.period_days, terms.order_rule, notice)
+        has_days = bool(self.purchasing and self.purchasing.suppliers.terms_of_the_rule["order_days"].any())
+        return Assumptions(
+            self.model.review_days, self.in_force * history.period_days, terms.order_rule, notice, has_days
+        )
 
     @cached_property
     def order(self) -> Indices:

@@ -19,12 +19,14 @@ class Assumptions:
         replan_days: The most days from one plan to the next.
         order_rule: "projected" for the plan's own purchase list, or "reorder-point" for r and Q alone.
         notice_days: How many days ahead promotions and prices are known, or None if there are none.
+        heeds_order_days: Whether some supplier takes orders only on certain days, which the runs must then fall on.
     """
 
     review_days: float
     replan_days: float
     order_rule: str
     notice_days: float | None
+    heeds_order_days: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,23 @@ from typing import TYPE_CHECKING
 
 from pyomo_inv.files.dat import dat_pieces
 from pyomo_inv.files.erp import erp_table, odoo_19_tables
-from pyomo_inv.files.plans import PLAN_SUFFIXES, promise_sheets, solution_sheets, todays_sheets, warn_of_apostrophes
+from pyomo_inv.files.orders import ORDER_SUFFIXES, write_orders
+from pyomo_inv.files.plans import (
+    PLAN_SUFFIXES,
+    promise_sheets,
+    solution_sheets,
+    todays_sheets,
+    warn_of_apostrophes,
+    write_purchase_list,
+)
 from pyomo_inv.files.writing import TABLE_SUFFIXES, Columns, check_target, replacing, write_json, write_table
-from pyomo_inv.model.instance import Instance, model_of, sources_of
+from pyomo_inv.model.instance import Instance, model_of, purchasing_of, sources_of
 from pyomo_inv.model.solution import Solution, item_table
 from pyomo_inv.planning.terms import REORDER_POINT
+from pyomo_inv.project.settings import Settings
 from pyomo_inv.support.diagnostics import Notes, Setting, Wording, as_json
 from pyomo_inv.support.errors import InputError
+from pyomo_inv.support.phrases import first_few, listing
 
 if TYPE_CHECKING:  # an instance or a solution is written without loading all that a plan needs
     from pyomo_inv.planning.plan import Plan
@@ -25,6 +35,7 @@ def write(
     *,
     format: str | None = None,
     odoo_units: str | Path | None = None,
+    orders_format: str | None = None,
 ) -> None:
     """Write an instance, a solution or a plan. The file's suffix sets its type.
 
@@ -34,6 +45,8 @@ def write(
         path: The file, which appears whole or not at all. It cannot be one that the first argument was read from.
         format: For a policy in whole units, an ERP system's import columns, such as "odoo-18".
         odoo_units: With the format "odoo-19", a second file, for the units of measure by which it orders exactly Q.
+        orders_format: For a Plan, write today's orders alone: "odoo" for draft purchase orders, or "sheets" for a
+            workbook with a sheet to send to each supplier.
 
     >>> import tempfile
     >>> from pyomo_inv import read
@@ -46,7 +59,12 @@ def write(
     """
     path, units_path, notes = Path(path), Path(odoo_units) if odoo_units else None, Notes()
     check_odoo_units(format, units_path)
-    if isinstance(instance, Instance):
+    if Settings.of({"orders_format": orders_format}).orders_format:
+        if format is not None or isinstance(instance, Instance | Solution):
+            raise InputError(Setting("orders_format") + " is for a Plan's orders, in a file of their own.")
+        check_target(path, ORDER_SUFFIXES[str(orders_format)], sources_of(_with_policy(instance).instance))
+        write_todays_orders(instance, orders_format, path, notes)
+    elif isinstance(instance, Instance):
         if format is not None:
             raise InputError(Setting("format") + " is for a plan. Solve the instance, and write its Solution.")
         check_target(path, INSTANCE_SUFFIXES, sources_of(instance))
@@ -66,7 +84,30 @@ def write(
     notes.emit()
 
 
+def write_todays_orders(plan: "Plan", form: str | None, path: Path, notes: Notes) -> None:
+    """Of a plan that has a policy, in one of the forms of `orders_format` or else as our own purchase list."""
+    from pyomo_inv.planning.plan import NO_STOCK
+
+    if plan.today is None or plan.evidence is None:
+        raise InputError(NO_STOCK, code="no-stock")
+    if form is None:
+        write_purchase_list(plan.today, plan.evidence, path, notes, _term_sheets(plan, path))
+    else:
+        write_orders(plan, plan.today, form, path, notes)
+
+
+def _term_sheets(plan: "Plan", path: Path) -> dict[str, Columns]:
+    from pyomo_inv.planning.plan import term_costs_of
+
+    costs = term_costs_of(plan) if path.suffix.lower() == ".xlsx" else None
+    return {} if costs is None else {"term costs": costs}
+
+
 def write_instance(instance: Instance, path: Path, notes: Notes) -> None:
+    if purchasing_of(instance):
+        notes.warn(
+            "not-written", f"{path} holds the items but not their suppliers' terms and offers. Keep those files."
+        )
     if path.suffix.lower() == ".dat":
         with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
             file.writelines(dat_pieces(instance))
@@ -86,7 +127,7 @@ def write_result(result: "Solution | Plan", path: Path, wording: Wording = str) 
     today = None if isinstance(result, Solution) else result.today
     sheets = (todays_sheets(today) if today else {}) | solution_sheets(solution)
     if not isinstance(result, Solution) and result.evidence:
-        sheets |= promise_sheets(result.evidence)
+        sheets |= promise_sheets(result.evidence) | _term_sheets(result, path)
     write_table(path, item_table(solution), "plan", sheets)
 
 
@@ -101,6 +142,7 @@ def erp_export(
             "rule-not-exported",
             text + "r and Q alone. Plan for that with " + Setting("order_rule", REORDER_POINT) + ".",
         )
+    _warn_of_lost_terms(solution, notes)
     if units_path:
         rules, units = odoo_19_tables(solution, notes, items)
         notes.note("import-units-first", f"Import {units_path} into Odoo's Units & Packagings before the rules.")
@@ -108,6 +150,21 @@ def erp_export(
         rules, units = erp_table(solution, system, notes, items), {}
     warn_of_apostrophes(rules, path, notes)
     return rules, units
+
+
+def _warn_of_lost_terms(solution: Solution, notes: Notes) -> None:
+    if (purchasing := purchasing_of(solution.instance)) is None:
+        return
+    suppliers = purchasing.suppliers
+    terms = {"fixed_cost": suppliers.fixed_cost > 0, "freight": suppliers.freight > 0, **suppliers.terms_of_the_rule}
+    if lost := [name for name, has_it in terms.items() if has_it.any()]:
+        text = f"Reordering rules cannot express a joint order, so the suppliers' {listing(lost)} are lost. The system "
+        text += "will order each item alone as soon as it is at r, which was set to last until its supplier's next "
+        text += "order. That means more orders, smaller ones and more stock. Import today's orders instead, with "
+        notes.warn("joint-orders-not-exported", text + Setting("orders_format", "odoo") + ".")
+    if purchasing.has_rivals.any():
+        names = first_few(solution.instance.items[purchasing.has_rivals])
+        notes.warn("supplier-not-exported", f"The rules do not say who supplies {names}. Put the chosen one first.")
 
 
 def check_odoo_units(system: str | None, units_path: object) -> None:

@@ -168,7 +168,7 @@ def plan(
             sales do. Without it, those columns of the item sheet are used.
         open_orders: Each open order's `quantity`, and when it is `due`.
         missing_stock: "zero" takes an item whose stock is not given to have none. By default that is an error.
-        max_spend: The most that today's orders may cost. The packs that are worth least are dropped.
+        max_spend: The most that today's orders may cost, with their freight. The packs that are worth most are kept.
         replan_days: How long the plan stays in force: four weeks by default, and at least a period.
         review_days: The days between reviews of the stock: one period by default.
         demand_model: "negative-binomial", "gamma" or "poisson". By default the sales decide between the first two.
@@ -179,8 +179,8 @@ def plan(
         stop: A function that is asked often, and ends the work by returning true. If there is no plan by then,
             `Stopped` is raised.
         **options: Any of the limits `fill_rate`, `service`, `space`, `budget`, `max_orders` and `min_item_service`;
-            `fill_rate_by` and `order_rule`; the tables `events`, `kits` and `own_forecast`, with `notice_days`,
-            `use_forecast` and `season_by`;
+            `fill_rate_by` and `order_rule`; the tables `suppliers` and `offers`; the tables `events`, `kits` and
+            `own_forecast`, with `notice_days`, `use_forecast` and `season_by`;
             `stock_sheet`, `open_orders_sheet`, `count_drafts`, `overdue_days` and `repeated_stock`; and the keywords
             of `read_history`, such as `items`, `today`, `values` and `holding_rate`.
 
@@ -228,7 +228,8 @@ def backtest(
         forecasters: As for `plan`.
         progress: As for `plan`.
         stop: A function that is asked often. If it returns true, `Stopped` is raised.
-        **options: All else that `plan` takes, and `policy_sheet`. Those about today's stock have no effect.
+        **options: All else that `plan` takes, and `policy_sheet`. Those about today's stock have no effect, but
+            `max_spend` holds at every review.
 
     >>> import pandas as pd
     >>> sales, items = (pd.read_csv(f"instances/shop_{name}.csv", dtype={"SKU": str}) for name in ("sales", "items"))

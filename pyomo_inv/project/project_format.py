@@ -26,7 +26,7 @@ _KEYS = {
     TOP: ("version", "today", "ignore", "unconfirmed", *KINDS, "plan", "output"),
     **{name: kind.keys for name, kind in KINDS.items()},
     "plan": PLAN_KEYS,
-    "output": (*OUTPUTS, "format"),
+    "output": (*OUTPUTS, "format", "orders_format"),
 }
 _LISTS = (
     "files",

@@ -11,6 +11,7 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from pyomo_inv.files.erp import FORMATS
+from pyomo_inv.files.orders import ORDER_SUFFIXES
 from pyomo_inv.methods import DEFAULT_METHOD, METHODS
 from pyomo_inv.model.demand.models import DEMAND_MODELS
 from pyomo_inv.model.limits import STANDARD
@@ -59,6 +60,7 @@ class Group(Enum):
     PAST = "which of the past is used"
     SOLVING = "solving"
     EXPORT = "for an ERP system"
+    ORDERS = "the form of today's orders"
 
 
 class Entry(NamedTuple):
@@ -282,6 +284,12 @@ class Settings:
     odoo_units: Any = _setting(
         Group.EXPORT, Kind.OUTPUT, "with the format odoo-19: also write the units by which it orders exactly Q"
     )
+    orders_format: str | None = _setting(
+        Group.ORDERS,
+        Kind.TEXT,
+        "write the orders as Odoo's draft purchase orders, or as a workbook with a sheet to send to each supplier",
+        choices=tuple(ORDER_SUFFIXES),
+    )
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
@@ -326,7 +334,7 @@ OF_TODAYS_PLAN = (*names_in(Group.STOCK), "gap", "time_limit")
 TAKEN_BY = {
     "read": names_in(Group.READING, Group.ITEM_TABLE, Group.LIMITS, Group.PURCHASING, Group.DEMAND),
     "solve": names_in(Group.SOLVING),
-    "write": names_in(Group.EXPORT),
+    "write": names_in(Group.EXPORT, Group.ORDERS),
     "read_history": _OF_A_HISTORY,
     "estimate": _OF_A_HISTORY + names_in(Group.PAST),
     "plan": _OF_A_CATALOGUE + OF_TODAYS_PLAN,

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from pyomo_inv.files.events import EVENT_WORDS
 from pyomo_inv.files.forecasts import FORECAST_WORDS
 from pyomo_inv.files.kits import KIT_WORDS
+from pyomo_inv.files.purchasing.offers import OFFER_WORDS
+from pyomo_inv.files.purchasing.suppliers import SUPPLIER_WORDS
 from pyomo_inv.files.sales.item_sheets import RECEIPT_DATES
 from pyomo_inv.files.sales.moves import ENDS
 from pyomo_inv.files.sales.read import ATTRIBUTES, IN_STOCK_WORDS, SALES_WORDS
@@ -95,6 +97,12 @@ _KINDS = (
         needs_an_item=False,
     ),
     SourceKind("kits", "the components of kits", KIT_WORDS, [["kit"], ["quantity"]], ()),
+    SourceKind(
+        "suppliers", "the suppliers' terms", SUPPLIER_WORDS, [["supplier"]], ("exchange_rates",), needs_an_item=False
+    ),
+    SourceKind(
+        "offers", "a price list", OFFER_WORDS, [["unit_cost"]], ("lead_time_unit", "exchange_rates", "unit_sizes")
+    ),
     SourceKind("own_forecast", "a forecast of your own", FORECAST_WORDS, [["date"], ["forecast"]], ()),
 )
 KINDS = {kind.name: kind for kind in _KINDS}

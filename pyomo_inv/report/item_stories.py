@@ -13,6 +13,8 @@ from pyomo_inv.model.instance import Instance, rows_of
 from pyomo_inv.model.limits import LimitRow
 from pyomo_inv.model.measures import economic_quantity
 from pyomo_inv.planning.plan import BELOW_SALES, BEYOND_SALES, Plan
+from pyomo_inv.planning.suppliers.purchases import NEEDED
+from pyomo_inv.planning.today import Today
 from pyomo_inv.report.wording import duration, limit_name
 from pyomo_inv.support.arrays import Floats, Mask
 from pyomo_inv.support.phrases import amount, counted, first_few, money, rate, shortened, units
@@ -75,9 +77,16 @@ class Stories:
         return [
             f"A delivery takes {lead_time}, and sales often take the stock below the point before it is checked. "
             f"In all about {units(point - safety)} should sell before an order is in, so {units(point)} {margin}.",
+            *self._interval(row),
             self._reason_for_the_point(row),
             f"In the model, {rate(self._figure('fill_rate', row))} of its demand is then met from stock.",
         ]
+
+    def _interval(self, row: int) -> list[str]:
+        days = self.plan.solution.per_item.get("interval_days")
+        if days is None or days[row] <= self._instance.review_days:
+            return []
+        return [f"That allows for a wait of about {duration(days[row])} from one order to its supplier to the next."]
 
     def _reason_for_the_point(self, row: int) -> str:
         instance, point = self._instance, self._figure("reorder_point", row)
@@ -114,6 +123,11 @@ class Stories:
     def _what_moves_the_quantity(self, row: int, economic: float) -> list[str]:
         quantity, pack = self._figure("order_quantity", row), self._instance.pack_size[row]
         fewest, most = (packs[row] for packs in self._pack_range)
+        if (least := self._instance.min_order[row]) > self.plan.items.min_order[row] and round(
+            quantity / pack
+        ) == fewest:
+            price = money(self._instance.columns["unit_cost"][row])
+            return [f"From {units(least)} the price falls to {price}, which pays for the stock."]
         if quantity > economic and fewest > 1 and round(quantity / pack) == fewest:
             return [f"The minimum order is {units(self._instance.min_order[row])}."]
         if quantity < economic and round(quantity / pack) == most:
@@ -132,7 +146,9 @@ class Stories:
         side = "at or below" if on_hand + on_order <= self._figure("reorder_point", row) else "above"
         sentences = [f"With {units(on_hand)} on hand and {units(on_order)} on order, it is {side} its reorder point."]
         wanted = self.plan.today.wanted[row]
-        if self.plan.today.is_bridging[row]:
+        if by_terms := self._by_terms(self.plan.today, row):
+            sentences.append(by_terms)
+        elif self.plan.today.is_bridging[row]:
             sentences.append("But an open order is due long after the shelf runs out, so this one bridges the gap.")
         elif self.plan.ordering.is_projected[row] and wanted != self._by_position[row]:
             sentences.append(
@@ -142,6 +158,18 @@ class Stories:
         if ordered < wanted:
             sentences.append(f"The cap on spending takes {units(wanted - ordered)} off the {units(wanted)} wanted.")
         return [*sentences, f"Order {units(ordered) if ordered else 'none'} now."]
+
+    def _by_terms(self, today: Today, row: int) -> str:
+        """What its supplier's terms have made of an item's order, if anything."""
+        item, supplier = self.plan.items.names[row], self.plan.items.supplier[row]
+        if today.waiting is None:
+            return ""
+        for why in today.alerts["held"]["why"][today.alerts["held"]["item"] == item]:
+            return f"It is held for you to decide, since {why}."
+        for why in today.waiting["why"][today.waiting["supplier"] == supplier]:
+            return f"Its supplier gets no order today: {why}."
+        reasons = today.lines["reason"][(today.lines["item"] == item) & (today.lines["reason"] != NEEDED)]
+        return "".join(f"It is {reason.replace('; ', ', and ')}." for reason in reasons)
 
     def _binding(self, row: int, is_target: bool, on_orders: bool = False) -> list[str]:
         """The limits of one kind that have a price and count this item, as one phrase, or as none."""
@@ -171,7 +199,9 @@ class Stories:
 
     @property
     def _instance(self) -> Instance:
-        return self.plan.solution.instance
+        """With each item as it is bought."""
+        assert self.plan.ordering
+        return self.plan.ordering.instance
 
     @cached_property
     def _priced_limits(self) -> list[LimitRow]:

@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.item_checks import unsolvable_faults
 from pyomo_inv.model.solution import LimitUse, Solution, warning_labels
-from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, service, worth
+from pyomo_inv.report.wording import item_formats, limit_amount, limit_bound, limit_name, scope, service, worth
 from pyomo_inv.studies.frontier import default_range, frontier, spaced
 from pyomo_inv.support.phrases import amount, ballpark, counted, money, percent, rate, shortened
 
@@ -47,7 +47,9 @@ def _environment() -> Environment:
     environment.filters.update(
         amount=amount, money=money, percent=percent, shortened=_shortened, bar_width=_bar_width, svg_address=_address
     )
-    environment.filters.update(counted=counted, limit_name=limit_name, rate=rate, service=service, ballpark=ballpark)
+    environment.filters.update(
+        counted=counted, limit_name=limit_name, rate=rate, service=service, scope=scope, ballpark=ballpark
+    )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
     return environment
 
@@ -136,6 +138,7 @@ def _curves(solution: Solution) -> Excerpt:
 
 def _cost_parts(solution: Solution) -> list[CostPart]:
     costs = {meaning: getattr(solution, name) for name, meaning in _COST_MEANINGS.items()}
+    costs |= {"Buying the goods": solution.purchase_cost} if solution.purchase_cost else {}
     # The normal model's holding cost is below zero where it abandons items.
     whole = sum(max(cost, 0.0) for cost in costs.values()) or 1.0
     return [CostPart(meaning, cost, max(cost, 0.0) / whole) for meaning, cost in costs.items()]

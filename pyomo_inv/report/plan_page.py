@@ -9,12 +9,13 @@ import numpy as np
 
 from pyomo_inv.data.history import MONTHS_IN, History
 from pyomo_inv.planning.evidence import Evidence
-from pyomo_inv.planning.plan import Plan
+from pyomo_inv.planning.plan import Plan, term_costs_of
 from pyomo_inv.planning.today import Today
 from pyomo_inv.report.item_stories import Stories
 from pyomo_inv.report.page import LETTERS_OF_A_NAME, Cell, Excerpt, ItemRow, limit_cards, report_html
 from pyomo_inv.report.promise_wording import assumptions, choice_of_forecast, untested_demand
 from pyomo_inv.report.sources_wording import understood
+from pyomo_inv.report.supplier_wording import terms_topic, waiting_topic
 from pyomo_inv.report.today_wording import NO_SUPPLIER, Topic, alert_topics, orders_topic
 from pyomo_inv.report.wording import day
 from pyomo_inv.support.arrays import Floats, Indices
@@ -79,6 +80,9 @@ class _Page:
             today=plan.today,
             orders=self._orders,
             alerts=self._alerts,
+            waiting=plan.today and waiting_topic(plan.today),
+            terms=terms_topic(term_costs_of(plan)),
+            most_suppliers=int(self.room * _SHARE_FOR_ORDERS),
             evidence=self.evidence,
             expected=" and ".join(f"{rate(each.expected)} by {basis}" for basis, each in self.evidence.overall.items()),
             assumptions=assumptions(self.evidence.assumes),

@@ -10,6 +10,8 @@ def assumptions(assumes: Assumptions) -> str:
     often = "as soon as an item is due" if assumes.review_days == 0 else _every(assumes.review_days)
     rule = "as the plan's purchase list says" if assumes.order_rule == PROJECTED else "by r and Q alone"
     text = f"you order {often}, {rule}, and plan again at least {_every(assumes.replan_days)}."
+    if assumes.heeds_order_days:
+        text += " Each supplier's list must be made on one of its order days."
     if assumes.notice_days is not None:
         text += f" Each promotion and change of price must be listed {amount(assumes.notice_days)} days ahead."
     return text

@@ -29,7 +29,7 @@ class Topic(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.columns["item"])
+        return len(next(iter(self.columns.values())))
 
     def texts(self, row: int) -> list[str]:
         return [_text(self.columns[name][row], field) for name, field in self.fields.items()]
@@ -42,12 +42,15 @@ def orders_topic(today: Today) -> Topic:
     lines, suppliers = len(today.lines["item"]), today.suppliers["supplier"]
     source = f" from {counted(len(suppliers), 'supplier')}" if all(suppliers) else ""
     cost = "" if today.total is None else f", for {money(today.total)}"
+    if freight := today.suppliers.get("freight", np.zeros(1)).sum():
+        cost += f" and {money(freight)} of freight" if cost else f", with {money(freight)} of freight"
     headline = f"Order {counted(lines, 'item')}{source} today{cost}" if lines else "Order nothing today"
     fields = {
         "on_hand": Field("on hand", units),
         "on_order": Field("on order", units),
         "quantity": Field("order now", units),
-        "due": Field("due", _when),
+        "due": Field("due", when),
+        "reason": Field("why"),
     }
     return _topic("orders", headline, "", today.lines, fields)
 
@@ -55,6 +58,7 @@ def orders_topic(today: Today) -> Topic:
 def alert_topics(today: Today) -> list[Topic]:
     """Those that have something in them, the most pressing first."""
     topics = [
+        *([_held(today.alerts["held"])] if "held" in today.alerts else []),
         _running_out(today.alerts["running_out"]),
         _overdue(today.alerts["overdue"]),
         _late(today.alerts["late"]),
@@ -65,13 +69,23 @@ def alert_topics(today: Today) -> list[Topic]:
     return [topic for topic in topics if topic.size]
 
 
+def _held(table: Columns) -> Topic:
+    size = len(table["item"])
+    headline = f"{counted(size, 'line')} {'is' if size == 1 else 'are'} held for you to decide"
+    advice = (
+        "These are needed, but a term would buy too much. Ask the supplier for less, or take that much and add them."
+    )
+    fields = {"supplier": Field("supplier"), "on_hand": Field("on hand", units), "quantity": Field("needed", units)}
+    return _topic("held", headline, advice, table, fields | {"why": Field("why")})
+
+
 def _running_out(table: Columns) -> Topic:
     headline = f"{counted(len(table['item']), 'item')} will run out before a new order can arrive"
     advice = "That is at the forecast's mean, with the open orders. Ask for an earlier delivery, or borrow stock."
     fields = {
         "on_hand": Field("on hand", units),
-        "runs_out": Field("runs out", _when),
-        "earliest_arrival": Field("new order arrives", _when),
+        "runs_out": Field("runs out", when),
+        "earliest_arrival": Field("new order arrives", when),
         "short": Field("short by", units),
     }
     return _topic("running_out", headline, advice, table, fields)
@@ -81,7 +95,7 @@ def _overdue(table: Columns) -> Topic:
     size = len(table["item"])
     headline = f"{counted(size, 'open order')} {'is' if size == 1 else 'are'} overdue{_worth(table)}"
     advice = "The plan counts on them arriving now. Chase them, or correct their dates and plan again."
-    fields = _OF_AN_ORDER | {"due": Field("due", _when), "days_late": Field("days late", units)}
+    fields = _OF_AN_ORDER | {"due": Field("due", when), "days_late": Field("days late", units)}
     if "no" in table["counted"]:
         advice = "The plan counts on the recent ones arriving now, and not on the others. Chase or close them."
         fields["counted"] = Field("counted")
@@ -92,7 +106,7 @@ def _late(table: Columns) -> Topic:
     size = len(table["item"])
     headline = f"{counted(size, 'open order')} {'is' if size == 1 else 'are'} due long after the shelf runs out"
     advice = "Ask for an earlier delivery. Until then, the item is ordered as if that order were not there."
-    fields = _OF_AN_ORDER | {"runs_out": Field("runs out", _when), "due": Field("due", _when)}
+    fields = _OF_AN_ORDER | {"runs_out": Field("runs out", when), "due": Field("due", when)}
     return _topic("late", headline, advice, table, fields)
 
 
@@ -120,15 +134,18 @@ def _dead(table: Columns) -> Topic:
     size = len(table["item"])
     headline = f"{counted(size, 'item')} {'is' if size == 1 else 'are'} dead stock{_worth(table)}"
     advice = "Dead stock has not sold for a year, or has stopped selling for three months or more."
-    fields = {"last_sale": Field("last sold", _when), "on_hand": Field("on hand", units)}
+    fields = {"last_sale": Field("last sold", when), "on_hand": Field("on hand", units)}
     return _topic("dead", headline, advice, table, fields)
 
 
 def _topic(kind: str, headline: str, advice: str, table: Columns, fields: Mapping[str, Field]) -> Topic:
     """With the item first and the value last, and without the columns of which nothing is known."""
     every = {"item": Field("item"), "description": Field("description"), **fields, "value": Field("value", money)}
-    known = {name: field for name, field in every.items() if any(map(_is_known, table.get(name, ())))}
-    return Topic(kind, headline, advice, table, known)
+    return Topic(kind, headline, advice, table, known_fields(table, every))
+
+
+def known_fields(table: Columns, fields: Mapping[str, Field]) -> dict[str, Field]:
+    return {name: field for name, field in fields.items() if any(map(_is_known, table.get(name, ())))}
 
 
 def _worth(table: Columns) -> str:
@@ -146,7 +163,7 @@ def _text(cell: Any, field: Field) -> str:
     return field.form(cell) if _is_known(cell) else "-"
 
 
-def _when(moment: Any) -> str:
+def when(moment: Any) -> str:
     """A date, or for a history with none a number of periods from now."""
     if isinstance(moment, np.datetime64):
         return day(moment)

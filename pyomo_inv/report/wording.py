@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import LimitUse, Solution
 from pyomo_inv.model.values import UNITS
+from pyomo_inv.solvers.options import SOME_INTERVALS
 from pyomo_inv.support.phrases import amount, counted, money, percent, rate, roughly
 from pyomo_inv.support.time_units import DAYS
 
@@ -73,11 +74,18 @@ def proof(solution: Solution) -> str:
     """What is proved about the cost, or "" if nothing is."""
     if solution.gap is None or solution.lower_bound is None:
         return ""
+    proved = f"Proved{scope(solution)}: no policy that meets the limits costs less"
     if solution.gap < 1e-9:
-        return "Proved: no policy that meets the limits costs less."
+        return f"{proved}."
     bound = solution.lower_bound
     least = money(math.floor(100 * bound) / 100) if abs(bound) >= 1 else amount(bound, 10)  # never rounded up a cent
-    return f"Proved: no policy that meets the limits costs less than {least}, a gap of {percent(solution.gap, 2)}."
+    return f"{proved} than {least}, a gap of {percent(solution.gap, 2)}."
+
+
+def scope(solution: Solution) -> str:
+    """What a proof is limited to, to follow the word "proved"."""
+    is_limited = any(found.code == SOME_INTERVALS for found in solution.diagnostics)
+    return " among the suppliers' intervals that were tried" * is_limited
 
 
 def fill_rates(by_units: float | None, by_value: float | None, basis: str | None) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyomo_inv.data.history import History
-from pyomo_inv.model.instance import model_of
+from pyomo_inv.model.instance import model_of, require_no_suppliers
 from pyomo_inv.model.limits import Limit
 from pyomo_inv.model.solution import Solution
 from pyomo_inv.simulation.random_demand import measure_random
@@ -158,13 +158,19 @@ def simulate(
 def simulate_random(
     solution: Solution, rule: OrderRule, years: float, review_days: float | None, seed: int
 ) -> Simulation:
+    _refuse_suppliers(solution)
     return _against_promises(solution, measure_random(solution.instance, rule, years, review_days, seed))
 
 
 def simulate_history(
     solution: Solution, rule: Rule, history: History, holdout: int, review_days: float | None, seed: int
 ) -> Simulation:
+    _refuse_suppliers(solution)
     return _against_promises(solution, measure_history(solution, rule, history, holdout, review_days, seed))
+
+
+def _refuse_suppliers(solution: Solution) -> None:
+    require_no_suppliers(solution.instance, "simulate", instead="backtest, which replays their terms")
 
 
 def rule_of(solution: Solution) -> OrderRule:

@@ -11,7 +11,7 @@ class Account:
     """What was understood of one source. What was left out of it is among the diagnostics of that `source`.
 
     Attributes:
-        kind: "sales", "items", "stock", "open_orders", "receipts" or "in_stock".
+        kind: The name of its setting, such as "sales", "items", "stock" or "offers".
         source: What the diagnostics call it.
         rows: How many rows it has, before any are left out.
         roles: What each column was taken for, by its header.

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from pyomo_inv.planning.today import within_cap
+from pyomo_inv.planning.spending import within_cap
 from tests.planning.histories import catalogue_of, weekly
 
 
@@ -18,10 +18,11 @@ def capped(wanted, cap, unit_cost, first_unit, **columns):
 
 
 @pytest.mark.parametrize(
-    ("cap", "kept"), [(100, [4, 4]), (12, [4, 4]), (11, [4, 3]), (6, [4, 1]), (5, [3, 1]), (1, [1, 0]), (0, [0, 0])]
+    ("cap", "kept"), [(100, [4, 4]), (12, [4, 4]), (11, [3, 4]), (6, [4, 1]), (5, [3, 1]), (1, [1, 0]), (0, [0, 0])]
 )
-def test_the_packs_that_are_worth_least_for_their_cost_go_first(cap, kept):
+def test_the_packs_that_are_worth_most_together_are_kept(cap, kept):
     # For each 1 spent, the first item's units give 10, 9, 8 and 7, and the second's 7.5, 7, 6.5 and 6.
+    # Under a cap of 11, dropping the unit worth 7 beats dropping the one worth 12, which would leave 1 unspent.
     assert capped([4, 4], cap, [1, 2], [10, 15]) == kept
 
 

@@ -124,10 +124,10 @@ def _quotes_purchase_units(offers: OfferRows, own: ItemFacts, size: Floats, tabl
 
 
 def _is_an_unstated_dozen(offers: OfferRows, own: ItemFacts, table: TermsTable) -> Mask:
-    """Odoo's usual list of vendors' prices has no column of units."""
+    """Odoo's usual list of vendors' prices has no column of units. All a product's vendors have the same."""
     is_twelvefold = np.isclose(offers.unit_cost, DOZEN * own.unit_cost, rtol=_SAME_PRICE) & (offers.purchase_unit == "")
     is_twelvefold &= offers.units_per_purchase_unit == 1
-    if (is_a_dozen := is_twelvefold[offers.list_price_row]).any():
+    if (is_a_dozen := np.isin(offers.item, offers.item[is_twelvefold]) & (offers.purchase_unit == "")).any():
         text = (
             f"the price of {first_few(offers.item[is_twelvefold])} is 12 times the item's own cost, so it is taken as "
         )

@@ -59,7 +59,9 @@ class TermsReader:
             suppliers = _with_currencies(suppliers, supplier[: len(item)], rows, table)
         with blaming(self.suppliers.source or self.offers.source):
             has_column = listed is not None and "exchange_rate" in listed.table.positions
-            suppliers = in_own_currency(suppliers, self.suppliers.reading.exchange_rates, has_column)
+            tables = filter(None, [table, listed.table if listed else None])
+            rates = {name: rate for each in tables for name, rate in each.table.reading.exchange_rates.items()}
+            suppliers = in_own_currency(suppliers, rates, has_column)
 
         offers = Offers.on_own_terms(others, supplier[len(item) :])
         if rows and table:

@@ -11,6 +11,7 @@ from pyomo_inv.data.history import History
 from pyomo_inv.data.varying import Varying
 from pyomo_inv.files.instances import tell_of_others
 from pyomo_inv.files.profiles import Context, detail_positions, details_read, warn_of_unread
+from pyomo_inv.files.purchasing.offers import OFFER_WORDS
 from pyomo_inv.files.sales.attributes import (
     MEASURED_SD,
     Attributes,
@@ -25,11 +26,12 @@ from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask
 from pyomo_inv.support.diagnostics import HEADER, Setting
 from pyomo_inv.support.errors import Fault, InputError, item_faults
 from pyomo_inv.support.phrases import first_few
-from pyomo_inv.tables.cells import as_objects, as_text, as_texts, first_rows, parse, rows_of_items
+from pyomo_inv.tables.cells import as_objects, as_text, as_texts, first_rows, parse, rows_of_items, yes_or_no
 from pyomo_inv.tables.headers import (
     DETAILS,
     ITEM_TABLE,
     assign,
+    best_header,
     header_for,
     meaning,
     must_find,
@@ -61,8 +63,9 @@ def read_sheet(given: Table, kind: str) -> Sheet:
     table = given.without_stated(RECEIPT_DATES)
     positions = table.assign(with_stated(ITEM_TABLE, DETAILS, table.reading.columns))
     keys = table.key_positions(positions)
+    table = table if are_receipts else _preferred_rows(table, keys)
     repeats = len(table.names(keys).distinct[0]) < len(table.row_numbers)
-    dates = _date_columns(given, positions, keys, repeats or are_receipts)
+    dates = _date_columns(replace(table, reading=given.reading), positions, keys, repeats or are_receipts)
     if are_receipts and not dates and "lead_time" not in positions:
         both_dates = Setting("columns", dict.fromkeys(RECEIPT_DATES, HEADER))
         fix = "Give " + header_for("lead_time") + ", or " + both_dates + "."
@@ -96,6 +99,19 @@ def read_sheet(given: Table, kind: str) -> Sheet:
     return Sheet(np.array(items, object), attributes)
 
 
+def _preferred_rows(table: Table, keys: list[int]) -> Table:
+    """Of an item that has a row for each of its suppliers, only the one that is ticked as preferred."""
+    position = best_header(table.headers, {"preferred": OFFER_WORDS["preferred"]})
+    if position is None or best_header(table.headers, {"supplier": DETAILS["supplier"]}) is None:
+        return table
+    (names, item), is_preferred = table.names(keys).distinct, yes_or_no(table.columns[position].to_numpy())[0]
+    is_kept = is_preferred | (np.bincount(item, is_preferred) != 1)[item]
+    if not is_kept.all():
+        text = f"took the preferred supplier's row of {first_few(np.array(names, object)[np.unique(item[~is_kept])])}."
+        table.remark("preferred-rows", text, table.headers[position])
+    return table.take(np.flatnonzero(is_kept))
+
+
 def _warn_of_cost_per_pack(table: Table, positions: Mapping[str, int]) -> None:
     """Beside a purchase unit, a purchase price may be that unit's."""
     if {"unit_cost", "units_per_purchase_unit"} <= positions.keys() and "price_unit" not in positions:
@@ -124,7 +140,13 @@ def _valid_rows(table: Table, keys: list[int], dates: dict[str, int], are_receip
     if are_receipts:
         faults += item_faults(names == "", names, "Every receipt needs an item", "Fill it in.")
     else:
-        faults += item_names(names)[1]
+        fix = (
+            "Merge the rows, or give each its own name. A list of suppliers' prices belongs in "
+            + Setting("offers")
+            + "."
+        )
+        has_suppliers = best_header(table.headers, {"supplier": DETAILS["supplier"]}) is not None
+        faults += (item_names(names, fix) if has_suppliers else item_names(names))[1]
     kept = np.flatnonzero(table.rows_without(faults, names))
     return table.take(kept), days[kept]
 

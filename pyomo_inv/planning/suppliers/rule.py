@@ -35,6 +35,9 @@ from pyomo_inv.support.time_units import DAYS
 
 _TINY = 1e-9
 _SMALL_STEP = 0.01
+# The model charges a backorder once, however long it lasts. Here one that no open order covers counts as short again
+# for each such share of the interval that it is made to wait, or a large backlog would not hasten an order at all.
+_PATIENCE = 1 / 8
 
 
 def rule_of(catalogue: Catalogue, instance: Instance, policy: Policy, forecast: Forecast) -> "Ordering | JointOrdering":
@@ -135,7 +138,9 @@ class JointOrdering:
         variance = mean * process.noise_rate[rows] / process.rate[rows] + (process.forecast_error[rows] * mean) ** 2
         level = np.broadcast_to(np.maximum(position, 0.0), mean.shape)
         beyond = process.distribution.losses(mean.ravel(), variance.ravel(), level.ravel()).first.reshape(mean.shape)
-        short, on_hand = beyond[1] - beyond[0], (level - mean + beyond).mean(axis=0)
+        backlog = np.maximum(-position, 0.0)
+        short = beyond[1] - beyond[0] + backlog * years / (_PATIENCE * process.review[rows])
+        on_hand = (level - mean + beyond).mean(axis=0)
         expected = ordering.implied_shortage_cost[rows] * short + ordering.priced_holding_cost[rows] * on_hand * years
         return expected - self._planned_costs[rows] * years
 

@@ -11,6 +11,7 @@ import numpy as np
 from pyomo_inv.files import profiles
 from pyomo_inv.files.events import is_a_remark
 from pyomo_inv.files.profiles import MOST_KINDS, Concern, Profile
+from pyomo_inv.files.purchasing.rows import is_beside_the_terms
 from pyomo_inv.files.sales.layouts import SALES, Layout
 from pyomo_inv.files.sales.moves import ENDS, ends_of_moves
 from pyomo_inv.files.sales.quantities import refuse_money
@@ -19,6 +20,7 @@ from pyomo_inv.files.sales.row_kinds import RowKind, check_item_column, kinds_of
 from pyomo_inv.files.stock import on_hand, open_orders
 from pyomo_inv.files.stock.lines import QUANTITIES, is_a_status
 from pyomo_inv.files.units import unit_column
+from pyomo_inv.project.instances import TERMS_TABLES
 from pyomo_inv.project.project import Edit
 from pyomo_inv.project.source_kinds import DATES, TICKS
 from pyomo_inv.project.sources import Declared
@@ -98,7 +100,7 @@ def _as_the_reader_would(source: Declared, table: Table, roles: dict[str, int]) 
     known = roles | source.positions
     quantity = next((known[role] for role in QUANTITIES if role in known), None)
     if (
-        kind in ("items", "kits")
+        kind in ("items", "kits", *TERMS_TABLES)
         or source.figures
         or quantity is None
         or "item" not in known
@@ -202,6 +204,8 @@ def usual_use(source: Declared, position: int, found: Profile) -> list[Edit]:
         return []
     if kind == "events":
         return _use_among_events(source, header)
+    if kind in TERMS_TABLES and column.filled.any():  # any figure there may be a term
+        return [Edit(kind, "ignore", [header])] * is_beside_the_terms(header)
     if not column.filled.any():
         is_harmless = profiles.is_harmless(header, kind) or profiles.names_a_party(header)
         return [Edit(kind, "ignore", [header]) if is_harmless else Edit(kind, "keep", {header: [""]})]

@@ -8,12 +8,13 @@ from pyomo_inv.files.profiles import dates_in
 from pyomo_inv.files.sales.shapes import header_marks
 from pyomo_inv.files.stock.open_orders import may_be_customers_orders
 from pyomo_inv.project.source_kinds import KINDS
-from pyomo_inv.tables.headers import ITEM, best_header, claims, words_of
+from pyomo_inv.tables.headers import ITEM, best_header, claims, names_a_code, names_a_place, words_of
 from pyomo_inv.tables.table import Table
 from pyomo_inv.tables.vocabulary import WORDS, pattern
 
 _NAMES = {kind: pattern(f"file_names.{kind}") for kind in WORDS["file_names"]}  # the first that fits is meant
 _ITEM_FACTS = {"unit_cost", "lead_time", "pack_size", "min_order", "order_cost", "holding_cost"}
+_SUPPLIER_TERMS = ("fixed_cost", "order_days", "min_value", "freight", "free_freight_from", "truck_space", "closed")
 _STRONG, _WEAK = 2, 1
 _ROWS_AN_ITEM_IN_SALES = 3
 
@@ -61,6 +62,8 @@ class _Signs:
             ("open_orders", _WEAK, is_due or self._has("open_orders", "open_quantity")),
             ("receipts", _STRONG, self._has("receipts", "order_date") and self._has("receipts", "receipt_date")),
             ("events", _STRONG, self._has("events", "start") and self._has("events", "end") and not is_counted),
+            ("suppliers", 2 * _STRONG, self._has("suppliers", *_SUPPLIER_TERMS) and self._is_by_supplier),
+            ("offers", 2 * _STRONG, self._is_a_price_list and not is_due and not self._has_dates),
             ("kits", 2 * _STRONG, self._has("kits", "kit") and self._has("kits", "quantity") and not self._has_dates),
             (
                 "own_forecast",
@@ -87,6 +90,24 @@ class _Signs:
             return position
         texts = [at for at, column in enumerate(self.table.columns) if not column.is_plain_numbers]
         return min(texts, key=lambda at: len(self.table.columns[at].distinct[0]), default=0)
+
+    @property
+    def _is_by_supplier(self) -> bool:
+        """Whether each row has a supplier of its own, and no item."""
+        position = best_header(self.table.headers, {"supplier": KINDS["suppliers"].words["supplier"]})
+        if position is None or any(map(names_a_code, self.table.headers)):
+            return False
+        return len(self.table.columns[position].distinct[0]) == len(self.table.row_numbers)
+
+    @property
+    def _is_a_price_list(self) -> bool:
+        """An item sheet may have suppliers and costs too, but has one row an item."""
+        has_repeats = len(self.table.columns[self._item].distinct[0]) < len(self.table.row_numbers)
+        is_offered = (
+            self._has("offers", "supplier") and self._has("offers", "unit_cost") and self._has("offers", "item")
+        )
+        has_breaks = self._has("offers", "from_quantity", "priority")
+        return is_offered and has_repeats and has_breaks and not any(map(names_a_place, self.table.headers))
 
     @property
     def _has_dates(self) -> bool:
