@@ -164,7 +164,7 @@ class Outlook:
 
     def _before_each_delivery(self) -> tuple[Indices, Floats, Floats]:
         """The item, the time and all the supply until then, for each delivery up to that of today's order, in turn."""
-        lead_time, orders = self.catalogue.lead_time, self.stock.open_orders
+        lead_time, orders = self.catalogue.earliest_arrival, self.stock.open_orders
         is_here = orders.due <= 0
         at_hand = self.stock.on_hand + orders.only(is_here).total(len(lead_time))
         coming = orders.only(~is_here & (orders.due < lead_time[orders.item]))

@@ -138,6 +138,13 @@ class Catalogue:
         return in_periods(self.items.lead_time_days, self.history)
 
     @cached_property
+    def earliest_arrival(self) -> Floats:
+        """Of a new order, from today. Its supplier may take none for some days."""
+        if self.order_days is None or self.purchasing is None:
+            return self.lead_time
+        return self.lead_time + self.order_days.first_from(0)[self.purchasing.supplier_of] / self.history.period_days
+
+    @cached_property
     def lead_time_sd(self) -> Floats:
         return in_periods(self.items.lead_time_sd_days, self.history)
 

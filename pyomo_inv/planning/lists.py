@@ -15,7 +15,7 @@ Columns = dict[str, Cells]
 
 def arrival_dates(catalogue: Catalogue, rows: Indices) -> Cells:
     """When today's orders are due. A lead time of whole periods ends on a period's first day, however long they are."""
-    history, lead_time = catalogue.history, catalogue.lead_time[rows]
+    history, lead_time = catalogue.history, catalogue.earliest_arrival[rows]
     by_periods = dates_at(lead_time, history)
     if history.start is None:
         return by_periods

@@ -16,6 +16,7 @@ _SOLVER_OPTIONS = {
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-9,
     "mip_feasibility_tolerance": 1e-9,  # or a total could pass a cap by a cent
+    "presolve": "off",  # it finds little here, and can take ten times as long as the search
     "mip_max_nodes": 200,  # work is counted and not timed, so that the same input gives the same orders
 }
 

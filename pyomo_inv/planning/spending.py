@@ -27,7 +27,7 @@ from pyomo_inv.support.errors import InputError
 _MOST_STEPS = 200_000
 _FEWEST_STEPS_AN_ITEM = 8
 # The model gets this many quantities beyond each line's likeliest: those that lose least at the price of money.
-_MOST_RIVALS = 1500
+_MOST_RIVALS = 400
 _BISECTIONS = 60
 _ROUNDING = 1e-9
 

@@ -14,7 +14,6 @@ from pyomo_inv.solvers.discrete.boxes import Allowance, prove_minima
 from pyomo_inv.solvers.discrete.candidates import Candidates
 from pyomo_inv.solvers.discrete.incumbent import USUAL
 from pyomo_inv.solvers.discrete.pairs import all_weights
-from pyomo_inv.solvers.discrete.prices import FIRST_STRIDE
 from pyomo_inv.solvers.discrete.solve import priced_pairs, quick_search
 from pyomo_inv.solvers.dual.ascent import ascend
 from pyomo_inv.solvers.dual.function import DualFunction
@@ -22,6 +21,9 @@ from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.options import Options
 from pyomo_inv.support.arrays import Floats
 from pyomo_inv.support.parallel import in_parallel
+
+# Of the descent, as a share of Q. A finer one takes twice as long, to end a hundredth of a percent lower.
+_STRIDE = 0.06
 
 
 def least_priced_costs(
@@ -43,7 +45,7 @@ def least_priced_costs(
         least, error = np.concatenate([minimum.best.value for minimum in minima]), items.error
     else:
         weights = all_weights(priced, prices)
-        candidates = Candidates(model, weights, FIRST_STRIDE)
+        candidates = Candidates(model, weights, _STRIDE)
         least, error = candidates.best.value(weights), model.error
         if gap is not None:
             tolerance = gap * candidates.item_scales(weights)

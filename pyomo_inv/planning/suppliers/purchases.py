@@ -212,10 +212,12 @@ class Purchases:
             now, openings = day / rule.ordering.period_days, self._days.on(day, is_exact=False)
             if day == 0:  # today's own answer is known
                 openings = openings._replace(is_open=openings.is_open & ~self._openings.is_open)
-            stock = Stock(self.stock.position - np.round(rule.ordering.forecast.mean_until(everyone, now)))
+            order_day = self._days.first_from(day)
+            sold = rule.ordering.forecast.mean_until(everyone, order_day[supplier_of] / rule.ordering.period_days)
+            stock = Stock(self.stock.position - np.round(sold))
             needed = rule.ahead_of_closures(openings, now).rule_at(now).order(stock) * is_open[supplier_of]
             is_due = rule.is_due(stock, needed, openings, now)
-            days[is_due], is_open = self._days.first_from(day)[is_due], is_open & ~is_due
+            days[is_due], is_open = order_day[is_due], is_open & ~is_due
             if not is_open.any():
                 break
         return days

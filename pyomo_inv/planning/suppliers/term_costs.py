@@ -4,25 +4,29 @@ Service is held at its price in the plan, so a term that takes more safety stock
 Without the term, the interval and the price breaks are those of a first guess, so a figure errs on the low side.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pyomo_inv.model.evaluation import measure
 from pyomo_inv.model.instance import Instance, with_purchasing
+from pyomo_inv.model.measures import Measures, weighted_sum
 from pyomo_inv.model.purchasing import Purchasing, Variants
-from pyomo_inv.model.variants import as_items, goods_costs
+from pyomo_inv.model.variants import as_items, goods_costs, terms_of
 from pyomo_inv.planning.lists import Columns, in_order
 from pyomo_inv.planning.suppliers.rule import JointOrdering
 from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD, with_volumes
+from pyomo_inv.solvers.discrete.pairs import all_weights
+from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.priced_costs import least_priced_costs
 from pyomo_inv.solvers.purchasing.first_guess import guessed_variants
 from pyomo_inv.support.arrays import Floats, Mask, take
 from pyomo_inv.support.time_units import DAYS
 
 TERMS = ("fixed_cost", "freight", "min_value", "truck_space", "order_days", "closed", "min_order", "price_breaks")
+_OF_SINGLE_ITEMS = ("min_order", "price_breaks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +69,12 @@ def _term_costs(rule: JointOrdering, instance: Instance) -> Columns:
             replace(purchasing, offers=take(offers, offers.is_first)),
         ),
     }
-    priced = _pricing(rule)
-    as_planned = priced(instance, purchasing, planned, np.any([has for has, _ in relaxed.values()], axis=0))
+    as_planned = _priced_as_planned(rule, instance)
     costs = {"closed": np.where(of_the_rule["closed"], _costs_of_closures(rule), np.nan)}
     for name, (has_it, terms) in relaxed.items():
-        terms = with_volumes(terms, items, instance.demand, instance.review_days)
-        guess = guessed_variants(with_purchasing(instance, terms))
-        is_as_planned = orders_of(guess.interval_days != planned.interval_days) == 0
-        is_as_planned &= name in ("min_value", "order_days")  # which cost nothing but through the interval
-        saving = (as_planned - priced(instance, terms, guess, has_it & ~is_as_planned)) * ~is_as_planned
+        relaxed_instance = with_purchasing(instance, with_volumes(terms, items, instance.demand, instance.review_days))
+        saving = orders_of(as_planned) + _yearly_costs(purchasing, planned)
+        saving -= _least_costs(rule, relaxed_instance, as_planned, has_it, changes_items=name in _OF_SINGLE_ITEMS)
         costs[name] = np.where(
             has_it, np.minimum(saving, 0.0) if name == "price_breaks" else np.maximum(saving, 0.0), np.nan
         )
@@ -86,23 +87,38 @@ def _term_costs(rule: JointOrdering, instance: Instance) -> Columns:
     return in_order({name: cells[rows] for name, cells in table.items()}, -purchases[rows])
 
 
-def _pricing(rule: JointOrdering) -> Callable[[Instance, Purchasing, Variants, Mask], Floats]:
-    prices, supplier_of = rule.ordering.policy.shadow_prices, rule.purchasing.supplier_of
-    assert prices is not None
+def _priced_as_planned(rule: JointOrdering, instance: Instance) -> Floats:
+    """Each item's cost with its priced part in the limits."""
+    items, policy = rule.ordering.instance, rule.ordering.policy
+    assert policy.variants is not None and policy.shadow_prices is not None
+    problem, measured = Problem.of(items), measure(items, policy.order_quantity, policy.reorder_point)
+    weights = all_weights(problem, policy.shadow_prices * problem.scales)
+    priced = weighted_sum(weights, Measures(*map(problem.gather, measured)))
+    return problem.scatter(priced) + goods_costs(instance, policy.variants).total
 
-    def priced(instance: Instance, terms: Purchasing, variants: Variants, wanted: Mask) -> Floats:
-        """The least priced cost of each `wanted` supplier."""
-        instance, rows = with_purchasing(instance, terms), np.flatnonzero(wanted[supplier_of] & instance.stocked)
-        costs, days = np.zeros(len(instance)), np.zeros(len(wanted))
-        if len(rows):
-            own = take(variants, rows)
-            costs[rows] = (
-                least_priced_costs(as_items(instance, own), prices, True, None) + goods_costs(instance, own).total
-            )
-        days[supplier_of] = variants.interval_days
-        return terms.by_supplier(costs) + np.add(*terms.suppliers.yearly_costs(np.arange(len(days)), days))
 
-    return priced
+def _least_costs(
+    rule: JointOrdering, instance: Instance, as_planned: Floats, wanted: Mask, changes_items: bool
+) -> Floats:
+    """Of each `wanted` supplier under the instance's terms: at a first guess of its interval, or at the planned one."""
+    terms, policy = terms_of(instance), rule.ordering.policy
+    assert policy.variants is not None and policy.shadow_prices is not None
+    guess, costs = guessed_variants(instance), as_planned.copy()
+    is_changed = changes_items | (guess.interval_days != policy.variants.interval_days)
+    if len(rows := np.flatnonzero(wanted[terms.supplier_of] & instance.stocked & is_changed)):
+        own = take(guess, rows)
+        least = least_priced_costs(as_items(instance, own), policy.shadow_prices, whole_units=True, gap=None)
+        costs[rows] = least + goods_costs(instance, own).total
+    at_the_guess = terms.by_supplier(costs) + _yearly_costs(terms, guess)
+    if changes_items:
+        return at_the_guess
+    return np.minimum(at_the_guess, terms.by_supplier(as_planned) + _yearly_costs(terms, policy.variants))
+
+
+def _yearly_costs(terms: Purchasing, variants: Variants) -> Floats:
+    days = np.zeros(len(terms.suppliers.name))
+    days[terms.supplier_of] = variants.interval_days
+    return np.add(*terms.suppliers.yearly_costs(np.arange(len(days)), days))
 
 
 def _costs_of_closures(rule: JointOrdering) -> Floats:

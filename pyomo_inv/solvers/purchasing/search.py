@@ -37,6 +37,7 @@ _SHARE_OF_THE_GAP = 0.25  # for each of the items' minima and the master problem
 _LEAST_GAP, _ROUGH_GAP = 1e-9, 0.01
 _GAP_OF_NEIGHBOURS = 1e-3  # from this gap up, the intervals next to the chosen ones are proof enough
 _CUTS_KEPT = 2
+_MANY_ITEMS = 1000
 _SPARSE_RATIO = 2.0  # between the intervals that are tried before the limits are called out of reach
 
 Method = Callable[[Instance, Options], Outcome]
@@ -95,11 +96,13 @@ class _Search:
         self._covers_all = False  # whether that takes in every interval
 
     def run(self) -> None:
-        trial = self._tried(self._guess)
         if len(self._ways.slot) == np.count_nonzero(self._instance.stocked):  # there is nothing to choose
-            self._excluded, self._bound = [trial], math.inf
+            self._excluded, self._bound = [self._tried(self._guess)], math.inf
             return
+        trial = self._tried(self._first_choice())
         while not trial.outcome.interrupted:
+            if self._is_closed and not self._wants_all_intervals:
+                return
             if not self._is_closed:
                 self._add_cuts(trial)
             choice = self._next_choice()
@@ -107,6 +110,16 @@ class _Search:
                 return
             trial = self._tried(choice)
         self.is_interrupted = True
+
+    def _first_choice(self) -> Choice:
+        """The guess is seldom right for all of many suppliers, so it is worth only its rough prices."""
+        if not (self.proves and self.intervals.whole_units and len(self._instance) >= _MANY_ITEMS):
+            return self._guess
+        policy = quick_policy(as_items(self._instance, self._guess.variants(self.intervals)))
+        if policy is None or policy.shadow_prices is None:
+            return self._guess
+        self._add_cut(_Pricing(policy.shadow_prices, is_ray=False))
+        return self._next_choice() or self._guess
 
     def outcome(self) -> Outcome:
         if not self._trials:
@@ -121,7 +134,11 @@ class _Search:
     @property
     def _best(self) -> _Trial:
         """The last wins a tie, since among choices that break the limits it is the nearest to meeting them."""
-        return min(reversed(self._trials.values()), key=lambda trial: trial.cost)
+        return min(
+            reversed(self._trials.values()),
+            key=lambda trial: trial.cost,
+            default=_Trial(self._guess, Outcome(), math.inf, -math.inf),
+        )
 
     @property
     def _lower_bound(self) -> float:
@@ -142,6 +159,12 @@ class _Search:
         return self._bound >= self._best.cost - self._tolerance
 
     @property
+    def _wants_all_intervals(self) -> bool:
+        """A proof that there is no plan wants them at any gap."""
+        is_exacting = self.options.gap < _GAP_OF_NEIGHBOURS or self._best.cost == math.inf
+        return self.proves and is_exacting and self.intervals.are_few and not self._covers_all
+
+    @property
     def _may_go_on(self) -> bool:
         if self.options.time_limit is not None:
             return self.options.seconds_left > 0
@@ -151,8 +174,8 @@ class _Search:
     def _tried(self, choice: Choice) -> _Trial:
         variants = choice.variants(self.intervals)
         items, start = as_items(self._instance, variants), self.options.start_prices
-        if self._trials and (known := self._best.outcome.policy) and known.shadow_prices is not None:
-            start = dict(zip(items.limits, known.shadow_prices.tolist(), strict=True))
+        if self._pricings and not self._pricings[-1].is_ray:
+            start = dict(zip(items.limits, self._pricings[-1].prices.tolist(), strict=True))
         # With a time limit a method persists, and would leave no time for the other choices.
         seconds = None if self.options.time_limit is None else max(self.options.seconds_left / 4, math.ulp(0.0))
         own = Options(self.options.gap, seconds, self.options.seed, self.options.solver, self.options.verbose, start)
@@ -180,9 +203,12 @@ class _Search:
             pricings = [_Pricing(best_prices(items, whole_units), is_ray=False)]
         for pricing in pricings:
             if not any(np.array_equal(pricing.prices, known.prices) for known in self._pricings):
-                cut = Cut(self._values(pricing, self._ways.variants), self._allowance(pricing), pricing.is_ray)
-                self._pricings.append(pricing)
-                self._cuts.append(cut)
+                self._add_cut(pricing)
+
+    def _add_cut(self, pricing: _Pricing) -> None:
+        cut = Cut(self._values(pricing, self._ways.variants), self._allowance(pricing), pricing.is_ray)
+        self._pricings.append(pricing)
+        self._cuts.append(cut)
 
     def _values(self, pricing: _Pricing, variants: Variants, gap: float | None = None) -> Floats:
         if gap is None and self.proves:
@@ -225,8 +251,7 @@ class _Search:
         is_in_vain = choice is None and self._best.cost == math.inf
         if is_in_vain and len((sparse := without(intervals.coarse(_SPARSE_RATIO), tried)).supplier):
             return sparse
-        is_wanted = self.proves and (self.options.gap < _GAP_OF_NEIGHBOURS or is_in_vain) and intervals.are_few
-        if is_wanted and not self._covers_all and (self._is_closed or not self._may_go_on):
+        if self._wants_all_intervals and (self._is_closed or not self._may_go_on):
             rest = self._not_ruled_out(without(intervals.all(), tried))
             self._covers_all = True
             return rest
