@@ -55,6 +55,7 @@ nav:
       - limits.md
       - events.md
       - orders.md
+      - suppliers.md
       - simulation.md
       - erp.md
   - Program:

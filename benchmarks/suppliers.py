@@ -1,8 +1,8 @@
 """Suppliers' terms on real sales, and their cost in time: `python benchmarks/suppliers.py FOLDER [gadgets] [speed]`.
 
-Each vendor of the gadgets gets a minimum of six weeks of its sales. The rival has the same plans, with r set for the
-same intervals, but its orders wait until their value reaches the minimum. Its stock is read off at the service that
-our rule delivered, between those of its plans for several promises.
+Each vendor of the gadgets gets a minimum of six weeks of its sales. Two rivals wait until their needs reach it. The
+first plans without the terms, as an ERP system does. The second has our own plans, whose r allows for the wait. Its
+stock is read off at the service that our rule delivered, between those of its plans for several promises.
 """
 
 import multiprocessing
@@ -26,7 +26,7 @@ from pyomo_inv.project.settings import Settings
 from pyomo_inv.support.diagnostics import Notes
 
 PROMISES, WEEKS_OF_A_MINIMUM = (0.90, 0.95, 0.98), 6
-FOR_THE_RIVAL = (0.995, 0.9995)
+FOR_THE_RIVALS = (0.995, 0.9995)
 ITEMS, SUPPLIERS = 10_000, 200
 
 
@@ -37,29 +37,41 @@ def vendors_of(history):
     return pd.DataFrame({"supplier": sales.index, "min_value": (WEEKS_OF_A_MINIMUM * sales).round().to_numpy()})
 
 
-def scores(history, vendors, promise):
-    """The delivered fill rate and the value of the stock: under the plans' own rule, and when their orders wait."""
-    settings = Settings.of({"fill_rate": promise, "fill_rate_by": "cost", "replan_days": 7, "suppliers": vendors})
+def catalogue_of(history, promise, **terms):
+    settings = Settings.of({"fill_rate": promise, "fill_rate_by": "cost", "replan_days": 7, **terms})
     catalogue = load_backtest_inputs(history, settings, Notes())[0]
-    scored_from = backtest_dates(catalogue, None)[1]
-    catalogue = sourced(catalogue, scored_from, Notes())
-    plans, scorer = plans_at(catalogue, backtest_dates(catalogue, None)[0], Notes())[0], Scorer(catalogue, scored_from)
-    waiting = {date: Waiting(catalogue, plan.ordering) for date, plan in plans.items()}
-    found = (scorer.score(scorer.replay(rules)) for rules in (plans, waiting))
-    return [(score.fill_rate_by_value, score.stock_value) for score in found]
+    return sourced(catalogue, backtest_dates(catalogue, None)[1], Notes())
+
+
+def plans_of(catalogue):
+    return plans_at(catalogue, backtest_dates(catalogue, None)[0], Notes())[0]
+
+
+def score(catalogue, rules):
+    """The delivered fill rate, and the value of the stock."""
+    scorer = Scorer(catalogue, backtest_dates(catalogue, None)[1])
+    found = scorer.score(scorer.replay(rules))
+    return found.fill_rate_by_value, found.stock_value
 
 
 def gadgets(folder):
-    history = read(folder, "gadgets")
-    results = {promise: scores(history, vendors_of(history), promise) for promise in (*PROMISES, *FOR_THE_RIVAL)}
-    rival = np.array(sorted(waiting for _, waiting in results.values()))
-    print("waiting delivers", ", ".join(f"{service:.1%} with {stock:,.0f}" for service, stock in rival))
+    history, ours, unaware, aware = read(folder, "gadgets"), {}, [], []
+    for promise in (*PROMISES, *FOR_THE_RIVALS):
+        catalogue = catalogue_of(history, promise, suppliers=vendors_of(history))
+        plans, plain = plans_of(catalogue), plans_of(catalogue_of(history, promise))
+        ours[promise] = score(catalogue, plans)
+        aware.append(score(catalogue, {date: Waiting(catalogue, plan.ordering) for date, plan in plans.items()}))
+        unaware.append(score(catalogue, {date: Waiting(catalogue, plan) for date, plan in plain.items()}))
+    for what, rival in (("plans without the terms", unaware), ("our plans", aware)):
+        print(
+            f"waiting with {what} delivers", ", ".join(f"{service:.1%} with {stock:,.0f}" for service, stock in rival)
+        )
     for promise in PROMISES:
-        delivered, stock = results[promise][0]
+        delivered, stock = ours[promise]
         what = f"promised {promise:.0%}, delivered {delivered:.1%} with {stock:,.0f}: apart by"
         show(what, 100 * abs(promise - delivered), "points", at_most=2)
-        waiting = np.interp(delivered, *rival.T, left=np.nan, right=np.nan)
-        show("    stock over that of waiting, at the same service", stock / waiting, at_most=0.9)
+        waiting = np.interp(delivered, *np.array(sorted(aware)).T, left=np.nan, right=np.nan)
+        show("    stock over that of waiting with our plans", stock / waiting, at_most=0.9)
 
 
 def write_terms(folder):
@@ -91,9 +103,8 @@ def write_terms(folder):
 def speed():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        writer = multiprocessing.Process(
-            target=write_terms, args=(folder,)
-        )  # or its memory would count as the command's
+        # In a process of its own, or its memory would count as the command's.
+        writer = multiprocessing.Process(target=write_terms, args=(folder,))
         writer.start()
         writer.join()
         plan = ["plan", folder / "history.parquet", *TERMS]

@@ -19,6 +19,7 @@ SUPPLIERS = pd.DataFrame(
     index=pd.Index(["local", "national", "overseas"], name="supplier"),
 )
 NOT_SOLD = {("glue", "overseas"), ("drill", "national")}
+SETTINGS = {"holding_rate": 0.25, "demand_model": "poisson", "review_days": 28, "fill_rate": 0.97}
 
 # The host chooses among rows: one for each product and supplier.
 rows = PRODUCTS.reset_index().merge(SUPPLIERS.reset_index(), how="cross")
@@ -26,15 +27,13 @@ rows = rows[[pair not in NOT_SOLD for pair in zip(rows["product"], rows["supplie
 rows = rows.assign(item=rows["product"] + " from " + rows["supplier"], unit_cost=rows["cost"] * rows["price_level"])
 list_prices = rows[["item", "unit_cost"]].assign(from_quantity=0)
 from_a_quarter = list_prices.assign(from_quantity=rows["demand"] // 4, unit_cost=0.97 * rows["unit_cost"])
+offers = pd.concat([list_prices, from_a_quarter], ignore_index=True)
 
 instance = inv.Instance.from_table(
     rows[["item", "supplier", "demand", "lead_time_days"]].assign(order_cost=2),
     suppliers=SUPPLIERS[["fixed_cost"]],
-    offers=pd.concat([list_prices, from_a_quarter], ignore_index=True),
-    holding_rate=0.25,
-    demand_model="poisson",
-    review_days=28,
-    fill_rate=0.97,
+    offers=offers,
+    **SETTINGS,
 )
 
 host = pyo.ConcreteModel()
@@ -55,4 +54,4 @@ result = inv.solve_host(host, gap=1e-3)
 
 print(f"It all costs {result.cost:,.0f} a year: {result.status}.")
 for use in host.stock.solution().suppliers.values():
-    print(f"Buy {use.items} products from the {use.name} supplier, about every {use.interval_days:g} days.")
+    print(f"Order from the {use.name} supplier about every {use.interval_days:g} days. Products: {use.items}.")

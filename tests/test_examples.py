@@ -95,3 +95,25 @@ def test_a_model_like_statsforecasts_plans_with_its_own_means():
     result = inv.plan(example.GARDEN, forecasters=[forecaster], use_forecast=forecaster.name)
     is_observed = result.history.observed[:, -1]
     assert result.forecast.by_period[is_observed, 0] == pytest.approx(result.history.demand[is_observed, -1])
+
+
+def test_the_suppliers_that_share_order_costs_are_the_best_of_their_neighbours():
+    example = run("shared_order_costs")
+    rows = example.rows.set_index("item")
+    chosen = {rows["product"][item]: item for item, is_bought in example.host.buy.items() if is_bought.value > 0.5}
+
+    def total(items):
+        own = rows.loc[list(items)].reset_index()
+        suppliers = example.SUPPLIERS.loc[own["supplier"].unique()]
+        instance = inv.Instance.from_table(
+            own[["item", "supplier", "demand", "lead_time_days"]].assign(order_cost=2),
+            suppliers=suppliers[["fixed_cost"]],
+            offers=example.offers[example.offers["item"].isin(own["item"])],
+            **example.SETTINGS,
+        )
+        return inv.solve(instance, gap=1e-3).cost + suppliers["fee"].sum()
+
+    others = [chosen | {rows["product"][item]: item} for item in rows.index if item.startswith(("tape", "drill"))]
+    # The host and each solve here stop at a gap of 0.1%.
+    assert example.result.cost == pytest.approx(min(total(each.values()) for each in others), rel=2e-3)
+    assert example.result.status == "optimal"

@@ -186,7 +186,7 @@ def test_backtest_takes_a_plans_command_and_its_output(cli, tmp_path, suffix):
     run = cli("backtest", *flags, "--policy", tmp_path / f"plan.{suffix}")
     assert run.json["today"]["orders"] > 0
     assert "nothing is written for --orders, --report" in run.err
-    assert "--max-spend is a cap for today alone" in run.err
+    assert "--max-spend holds at every review" in run.err
 
 
 @pytest.mark.parametrize(

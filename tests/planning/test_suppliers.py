@@ -17,7 +17,7 @@ from pyomo_inv.planning import past_plans
 from pyomo_inv.planning.order_model import SupplierOrder
 from pyomo_inv.planning.solving import quick_plan
 from pyomo_inv.planning.spending import within_cap
-from pyomo_inv.planning.suppliers.baskets import Lines, OrderTerms, completed, raised_to_breaks
+from pyomo_inv.planning.suppliers.baskets import BasketLines, OrderTerms, completed, raised_to_breaks
 from pyomo_inv.planning.suppliers.rule import rule_of
 from pyomo_inv.project.loading import load_plan_inputs
 from pyomo_inv.project.settings import Settings
@@ -216,7 +216,7 @@ def random_lines(random, size):
     )
     least, most = random.choice([1.0, 4], size), np.floor(demand / pack)
     breaks = np.column_stack([np.zeros(size), np.where(random.random(size) < 0.4, demand / 5, np.inf)])
-    return Lines(
+    return BasketLines(
         item=np.arange(size),
         pack=pack,
         least=least,

@@ -58,7 +58,7 @@ def units_sold(run):
 def test_the_garden_centres_project_plans_as_its_flags_do(cli):
     garden = [
         word
-        for name in ("items", "stock", "open-orders")
+        for name in ("items", "stock", "open-orders", "suppliers", "offers")
         for word in (f"--{name}", INSTANCES / f"garden_{name.replace('-', '_')}.csv")
     ]
     flags = cli(

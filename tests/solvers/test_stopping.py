@@ -9,7 +9,8 @@ import pytest
 import pyomo_inv as inv
 from pyomo_inv import methods
 from pyomo_inv.model.measures import Policy
-from pyomo_inv.solvers.discrete import boxes, selection
+from pyomo_inv.solvers import highs
+from pyomo_inv.solvers.discrete import boxes
 from pyomo_inv.solvers.discrete.pair_models import ReviewPairs
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.infeasibility import LeastUse, infeasible_outcome
@@ -200,13 +201,13 @@ def test_wherever_stop_comes_in_whole_units_the_bound_is_true():
 
 
 def test_stop_reaches_highs(monkeypatch):
-    runs, real = [], selection.wait
+    runs, real = [], highs.wait
 
     def still_running(*arguments):
         runs.append(None)
         return real([], 0)
 
-    monkeypatch.setattr(selection, "wait", still_running)
+    monkeypatch.setattr(highs, "wait", still_running)
     instance = inv.read(ROOT / "tests" / "fixtures" / "whole" / "whole_dear_100.dat")
     solution = inv.solve(instance, gap=0, time_limit=1e6, stop=lambda: runs)
     assert (solution.interrupted, len(runs)) == (True, 1)

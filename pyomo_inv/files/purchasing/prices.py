@@ -23,7 +23,7 @@ _DOUBTFUL_RATIO, _IMPOSSIBLE_RATIO = 2.0, 5.0
 _SAME_PRICE = 0.005
 
 
-class ItemFacts(NamedTuple):
+class OwnFigures(NamedTuple):
     """What the items' own table says, for the item of each offer. NaN and "" stand for what it does not."""
 
     unit_cost: Floats
@@ -57,7 +57,7 @@ def in_own_currency(suppliers: Suppliers, given_rates: Mapping[str, float | str]
     return suppliers._replace(exchange_rate=rate, **{name: getattr(suppliers, name) * rate for name in IN_ITS_CURRENCY})
 
 
-def in_stock_units(offers: OfferRows, own: ItemFacts, table: TermsTable) -> OfferRows:
+def in_stock_units(offers: OfferRows, own: OwnFigures, table: TermsTable) -> OfferRows:
     """For prices that are in the user's currency already. An item that is bought by the box comes in whole boxes."""
     offers = _with_purchase_units(offers, own, table)
     size = np.nan_to_num(offers.units_per_purchase_unit, nan=1.0)
@@ -76,7 +76,7 @@ def in_stock_units(offers: OfferRows, own: ItemFacts, table: TermsTable) -> Offe
     return offers
 
 
-def _with_purchase_units(offers: OfferRows, own: ItemFacts, table: TermsTable) -> OfferRows:
+def _with_purchase_units(offers: OfferRows, own: OwnFigures, table: TermsTable) -> OfferRows:
     """The item sheet's purchase unit serves an offer that names none, or the same one."""
     unit = np.where(offers.purchase_unit == "", own.purchase_unit, offers.purchase_unit)
     sizes = table.table.reading.unit_sizes
@@ -101,7 +101,7 @@ def _with_purchase_units(offers: OfferRows, own: ItemFacts, table: TermsTable) -
     return offers._replace(purchase_unit=unit, units_per_purchase_unit=size)
 
 
-def _quotes_purchase_units(offers: OfferRows, own: ItemFacts, size: Floats, table: TermsTable) -> bool:
+def _quotes_purchase_units(offers: OfferRows, own: OwnFigures, size: Floats, table: TermsTable) -> bool:
     """Whether prices and quantities count purchase units. The items' own costs tell, or else the header does."""
     header, is_in_doubt = table.header("unit_cost"), size != 1
     if not is_in_doubt.any():
@@ -123,7 +123,7 @@ def _quotes_purchase_units(offers: OfferRows, own: ItemFacts, size: Floats, tabl
     return by_purchase_unit
 
 
-def _is_an_unstated_dozen(offers: OfferRows, own: ItemFacts, table: TermsTable) -> Mask:
+def _is_an_unstated_dozen(offers: OfferRows, own: OwnFigures, table: TermsTable) -> Mask:
     """Odoo's usual list of vendors' prices has no column of units. All a product's vendors have the same."""
     is_twelvefold = np.isclose(offers.unit_cost, DOZEN * own.unit_cost, rtol=_SAME_PRICE) & (offers.purchase_unit == "")
     is_twelvefold &= offers.units_per_purchase_unit == 1
@@ -143,7 +143,7 @@ def _whole_in_both(pack: Floats, size: Floats) -> Floats:
     return np.where(are_whole, common, size * np.ceil(pack / size))
 
 
-def _check_against_own_costs(offers: OfferRows, own: ItemFacts, table: TermsTable) -> None:
+def _check_against_own_costs(offers: OfferRows, own: OwnFigures, table: TermsTable) -> None:
     is_known = (offers.list_price_row == np.arange(len(offers.row))) & (own.unit_cost > 0)
     ratio = offers.unit_cost / np.where(is_known, own.unit_cost, offers.unit_cost)
     apart = np.maximum(ratio, 1 / ratio)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_inv.data.items import details_in
 from pyomo_inv.files.purchasing.offers import OfferRows, read_offers
-from pyomo_inv.files.purchasing.prices import ItemFacts, in_own_currency, in_stock_units
+from pyomo_inv.files.purchasing.prices import OwnFigures, in_own_currency, in_stock_units
 from pyomo_inv.files.purchasing.rows import TermsTable, name_key
 from pyomo_inv.files.purchasing.suppliers import SupplierRows, read_suppliers
 from pyomo_inv.files.stock.lines import refuse_near_misses
@@ -127,7 +127,7 @@ class TermsReader:
             field[place[place >= 0]] = given
         return suppliers, supplier
 
-    def _with_items_own(self, offers: Offers, facts: ItemFacts) -> Offers:
+    def _with_items_own(self, offers: Offers, facts: OwnFigures) -> Offers:
         """With the item sheet's purchase unit where there is no offer. What deliveries took goes before a promise."""
         is_own = np.isnan(offers.unit_cost)
         offers.purchase_unit[is_own] = facts.purchase_unit[offers.item[is_own]]
@@ -159,10 +159,10 @@ class TermsReader:
         return columns, periods
 
 
-def _facts_of(items: Cells, columns: Columns) -> tuple[Cells, ItemFacts]:
+def _facts_of(items: Cells, columns: Columns) -> tuple[Cells, OwnFigures]:
     blank, unknown = np.full(len(items), "", object), np.full(len(items), np.nan)
     details = details_in(columns, items, ["supplier", "unit", "purchase_unit", "units_per_purchase_unit"])
-    return details.get("supplier", blank), ItemFacts(
+    return details.get("supplier", blank), OwnFigures(
         unit_cost=parse(columns.get("unit_cost", unknown))[0],
         pack_size=parse(columns.get("pack_size", unknown))[0],
         unit=details.get("unit", blank),

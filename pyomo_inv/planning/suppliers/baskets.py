@@ -20,7 +20,7 @@ _LEAST_LOAD = 0.9  # the share of its last truck that an order must fill, unless
 _ROUNDING, _NO_ROOM = 1e-9, 1e-3
 
 
-class Lines(NamedTuple):
+class BasketLines(NamedTuple):
     """The items that an order may have. Each method takes a number of packs for each, or a stack of such rows."""
 
     item: Indices
@@ -38,7 +38,7 @@ class Lines(NamedTuple):
     usual_price: Floats
     prices: PriceList
 
-    def only(self, rows: Indices) -> "Lines":
+    def only(self, rows: Indices) -> "BasketLines":
         return take(self, rows)._replace(prices=take(self.prices, rows))
 
     def value(self, packs: Floats) -> Floats:
@@ -89,7 +89,7 @@ class Basket(NamedTuple):
     trucks: int = 0
 
 
-def raised_to_breaks(lines: Lines) -> Floats:
+def raised_to_breaks(lines: BasketLines) -> Floats:
     """The needed packs, or those of a price break that saves more than its stock costs."""
     breaks = lines.break_packs()
     options = np.where((breaks > lines.needed) & (breaks <= lines.most) & (lines.needed > 0), breaks, lines.needed)
@@ -97,7 +97,7 @@ def raised_to_breaks(lines: Lines) -> Floats:
     return options[lines.cost(options).argmin(axis=0), np.arange(len(lines.item))]
 
 
-def completed(lines: Lines, packs: Floats, terms: OrderTerms) -> Basket:
+def completed(lines: BasketLines, packs: Floats, terms: OrderTerms) -> Basket:
     basket = Basket(packs, least_value=terms.min_value)
     if not reaches(lines.value(packs).sum(), terms.min_value):
         if (enough := _topped_up(lines, packs, terms.min_value)) is None:
@@ -108,7 +108,7 @@ def completed(lines: Lines, packs: Floats, terms: OrderTerms) -> Basket:
     return _with_free_freight(lines, basket, terms)
 
 
-def _with_free_freight(lines: Lines, basket: Basket, terms: OrderTerms) -> Basket:
+def _with_free_freight(lines: BasketLines, basket: Basket, terms: OrderTerms) -> Basket:
     """If the further stock costs less than the freight."""
     if not (terms.freight and terms.free_freight_from < np.inf):
         return basket
@@ -121,7 +121,7 @@ def _with_free_freight(lines: Lines, basket: Basket, terms: OrderTerms) -> Baske
     return Basket(enough, FREE_FREIGHT, least_value=least_value)
 
 
-def _in_whole_trucks(lines: Lines, basket: Basket, terms: OrderTerms) -> Basket | None:
+def _in_whole_trucks(lines: BasketLines, basket: Basket, terms: OrderTerms) -> Basket | None:
     """The nearest number of trucks, or else the next one to it that can be filled and reaches the minimum."""
     loads = lines.room(basket.packs).sum() / terms.truck_space
     numbers = {max(np.floor(loads + _ROUNDING), 1), max(np.ceil(loads - _ROUNDING), 1)}
@@ -148,7 +148,7 @@ class _Steps(NamedTuple):
     gain: Floats  # in money or in space
 
 
-def _steps(lines: Lines, packs: Floats, size: Callable[[Floats], Floats]) -> _Steps:
+def _steps(lines: BasketLines, packs: Floats, size: Callable[[Floats], Floats]) -> _Steps:
     """From those that cost least for what they add to the `size`."""
     rungs = LADDER[: np.searchsorted(LADDER, (lines.most - packs).max()) + 1, None]
     after = np.where(lines.most > packs, np.clip(packs + rungs, lines.least, lines.most), packs)
@@ -168,7 +168,7 @@ def _steps(lines: Lines, packs: Floats, size: Callable[[Floats], Floats]) -> _St
     return _Steps(line, before[rung, line], after[rung, line], gain[rung, line])
 
 
-def _topped_up(lines: Lines, packs: Floats, value: float) -> Floats | None:
+def _topped_up(lines: BasketLines, packs: Floats, value: float) -> Floats | None:
     """None if even the most that each line may have falls short."""
     if not reaches(lines.value(np.maximum(lines.most, packs)).sum(), value):
         return None
@@ -186,7 +186,7 @@ def _topped_up(lines: Lines, packs: Floats, value: float) -> Floats | None:
     return fewer if reaches(lines.value(fewer).sum(), value) else more
 
 
-def _filled(lines: Lines, packs: Floats, wanted: Floats, capacity: float) -> Floats:
+def _filled(lines: BasketLines, packs: Floats, wanted: Floats, capacity: float) -> Floats:
     """With as much more as fits: first of what is `wanted`, and then of anything."""
     packs, left = packs.copy(), capacity * (1 + _ROUNDING) - lines.room(packs).sum()
     smallest = lines.space[lines.space > 0].min()

@@ -11,7 +11,15 @@ from pyomo_inv.planning.lists import Columns, in_order, named
 from pyomo_inv.planning.order_model import Quantities, best_quantities
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.shelf_life import outlasts_shelf_life
-from pyomo_inv.planning.suppliers.baskets import FREE_FREIGHT, LADDER, MINIMUM, TRUCK, Basket, Lines, raised_to_breaks
+from pyomo_inv.planning.suppliers.baskets import (
+    FREE_FREIGHT,
+    LADDER,
+    MINIMUM,
+    TRUCK,
+    Basket,
+    BasketLines,
+    raised_to_breaks,
+)
 from pyomo_inv.planning.suppliers.order_days import Openings, OrderDays
 from pyomo_inv.planning.suppliers.rule import JointOrdering
 from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD
@@ -152,7 +160,7 @@ class Purchases:
         return self.rule.is_due(self.stock, self.needed * ~self._is_too_large, self._openings, 0.0)
 
     @cached_property
-    def _lines(self) -> Lines:
+    def _lines(self) -> BasketLines:
         needed = self.needed * ~self._is_too_large * self._is_due[self.rule.purchasing.supplier_of]
         return self.rule.lines(self.stock, needed, 0.0)
 

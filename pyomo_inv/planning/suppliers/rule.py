@@ -25,7 +25,7 @@ from pyomo_inv.model.variants import terms_of
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.order_model import SupplierOrder
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.planning.suppliers.baskets import Basket, Lines, OrderTerms, completed, raised_to_breaks
+from pyomo_inv.planning.suppliers.baskets import Basket, BasketLines, OrderTerms, completed, raised_to_breaks
 from pyomo_inv.planning.suppliers.order_days import Openings
 from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD
 from pyomo_inv.simulation.rules import Calendar, Rule
@@ -96,7 +96,7 @@ class JointOrdering:
             excess[rows] = self._cost_of_waiting(rows, stock.position[rows], years[purchasing.supplier_of[rows]], now)
         return is_wanted & ((yearly_cost == 0) | (purchasing.by_supplier(excess) > yearly_cost * years))
 
-    def lines(self, stock: Stock, needed: Floats, now: float) -> Lines:
+    def lines(self, stock: Stock, needed: Floats, now: float) -> BasketLines:
         """For all the items. One that is not stocked may have no packs."""
         lines, position = self._lines, stock.position
         needed_packs = np.round(needed / lines.pack)
@@ -107,7 +107,7 @@ class JointOrdering:
             surplus=position - self.ordering.rule_at(now).point,
         )
 
-    def baskets(self, lines: Lines, packs: Floats) -> dict[int, tuple[Indices, Basket]]:
+    def baskets(self, lines: BasketLines, packs: Floats) -> dict[int, tuple[Indices, Basket]]:
         """For each supplier that is ordered from and has terms on an order: its items, and their order."""
         is_ordered = self.purchasing.by_supplier(packs) > 0
         return {
@@ -193,14 +193,14 @@ class JointOrdering:
         )
 
     @cached_property
-    def _lines(self) -> Lines:
+    def _lines(self) -> BasketLines:
         """With what no review changes."""
         items, instance, size = self.catalogue.items, self.ordering.instance, len(self.catalogue.items)
         prices = self.catalogue.prices
         demand = np.maximum(instance.demand, _TINY)
         usual_order = np.where(instance.stocked, demand / np.maximum(self._measures.orders, _TINY), 1.0)
         unknown = np.zeros(size)
-        return Lines(
+        return BasketLines(
             item=np.arange(size),
             pack=np.array(items.pack_size),
             least=pack_range(items.min_order, items.max_order, items.pack_size)[0],

@@ -17,7 +17,7 @@ _SAFETY_FACTOR = 1.0
 _FINE_RATIO = 1.1
 
 
-class Choice(NamedTuple):
+class WayToBuy(NamedTuple):
     """A way to buy an instance."""
 
     offer: Indices  # each item's
@@ -28,7 +28,7 @@ class Choice(NamedTuple):
         return Variants(self.offer, intervals.days(Slots(supplier, self.multiple[supplier])))
 
 
-def first_guess(intervals: Intervals) -> Choice:
+def first_guess(intervals: Intervals) -> WayToBuy:
     """The cheapest offers at the shortest intervals, the best intervals for those, and then the offers again."""
     offer = _cheapest_offers(intervals, intervals.lowest)
     slots = intervals.coarse(_FINE_RATIO)
@@ -38,7 +38,7 @@ def first_guess(intervals: Intervals) -> Choice:
     costs = intervals.yearly_costs(slots) + np.bincount(slot[is_taken], items, len(slots.supplier))
     best, multiple = least_in_each(slots.supplier, costs), intervals.lowest.copy()
     multiple[slots.supplier[best]] = slots.multiple[best]
-    return Choice(_cheapest_offers(intervals, multiple), multiple)
+    return WayToBuy(_cheapest_offers(intervals, multiple), multiple)
 
 
 def guessed_variants(instance: Instance) -> Variants:

@@ -16,7 +16,7 @@ from pyomo_inv.model.purchasing import Variants
 from pyomo_inv.model.variants import terms_of
 from pyomo_inv.solvers.discrete.pairs import joined
 from pyomo_inv.solvers.highs import chosen_by, is_proved_infeasible, program_of, quiet_solver, run
-from pyomo_inv.solvers.purchasing.first_guess import Choice
+from pyomo_inv.solvers.purchasing.first_guess import WayToBuy
 from pyomo_inv.solvers.purchasing.intervals import Intervals, Slots, least_in_each
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
@@ -48,12 +48,12 @@ class Cut(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    choice: Choice | None
+    choice: WayToBuy | None
     bound: float  # on the cost of any choice that is not excluded; infinite if there is none
 
 
 def cheapest_choice(
-    intervals: Intervals, ways: Ways, cuts: Sequence[Cut], gap: float, excluded: Sequence[Choice] = ()
+    intervals: Intervals, ways: Ways, cuts: Sequence[Cut], gap: float, excluded: Sequence[WayToBuy] = ()
 ) -> Proposal:
     """`gap` is in money. At least one of the cuts is no ray."""
     program = _Program(intervals, ways, np.arange(len(ways.slot)) if excluded else _undominated(intervals, ways, cuts))
@@ -141,7 +141,7 @@ class _Program:
             row[-1] = -1.0
         self._add(sparse.csr_array(row[None]), -np.inf, room / unit)
 
-    def exclude(self, choice: Choice) -> None:
+    def exclude(self, choice: WayToBuy) -> None:
         is_chosen = choice.offer[self._item] == self._offer
         is_chosen &= self._slots.multiple[self._slot] == choice.multiple[self._slots.supplier[self._slot]]
         row = np.zeros(self._size)
@@ -154,12 +154,12 @@ class _Program:
         bounds = np.concatenate(lowest), np.concatenate(highest)
         return program_of((~is_binary).astype(float), sparse.vstack(matrices), *bounds, is_binary)
 
-    def choice(self, is_one: Mask) -> Choice:
+    def choice(self, is_one: Mask) -> WayToBuy:
         offer, multiple = terms_of(self._intervals.instance).first_offers.copy(), self._intervals.lowest.copy()
         taken = np.flatnonzero(is_one[self._variable])
         offer[self._item[taken]] = self._offer[taken]
         multiple[self._slots.supplier[self._slot[taken]]] = self._slots.multiple[self._slot[taken]]
-        return Choice(offer, multiple)
+        return WayToBuy(offer, multiple)
 
     def _terms(self, values: Floats, slot_costs: Floats | float) -> Floats:
         terms = np.bincount(self._variable, values[self._kept] - self.least(values)[self._item], self._size).astype(

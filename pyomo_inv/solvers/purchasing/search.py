@@ -25,7 +25,7 @@ from pyomo_inv.model.variants import as_items, goods_costs, terms_of
 from pyomo_inv.solvers.discrete.solve import quick_policy
 from pyomo_inv.solvers.options import Options, Outcome
 from pyomo_inv.solvers.priced_costs import best_prices, infeasibility_ray, least_priced_costs
-from pyomo_inv.solvers.purchasing.first_guess import Choice, first_guess
+from pyomo_inv.solvers.purchasing.first_guess import WayToBuy, first_guess
 from pyomo_inv.solvers.purchasing.intervals import MOST_VARIANTS_FOR_ALL, Intervals, Slots, without
 from pyomo_inv.solvers.purchasing.master import Cut, Proposal, Ways, bounds_by_slot, cheapest_choice
 from pyomo_inv.support.arrays import Floats, take
@@ -44,7 +44,7 @@ Method = Callable[[Instance, Options], Outcome]
 
 
 class _Trial(NamedTuple):
-    choice: Choice
+    choice: WayToBuy
     outcome: Outcome
     cost: float  # infinite if there is no policy
     bound: float
@@ -111,7 +111,7 @@ class _Search:
             trial = self._tried(choice)
         self.is_interrupted = True
 
-    def _first_choice(self) -> Choice:
+    def _first_choice(self) -> WayToBuy:
         """The guess is seldom right for all of many suppliers, so it is worth only its rough prices."""
         if not (self.proves and self.intervals.whole_units and len(self._instance) >= _MANY_ITEMS):
             return self._guess
@@ -171,7 +171,7 @@ class _Search:
         most = np.clip(_ITEMS_SOLVED // len(self._instance), _FEWEST_TRIALS, _MOST_TRIALS)
         return len(self._trials) < (most if self.proves or self._best.cost == math.inf else _QUICK_TRIALS)
 
-    def _tried(self, choice: Choice) -> _Trial:
+    def _tried(self, choice: WayToBuy) -> _Trial:
         variants = choice.variants(self.intervals)
         items, start = as_items(self._instance, variants), self.options.start_prices
         if self._pricings and not self._pricings[-1].is_ray:
@@ -224,7 +224,7 @@ class _Search:
         ]
         return float(pricing.prices @ allowed)
 
-    def _next_choice(self) -> Choice | None:
+    def _next_choice(self) -> WayToBuy | None:
         """One that has not been tried and may be the best, if there is any."""
         while True:  # each round adds intervals or excludes a choice, or ends
             choice, self._bound = self._proposal()
@@ -243,7 +243,7 @@ class _Search:
         excluded = [trial.choice for trial in self._excluded]
         return cheapest_choice(self.intervals, self._ways, self._cuts, _SHARE_OF_THE_GAP * self._tolerance, excluded)
 
-    def _more_slots(self, choice: Choice | None) -> Slots:
+    def _more_slots(self, choice: WayToBuy | None) -> Slots:
         """The neighbours of the chosen intervals. At the end, those of all the others that a proof cannot rule out."""
         intervals, tried = self.intervals, self._ways.slots
         if choice and len((neighbours := intervals.lacking_beside(choice.multiple, tried)).supplier):
@@ -302,5 +302,5 @@ def _cost_if_feasible(items: Instance, policy: Policy | None) -> float:
     return judged.cost if judged and judged.status == "feasible" and judged.cost is not None else math.inf
 
 
-def _key(choice: Choice) -> bytes:
+def _key(choice: WayToBuy) -> bytes:
     return choice.offer.tobytes() + choice.multiple.tobytes()

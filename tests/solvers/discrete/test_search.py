@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.solvers import highs
 from pyomo_inv.solvers.discrete import closing, solve
-from pyomo_inv.solvers.discrete import selection as highs
 from pyomo_inv.solvers.discrete.incumbent import USUAL, Incumbent
 from pyomo_inv.solvers.discrete.solve import priced_pairs
 from pyomo_inv.solvers.options import Options
