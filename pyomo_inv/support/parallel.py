@@ -23,6 +23,11 @@ def spans(size: int, most: int = CHUNK_SIZE) -> list[slice]:
     return [slice(size * part // count, size * (part + 1) // count) for part in range(count)]
 
 
+def spans_for_threads(size: int, fewest: int, most: int) -> list[slice]:
+    """Likewise, but at least two if there are more than `fewest` entries."""
+    return spans(size, min(max(size // 2 + 1, fewest), most))
+
+
 def in_parallel(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
     """The results in the tasks' order, so that sums do not depend on the number of cores."""
     if len(tasks) < 2:

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.discrete.pairs import Boxes, Measured, Minima, PairModel, Pairs, joined, with_tables
 from pyomo_inv.support.arrays import Floats, Indices, Mask, copied, put, take
-from pyomo_inv.support.parallel import in_parallel, spans
+from pyomo_inv.support.parallel import in_parallel, spans, spans_for_threads
 from pyomo_inv.support.progress import check_stop
 
 # A span of items pays a fixed overhead at each level of the search, but two spans can use two cores.
@@ -129,7 +129,7 @@ def _prove_some(
 
 
 def _spans(size: int) -> list[slice]:
-    return spans(size, min(max(size // 2 + 1, _FEWEST_AT_A_TIME), _MOST_AT_A_TIME))
+    return spans_for_threads(size, _FEWEST_AT_A_TIME, _MOST_AT_A_TIME)
 
 
 def _priced(model: PairModel, weights: Measures, rows: Indices, pairs: Pairs) -> tuple[Measured, Floats]:

@@ -10,7 +10,7 @@ from pyomo_inv.model.measures import Measures
 from pyomo_inv.solvers.discrete.pairs import Measured, PairModel, Pairs, item_scales, picked, with_tables
 from pyomo_inv.solvers.dual.function import Minimum, PricedPolicy, evenly_spread
 from pyomo_inv.support.arrays import Floats, Indices, put, take
-from pyomo_inv.support.parallel import in_parallel, spans
+from pyomo_inv.support.parallel import in_parallel, spans, spans_for_threads
 
 # The pair itself comes first, so that a tie leaves it where it is.
 _STEPS = np.array([0.0, -1.0, 1.0])
@@ -22,7 +22,7 @@ _LEAST_SAVING = 1e-13
 # The best pairs of earlier prices stay among the candidates, so that the prices cannot go round in a circle.
 # That takes more of them where the items are few, and each one's jumps move the prices.
 _REMEMBERED_IN_ALL, _REMEMBERED_AN_ITEM = 6000, (2, 20)
-_ITEMS_AT_A_TIME = 10_000
+_FEWEST_AT_A_TIME, _MOST_AT_A_TIME = 2000, 10_000
 # Where the items are few, a NumPy call for each candidate would cost more than its work. So this many go in one call.
 _STACKED_BENDS = 4096
 # From this many items the model remembers few look-ups of each, so the first descent, which is long, gets tables.
@@ -73,7 +73,7 @@ class Candidates:
             self._remember(rows[moved], take(columns, np.s_[0, moved]))
             put(columns, slice(NEIGHBOURS), around)
 
-        in_parallel(refresh_span, spans(self._size, _ITEMS_AT_A_TIME))
+        in_parallel(refresh_span, spans_for_threads(self._size, _FEWEST_AT_A_TIME, _MOST_AT_A_TIME))
         self._is_blank = False
 
     def offer(self, pairs: Measured, weights: Measures) -> float:
