@@ -244,11 +244,15 @@ def _best_part(key: Sequence[KeyPart], vocabulary: Vocabulary) -> int | None:
     return None if best is None else owners[best]
 
 
+def unit_not_stated(lead_times: str) -> InputError:
+    fix = "Give " + Text.join(" or ", (Setting("lead_time_unit", unit) for unit in ("day", "week", "month"))) + "."
+    return InputError(f"The unit of {lead_times} is not stated. " + fix, code="unit-not-stated", column="lead_time")
+
+
 def item_table(history: History) -> dict[str, Cells]:
     """The items' names and attributes, with `min_service`, `lead_time_days` and `lead_time_sd_days` filled in."""
     if "lead_time" in history.attributes:
-        fix = "Give " + Text.join(" or ", (Setting("lead_time_unit", unit) for unit in ("day", "week", "month"))) + "."
-        raise InputError("The unit of the lead times is not stated. " + fix, code="unit-not-stated", column="lead_time")
+        raise unit_not_stated("the lead times")
     if "lead_time_days" not in history.attributes:
         sheet = "an item sheet with a column 'lead_time' (" + Setting("items") + ")"
         fix = "Give " + Setting("lead_time", NUMBER) + ", or " + sheet + ", or " + header_for("lead_time") + "."

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_inv.data.items import unit_not_stated
 from pyomo_inv.files.purchasing.rows import TermsTable, name_key
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, take
-from pyomo_inv.support.diagnostics import Placeholder, Setting
-from pyomo_inv.support.errors import InputError
 from pyomo_inv.support.phrases import first_few, units
 from pyomo_inv.tables.cells import first_rows, parse, yes_or_no
 from pyomo_inv.tables.headers import plain, time_unit
@@ -116,8 +115,7 @@ def _lead_times(table: TermsTable, stated_unit: str | None) -> Floats:
     unit = time_unit(header, of_a_duration=True) or (stated_unit and period_named(stated_unit).name)
     cells = in_days(table.table.numbers([position])[position], unit)
     if cells is None:
-        fix = "Put it in the header, or give " + Setting("lead_time_unit", Placeholder("UNIT")) + "."
-        raise InputError(f"The unit of {header!r} is not stated. " + fix, code="unit-not-stated", column="lead_time")
+        raise unit_not_stated(repr(header))
     days, blank = parse(cells)
     is_valid = (days >= 0) & (days <= LARGEST)
     table.refuse(~is_valid & ~blank, "A lead time must be a number from 0 up", "Write it in digits.", "lead_time")
