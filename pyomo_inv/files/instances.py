@@ -137,7 +137,9 @@ def model_columns(
         name: numbers[at] if name in SHARES else _with_percent_signs(numbers[at], table, at)
         for name, at in modelled.items()
     }
-    for name, rates in Currencies.of(table, positions).factors(table.reading.exchange_rates).items():
+    currencies = Currencies.of(table, positions)
+    table.reading.notes.own_currencies |= currencies.without_a_rate(table.reading.exchange_rates)
+    for name, rates in currencies.factors(table.reading.exchange_rates).items():
         columns[name] = scaled(columns[name], rates)
     if {"price_unit", "unit_cost"} <= positions.keys():
         columns["unit_cost"] = scaled(columns["unit_cost"], 1 / np.maximum(table.figures(positions["price_unit"]), 1))

@@ -36,6 +36,7 @@ class _AsSold(NamedTuple):
     exchange_rate: Floats
     purchase_unit: Cells
     units_per_purchase_unit: Floats
+    supplier_part: Cells
 
 
 def write_orders(plan: "Plan", today: "Today", form: str, path: Path, notes: Notes) -> None:
@@ -94,6 +95,7 @@ def _supplier_sheets(plan: "Plan", today: "Today") -> dict[str, dict[str, Cells]
     price = lines["unit_cost"] * size / sold.exchange_rate
     table = {
         "item": plan.items.product[sold.row],
+        **({"your code": sold.supplier_part} if (sold.supplier_part != "").any() else {}),
         "description": lines["description"],
         **({} if location is None else {"deliver to": location[sold.row]}),
         "quantity": (lines["quantity"] / size).round(DIGITS),
@@ -101,6 +103,7 @@ def _supplier_sheets(plan: "Plan", today: "Today") -> dict[str, dict[str, Cells]
         "price": price.round(DIGITS),
         "value": (price * lines["quantity"] / size).round(2),
         "currency": sold.currency,
+        **({} if today.date is None else {"ordered": np.full(len(size), today.date)}),
         "due": lines["due"],
     }
     sheets = {}
@@ -140,13 +143,14 @@ def _as_sold(plan: "Plan", today: "Today") -> _AsSold:
     rows, blank = rows_named(today.lines["item"], plan.items.names), np.full(len(plan.items), "", object)
     details = item_details(plan.history, ["unit", "purchase_unit", "units_per_purchase_unit"])
     unit, size = details.get("purchase_unit", blank), details.get("units_per_purchase_unit", np.ones(len(blank)))
-    currency, rate = blank, np.ones(len(blank))
+    currency, rate, code = blank, np.ones(len(blank)), blank
     if purchasing := today.purchasing:
         offers, first, supplier = purchasing.offers, purchasing.first_offers, purchasing.supplier_of
         unit, size = offers.purchase_unit[first], offers.units_per_purchase_unit[first]
+        code = offers.supplier_part[first]
         currency, rate = purchasing.suppliers.currency[supplier], purchasing.suppliers.exchange_rate[supplier]
     size = np.where(size > 0, size, 1.0)[rows]
     is_converted = (size != 1) & is_whole(today.lines["quantity"] / size)
     described = np.array([f"{name or 'pack'} ({each:g})" for name, each in zip(unit[rows], size, strict=True)], object)
     unit = np.where(is_converted, described, details.get("unit", blank)[rows])
-    return _AsSold(rows, currency[rows], rate[rows], unit, np.where(is_converted, size, 1.0))
+    return _AsSold(rows, currency[rows], rate[rows], unit, np.where(is_converted, size, 1.0), code[rows])

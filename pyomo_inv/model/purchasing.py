@@ -121,12 +121,14 @@ class Offers(NamedTuple):
     min_order: Floats
     purchase_unit: Cells
     units_per_purchase_unit: Floats
+    supplier_part: Cells  # what the supplier calls the item
 
     @classmethod
     def on_own_terms(cls, items: Indices, suppliers: Indices) -> "Offers":
         """A row for each of these items, which leaves all to the item's own columns."""
         own, nothing = np.full(len(items), np.nan), np.zeros(len(items))
-        return cls(items, suppliers, nothing, own, nothing, own, own, own, np.full(len(items), "", object), own)
+        blank = np.full(len(items), "", object)
+        return cls(items, suppliers, nothing, own, nothing, own, own, own, blank, own, blank)
 
     @property
     def is_first(self) -> Mask:
@@ -209,6 +211,11 @@ class Purchasing:
     def only_from(self, supplier_of: Indices) -> "Purchasing":
         """With one supplier for each item."""
         return replace(self, offers=take(self.offers, self.offers.supplier == supplier_of[self.offers.item]))
+
+    def avoiding(self, is_unwanted: Mask) -> "Purchasing":
+        """Without these rows of the offers, except for an item that has no others."""
+        has_others = np.bincount(self.offers.item, ~is_unwanted) > 0
+        return replace(self, offers=take(self.offers, ~(is_unwanted & has_others[self.offers.item])))
 
     def scaled(self, item_weights: Floats, supplier_weights: Floats | float) -> "Purchasing":
         """With each item's prices, and each supplier's sums and truck, so many times as large."""

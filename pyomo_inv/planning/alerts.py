@@ -1,13 +1,13 @@
 """What needs a look today: shelves that will run out, orders that are late, and stock that is not needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pyomo_inv.data.history import has_stopped, last_sales
 from pyomo_inv.data.items import Items
-from pyomo_inv.data.stock import Stock, dates_at
+from pyomo_inv.data.stock import OpenOrders, Stock, dates_at
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Catalogue
@@ -27,6 +27,7 @@ class Outlook:
     stock: Stock
     forecast: Forecast
     policy: Policy
+    arrival: Floats  # of each item's next new order
 
     @property
     def items(self) -> Items:
@@ -41,6 +42,17 @@ class Outlook:
             "dead": self.dead(),
         }
 
+    def after(self, ordered: Floats, next_arrival: Floats) -> "Outlook":
+        """Up to the next order, for the items that are shortest then. A supplier's term or a cap can cause that."""
+        everyone = np.arange(len(ordered))
+        early, late = (self.forecast.mean_until(everyone, time) for time in (self.arrival, next_arrival))
+        rows = np.flatnonzero(late - ordered >= np.maximum(early, self.stock.position + _LEAST_SHORTFALL))
+        todays = OpenOrders(rows, self.arrival[rows], ordered[rows])
+        orders = OpenOrders._make(map(np.concatenate, zip(self.stock.open_orders, todays, strict=True)))
+        arrival = self.arrival.copy()
+        arrival[rows] = next_arrival[rows]
+        return replace(self, stock=Stock(self.stock.on_hand, orders), arrival=arrival)
+
     def running_out(self) -> Columns:
         """The stocked items that will be short before today's order can arrive, the soonest and dearest first."""
         item, time, supply = self._before_each_delivery()
@@ -53,7 +65,7 @@ class Outlook:
         columns = named(self.items, rows) | {
             "on_hand": self.stock.on_hand[rows],
             "runs_out": dates_at(empty_at, self.catalogue.history),
-            "earliest_arrival": arrival_dates(self.catalogue, rows),
+            "earliest_arrival": arrival_dates(self.catalogue.history, self.arrival[rows]),
             "short": np.floor(short + 0.5),
         }
         day = np.floor(empty_at * self.catalogue.history.period_days)
@@ -164,7 +176,7 @@ class Outlook:
 
     def _before_each_delivery(self) -> tuple[Indices, Floats, Floats]:
         """The item, the time and all the supply until then, for each delivery up to that of today's order, in turn."""
-        lead_time, orders = self.catalogue.earliest_arrival, self.stock.open_orders
+        lead_time, orders = self.arrival, self.stock.open_orders
         is_here = orders.due <= 0
         at_hand = self.stock.on_hand + orders.only(is_here).total(len(lead_time))
         coming = orders.only(~is_here & (orders.due < lead_time[orders.item]))

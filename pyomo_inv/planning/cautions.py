@@ -13,8 +13,9 @@ from pyomo_inv.planning.adjustments import Likeness, is_overridden
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.shelf_life import outlasts_shelf_life
+from pyomo_inv.planning.suppliers.volumes import terms_out_of_reach
 from pyomo_inv.planning.today import Today
-from pyomo_inv.support.arrays import Cells, Mask
+from pyomo_inv.support.arrays import Cells, Floats, Mask
 from pyomo_inv.support.diagnostics import FILE, Diagnostic, Setting, warning
 from pyomo_inv.support.phrases import first_few, percent
 
@@ -193,9 +194,23 @@ def item_warnings(catalogue: Catalogue, solution: Solution) -> Iterator[Diagnost
         )
 
 
+def term_warnings(catalogue: Catalogue, demand: Floats) -> Iterator[Diagnostic]:
+    if (purchasing := catalogue.purchasing) is None:
+        return
+    for term, is_out_of_reach in terms_out_of_reach(purchasing, catalogue.items, demand).items():
+        if is_out_of_reach.any():
+            yield warning(
+                "term-out-of-reach",
+                f"The {term} of {first_few(purchasing.suppliers.name[is_out_of_reach])} is more than sells in a year, "
+                "or before one of its items expires. Its orders will be held, or filled with goods that pile up. The "
+                "plan's costs leave that out, and backtest shows it. Ask for a lower one, or buy elsewhere.",
+            )
+
+
 def order_warnings(today: Today) -> Iterator[Diagnostic]:
     if len(names := today.alerts.get("held", {}).get("item", ())):
-        text = (
+        yield warning(
+            "put-to-buyer",
             f"{first_few(names)} should be ordered, but a minimum or a truck would buy too much, so they are left off "
+            "the list. Ask the supplier for less, or decide to take that much.",
         )
-        yield warning("put-to-buyer", text + "the list. Ask the supplier for less, or decide to take that much.")

@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_inv.data.history import History
 from pyomo_inv.data.items import Items
 from pyomo_inv.data.stock import dates_at
-from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.support.arrays import Cells, Floats, Indices
 
 # A number that is not known is NaN, and a date NaT.
 Columns = dict[str, Cells]
 
 
-def arrival_dates(catalogue: Catalogue, rows: Indices) -> Cells:
-    """When today's orders are due. A lead time of whole periods ends on a period's first day, however long they are."""
-    history, lead_time = catalogue.history, catalogue.earliest_arrival[rows]
+def arrival_dates(history: History, lead_time: Floats) -> Cells:
+    """When orders are due. A lead time of whole periods ends on a period's first day, however long they are."""
     by_periods = dates_at(lead_time, history)
     if history.start is None:
         return by_periods

@@ -4,7 +4,7 @@ Each line takes one of a list of quantities. That leaves price breaks, least ord
 packs to the list, and the model linear.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ _SOLVER_OPTIONS = {
     "presolve": "off",  # it finds little here, and can take ten times as long as the search
     "mip_max_nodes": 200,  # work is counted and not timed, so that the same input gives the same orders
 }
+
+# What `more` units are worth on top of `ordered`, for each of some rows: worth(rows, ordered, more).
+Worth = Callable[[Indices, Floats, Floats], Floats]
 
 
 class Quantities(NamedTuple):

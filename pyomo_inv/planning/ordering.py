@@ -12,6 +12,7 @@ from pyomo_inv.data.items import DEFAULT_MIN_SERVICE
 from pyomo_inv.data.stock import OpenOrders, Stock
 from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.demand.distribution import Distribution, Losses
+from pyomo_inv.model.demand_columns import highest_reorder_points
 from pyomo_inv.model.instance import Instance, process_of, rows_of
 from pyomo_inv.model.item_checks import counted_in
 from pyomo_inv.model.measures import Policy
@@ -102,6 +103,9 @@ class Ordering:
         It is what they save until the next review's order can arrive, at the cost of a unit short that the plan
         implies. So it compares one pack with another, and falls as an item's order grows.
         """
+        return self.units_saved(stock, rows, ordered, more, now) * self.implied_shortage_cost[rows]
+
+    def units_saved(self, stock: Stock, rows: Indices, ordered: Floats, more: Floats, now: float) -> Floats:
         stock = self._in_time(stock, now)
         saved = np.empty(len(rows))
         lost = self.is_projected[rows]
@@ -112,7 +116,7 @@ class Ordering:
 
         waiting, level = rows[~lost], stock.position[rows[~lost]] + ordered[~lost]
         saved[~lost] = self._backlog(waiting, level) - self._backlog(waiting, level + more[~lost])
-        return np.maximum(saved, 0.0) * self.implied_shortage_cost[rows]
+        return np.maximum(saved, 0.0)
 
     def rule_at(self, now: float) -> OrderRule:
         """With r as the events have moved it by then."""
@@ -135,7 +139,8 @@ class Ordering:
         forecast, start = self.forecast_at(now), now + self.lead_time[rows]
         more = forecast.mean_until(rows, start + review[rows]) - forecast.mean_until(rows, start + self.review[rows])
         point = self._points_for(rows, 1 + more / self._covered_demand(rows), 0.0)
-        point = np.maximum(point, self.policy.reorder_point)
+        highest = np.floor(highest_reorder_points(self.instance.columns))  # which heeds a shelf life
+        point = np.maximum(np.minimum(point, highest), self.policy.reorder_point)
         return replace(self, review=review, policy=replace(self.policy, reorder_point=point))
 
     @cached_property

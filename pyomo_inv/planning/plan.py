@@ -23,6 +23,7 @@ from pyomo_inv.planning.cautions import (
     outlier_warnings,
     promise_warnings,
     solver_warnings,
+    term_warnings,
 )
 from pyomo_inv.planning.evidence import Evidence
 from pyomo_inv.planning.lists import Columns, as_records
@@ -228,6 +229,7 @@ def make_plan(
     notes.diagnostics += outlier_warnings(history.items, too_high, too_low)
     notes.diagnostics += adjustment_warnings(catalogue, likeness, solution)
     notes.diagnostics += item_warnings(catalogue, solution)
+    notes.diagnostics += term_warnings(catalogue, solution.instance.demand)
 
     today = stock and Today.of(catalogue, rule, stock, from_today, max_spend)
     notes.diagnostics += order_warnings(today) if today else ()

@@ -1,7 +1,7 @@
 """The cap on spending: which packs to buy when the orders that are wanted cost more than there is."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -14,9 +14,9 @@ from pyomo_inv.model.columns import pack_range
 from pyomo_inv.model.purchasing import PriceList
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.lists import unit_costs
-from pyomo_inv.planning.order_model import Quantities, SupplierOrder, best_quantities
+from pyomo_inv.planning.order_model import Quantities, SupplierOrder, Worth, best_quantities
 from pyomo_inv.planning.ordering import Ordering
-from pyomo_inv.planning.suppliers.rule import JointOrdering
+from pyomo_inv.planning.suppliers.rule import JointOrdering, openings_at
 from pyomo_inv.simulation.rules import Calendar
 from pyomo_inv.solvers.purchasing.intervals import least_in_each
 from pyomo_inv.support.arrays import Floats, Indices, take
@@ -30,9 +30,6 @@ _FEWEST_STEPS_AN_ITEM = 8
 _MOST_RIVALS = 400
 _BISECTIONS = 60
 _ROUNDING = 1e-9
-
-# What `more` units are worth on top of `ordered`, for each of some rows: worth(rows, ordered, more).
-Worth = Callable[[Indices, Floats, Floats], Floats]
 
 
 def check_cap(max_spend: float, items: Items) -> None:
@@ -89,10 +86,11 @@ class Capped:
         return self.rule.usual_stock
 
     def order(self, stock: Stock, calendar: Calendar) -> Floats:
-        wanted, rule = self.rule.order(stock, calendar), self.rule
-        ordering, orders = (rule, []) if isinstance(rule, Ordering) else (rule.ordering, rule.orders_of(wanted))
-        worth = partial(ordering.worth, stock, now=calendar.now)
-        return within_cap(wanted, self.max_spend, self.catalogue.items, worth, self.catalogue.prices, orders)
+        wanted, rule, catalogue = self.rule.order(stock, calendar), self.rule, self.catalogue
+        if isinstance(rule, Ordering):
+            return within_cap(wanted, self.max_spend, catalogue.items, partial(rule.worth, stock, now=calendar.now))
+        worth = rule.worth(stock, openings_at(catalogue, calendar), calendar.now)
+        return within_cap(wanted, self.max_spend, catalogue.items, worth, catalogue.prices, rule.orders_of(wanted))
 
 
 def _spent(quantity: Floats, items: Items, prices: PriceList, orders: Sequence[SupplierOrder]) -> float:

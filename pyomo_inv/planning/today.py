@@ -58,7 +58,8 @@ class Today:
         max_spend: float | None,
     ) -> "Today":
         joint, ordering = (None, rule) if isinstance(rule, Ordering) else (rule, rule.ordering)
-        items, outlook = catalogue.items, Outlook(catalogue, stock, forecast, ordering.policy)
+        items = catalogue.items
+        outlook = Outlook(catalogue, stock, forecast, ordering.policy, catalogue.earliest_arrival)
         in_time = stock.with_orders(~outlook.is_too_late)
         if joint:
             ordering = joint.ahead_of_closures(todays_openings(catalogue), 0.0)
@@ -66,9 +67,18 @@ class Today:
         needed = np.maximum(usual, _bridging_orders(items, ordering, in_time, outlook))
         purchases = Purchases(joint, in_time, ordering, needed) if joint else None
         order_now = wanted = purchases.quantity if purchases else needed
-        if max_spend is not None:
-            worth, orders = partial(ordering.worth, in_time), joint.orders_of(wanted) if joint else ()
+        if max_spend is not None and joint:
+            worth, orders = joint.worth(in_time, todays_openings(catalogue), 0.0), joint.orders_of(wanted)
             order_now = within_cap(wanted, max_spend, items, worth, catalogue.prices, orders)
+        elif max_spend is not None:
+            order_now = within_cap(wanted, max_spend, items, partial(ordering.worth, in_time))
+
+        alerts, waiting = outlook.alerts(), None
+        if purchases:
+            days = purchases.days_to_next_orders(order_now)
+            running_out = outlook.after(order_now, purchases.next_arrivals(days)).running_out()
+            alerts = {"held": purchases.held(), **alerts, "running_out": running_out}
+            waiting = purchases.waiting(order_now, days)
         return cls(
             date=catalogue.history.plan_start,
             is_bridging=(needed > usual) & (wanted > 0),
@@ -77,8 +87,8 @@ class Today:
             lines=_purchase_lines(catalogue, stock, order_now, purchases.reasons(order_now) if purchases else None),
             max_spend=None if max_spend is None else float(max_spend),
             dropped=_dropped_lines(catalogue, wanted, order_now),
-            alerts=({"held": purchases.held()} if purchases else {}) | outlook.alerts(),
-            waiting=purchases.waiting(order_now) if purchases else None,
+            alerts=alerts,
+            waiting=waiting,
             purchasing=catalogue.purchasing,
         )
 
@@ -153,7 +163,7 @@ def _purchase_lines(catalogue: Catalogue, stock: Stock, quantity: Floats, reason
             paid == list_price * quantity[rows], list_price, (paid / quantity[rows]).round(_PRICE_DIGITS)
         ),
         "value": paid.round(2),  # to the cent, so that the lines add up to the total
-        "due": arrival_dates(catalogue, rows),
+        "due": arrival_dates(catalogue.history, catalogue.earliest_arrival[rows]),
         "on_hand": stock.on_hand[rows],
         "on_order": stock.open_orders.total(len(quantity))[rows],
     }

@@ -197,6 +197,7 @@ class Notes:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     accounts: dict[str, Account] = field(default_factory=dict)
     units_seen: set[str] = field(default_factory=set)  # a size may be meant for any of the tables
+    own_currencies: set[str] = field(default_factory=set)  # in which the items' sums stand without a rate
 
     def warn(
         self, code: str, text: Words, source: object = None, column: str | None = None, rows: Iterable[int] = ()

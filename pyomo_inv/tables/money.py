@@ -66,6 +66,9 @@ class Currencies(NamedTuple):
     def names(self) -> list[str]:
         return sorted({name for cells in self.of_column.values() for name in set(cells.tolist())} - {""})
 
+    def without_a_rate(self, exchange_rates: Mapping[str, float | str]) -> set[str]:
+        return {name for name, rate in rates_of(self.names, exchange_rates).items() if rate is None} - {_OWN}
+
     def factors(self, exchange_rates: Mapping[str, float | str]) -> dict[str, Floats]:
         """What each column is to be multiplied by. The one currency that has no rate is the user's own."""
         rate_of = rates_of(self.names, exchange_rates)

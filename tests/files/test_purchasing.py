@@ -75,7 +75,7 @@ def test_one_date_settles_the_order_of_day_and_month_for_all_closures():
 
 
 def test_terms_under_usual_headers_and_in_a_suppliers_currency():
-    table = {"Vendor": ["south ", "NORTH"], "Currency": ["USD", "EUR"], "Exchange rate": [0.5, None], "Email": "a@b"}
+    table = {"Vendor": ["south ", "NORTH"], "Currency": ["USD", "EUR"], "Exchange rate": [0.5, 1], "Email": "a@b"}
     table |= {
         "Minimum order value": [1000, 300],
         "Carriage": [40, None],
@@ -106,6 +106,9 @@ def test_terms_under_usual_headers_and_in_a_suppliers_currency():
         (both(order_days=["Mon", "7"]), None, "order days cannot be read: supplier 'South' has '7'"),
         (both(closed=["2027-01-03 to 2026-12-21", ""]), None, "closure cannot be read: supplier 'North'"),
         (both(closed=["August", ""]), None, "closure cannot be read"),
+        (both(closed=["1 Mar - 20 Mar", ""]), None, "each with the year"),
+        (both(closed=["1 Mar - 20 Mar 2026", ""]), None, "each with the year"),
+        (None, dict(item="A", MOQ=[6, 120], price=[10, 9]), "If these are price breaks.*offers.from_quantity"),
         (both(currency=["EUR", "USD"]), None, "no exchange rate for EUR, USD"),
         (both(currency=["", "USD"]), None, "no exchange rate for USD, the currency of South"),
         (both(currency="USD", exchange_rate=""), None, "no exchange rate for USD"),
@@ -145,10 +148,31 @@ def test_bad_terms_are_refused_with_their_cause(suppliers, offers, message):
         (None, dict(item=["A"], supplier="East", unit_cost=10), "supplier-replaced"),
         (None, dict(item=["A"], from_quantity=50, unit_cost=9), "first-break-as-minimum"),
         (None, dict(item=["A"], unit_cost=25), "price-unlike-cost"),
+        (both(currency="USD"), None, "currency-assumed"),
     ],
 )
 def test_what_is_not_used_or_is_doubtful_is_told(suppliers, offers, code):
     assert read(suppliers, offers)[1] == {code}
+
+
+def test_the_items_currency_tells_which_one_needs_a_rate():
+    in_pounds = ITEMS | {"unit_cost": ["£10", "£2"]}
+    assert not read(both(currency="GBP"), items=in_pounds)[1]
+    with pytest.raises(inv.InputError, match="no exchange rate for USD"):
+        read(both(currency="USD"), items=in_pounds)
+
+
+def test_a_rate_that_is_given_overrides_the_tables(tmp_path):
+    pd.DataFrame(ITEMS).to_csv(tmp_path / "items.csv", index=False)
+    suppliers, offers = both(currency="USD", exchange_rate=0.5), dict(item=["A"], price=10)
+    keywords = dict(holding_rate=0.25, demand_model="poisson", exchange_rates={"USD": 0.8})
+    instance = inv.read(tmp_path / "items.csv", suppliers=suppliers, offers=offers, **keywords)
+    assert purchasing_of(instance).offers.unit_cost[0] == 8
+
+
+def test_units_per_case_are_the_size_of_a_case():
+    offers = {"item": ["A"], "Price": 60, "Order unit": "Case", "Units per case": 6}
+    assert read(None, offers)[0].offers.unit_cost[0] == 10
 
 
 def test_an_item_whose_offer_is_skipped_keeps_its_own_terms(tmp_path):

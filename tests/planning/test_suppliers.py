@@ -74,7 +74,8 @@ def test_a_minimum_of_years_of_sales_is_put_to_the_buyer():
     assert plan.alerts()["held"]["item"].tolist() == ["i0"]
     assert "minimum of 36,000.00" in plan.alerts()["held"]["why"][0]
     assert plan.alerts()["waiting"]["why"].tolist() == ["its order is put to you"]
-    assert "put-to-buyer" in [found.code for found in plan.diagnostics]
+    assert {"put-to-buyer", "term-out-of-reach"} <= {found.code for found in plan.diagnostics}
+    assert np.isnan(plan.term_costs()["min_value"][0])
 
 
 def test_a_minimum_that_would_outlast_a_shelf_life_is_put_to_the_buyer():
@@ -122,11 +123,32 @@ def test_the_last_order_before_a_closure_lasts_until_after_it():
     plan = planned(on_hand, closed="2021-03-16 to 2021-05-09")
     assert not planned(on_hand).order_now.any()
     assert set(plan.purchase_list()["reason"]) == {"bought before a closure"}
-    weeks = (
-        on_hand + plan.order_now
-    ) / plan.forecast.level  # to cover: eight until the next order, and two more for it
+    # To cover are eight weeks until the next order, and two more for it.
+    weeks = (on_hand + plan.order_now) / plan.forecast.level
     assert (weeks > 10).all() and (weeks < 17).all()
     assert plan.term_costs()["closed"][0] > 0
+
+
+def test_buying_before_a_closure_keeps_to_a_shelf_life_and_tells_what_will_run_out():
+    history = replace(HISTORY, attributes={**HISTORY.attributes, "shelf life (days)": np.array([21.0, 0, 0, 0])})
+    plan = planned(3 * RATES, history=history, closed="2021-03-16 to 2021-05-09")
+    assert 3 * RATES[0] + plan.order_now[0] <= (2 + 3) * plan.forecast.level[0]  # the lead time, and the shelf life
+    running_out = plan.alerts()["running_out"]
+    assert running_out[["item", "earliest_arrival"]].values.tolist() == [["i0", pd.Timestamp("2021-05-24")]]
+
+
+def test_the_freight_of_full_trucks_is_no_reason_to_wait():
+    terms = dict(truck_space=100, freight=500)
+    on_hand = planned(**terms).solution.reorder_point - RATES
+    assert planned(on_hand, **terms).order_now @ SPACE >= 99
+    assert planned(**terms).term_costs()["truck_space"][0] < 500  # they are paid for even if they need not be full
+
+
+def test_trucks_are_rounded_up_before_a_closure():
+    closed = "2021-03-16 to 2021-05-09"
+    needed = planned(0, closed=closed).order_now
+    plan = planned(0, closed=closed, truck_space=needed @ SPACE / 2.2)
+    assert plan.today.suppliers["trucks"].tolist() == [3]
 
 
 @pytest.mark.parametrize(("freight", "is_free"), [(200, True), (0.5, False)])
@@ -159,6 +181,30 @@ def test_the_cheapest_supplier_counts_its_own_lead_time():
         return plan.items.supplier[0], plan.items.lead_time_days[0]
 
     assert (supplier(1.999), supplier(1.8)) == (("Acme", 7), ("Far", 63))
+
+
+@pytest.mark.parametrize(
+    ("terms", "price", "min_order", "chosen"),
+    [
+        ({}, 1.98, 0, "Rival"),
+        ({"closed": ["", "2021-03-01 to 2021-08-31"]}, 1.98, 0, "Acme"),
+        ({"min_value": [0, 9000]}, 1.5, 0, "Acme"),
+        ({"min_value": [0, 3000]}, 1.98, 0, "Acme"),  # in reach, but nine months of stock cost more than 1% saves
+        ({}, 1.2, 5000, "Acme"),
+    ],
+)
+def test_a_cheaper_supplier_is_passed_over_for_its_terms(terms, price, min_order, chosen):
+    offers = dict(item="i0", supplier=["Acme", "Rival"], unit_cost=[2, price], min_order=[0, min_order])
+    assert planned(offers=offers, supplier=["Acme", "Rival"], **terms).items.supplier[0] == chosen
+
+
+def test_a_cap_first_buys_what_cannot_wait_for_the_next_order_day():
+    """Far's interval is half a year, but what is cut from its order can follow in a week."""
+    history = replace(HISTORY, attributes={**HISTORY.attributes, "supplier": np.array(["Acme", "Far", "Acme", "Acme"])})
+    terms = dict(history=history, supplier=["Acme", "Far"], fixed_cost=[0, 150])
+    on_hand = np.array([60, 45, 130, 70])
+    lacking = (3 * RATES - on_hand)[:2]  # for the lead time and a review, which costs 195
+    assert (planned(on_hand, max_spend=200, **terms).order_now[:2] >= lacking).all()
 
 
 def test_a_term_costs_about_what_the_plan_saves_without_it():
@@ -340,15 +386,16 @@ def test_odoo_gets_a_draft_for_each_vendor(tmp_path):
 def test_a_sheet_to_send_is_in_its_suppliers_units_and_currency(tmp_path):
     name = "=Acme: North/South [Export] Division"
     history = replace(HISTORY, attributes={**HISTORY.attributes, "supplier": name})
-    offers = dict(item=["i0"], price=48, purchase_unit="Case", units_per_purchase_unit=12)
+    offers = dict(item=["i0"], price=48, purchase_unit="Case", units_per_purchase_unit=12, vendor_sku="X-1")
     plan = planned(offers=offers, history=history, supplier=[name], currency="USD", exchange_rate=0.5, freight=30)
     inv.write(plan, tmp_path / "send.xlsx", orders_format="sheets")
     (sheet,) = openpyxl.load_workbook(tmp_path / "send.xlsx")
     _, line, freight, total = ([cell.value for cell in row] for row in sheet)
     cases = plan.order_now[0] / 12
     assert sheet.title == "=Acme_ North_South _Export_ Div"
-    assert line[:7] == ["i0", None, round(cases), "Case (12)", 48, 48 * cases, "USD"]
-    assert (freight[1], freight[5], total[5]) == ("Freight", 30, 48 * cases + 30)
+    assert line[:8] == ["i0", "X-1", None, round(cases), "Case (12)", 48, 48 * cases, "USD"]
+    assert [str(day)[:10] for day in line[8:]] == ["2021-03-15", "2021-03-29"]
+    assert (freight[2], freight[6], total[6]) == ("Freight", 30, 48 * cases + 30)
 
 
 def test_reordering_rules_say_what_they_lose(tmp_path):

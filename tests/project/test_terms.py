@@ -43,6 +43,7 @@ def test_a_new_column_among_the_terms_stops_a_project(cli, tmp_path):
     )
     run = cli("plan", tmp_path / "inventory.toml")
     assert (run.code, "'Zuschlag'" in run.err) == (2, True)
+    assert 'fixed_cost = "Zuschlag"' in run.err
 
 
 def test_init_takes_odoos_pricelists_as_offers(cli, tmp_path):

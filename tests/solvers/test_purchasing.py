@@ -164,6 +164,18 @@ def test_a_supplier_is_used_only_if_its_items_together_pay_its_fixed_cost():
     assert (list(one_is_tied.suppliers), one_is_tied.fixed_cost) == (["near"], 0)
 
 
+def test_a_target_that_only_one_suppliers_short_interval_meets_is_found():
+    """The other items can all but never be short, so their terms in the proof of infeasibility are next to nothing."""
+    items = dict(item=list("ABCD"), supplier=list("WXYZ"), demand=900, lead_time_days=7, order_cost=1, holding_cost=1)
+    items |= dict(max_reorder_point=[40, 5000, 5000, 5000], max_order=[6, 5000, 5000, 5000])
+    suppliers = dict(supplier=list("WXYZ"), fixed_cost=20)
+    instance = inv.Instance.from_table(
+        items, suppliers=suppliers, demand_model="poisson", review_days=7, fill_rate=0.98
+    )
+    solution = inv.solve(instance, gap=1e-3)
+    assert (solution.status, solution.suppliers["W"].interval_days) == ("optimal", 7)
+
+
 def test_limits_that_no_way_to_buy_can_meet():
     solution = inv.solve(rivals().with_bounds(fill_rate=0.99, budget=20))
     assert solution.status == "infeasible"

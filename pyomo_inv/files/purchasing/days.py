@@ -18,6 +18,8 @@ _BETWEEN_DAYS = re.compile(rf"[\s,;/+&|]+|\b(?:{any_of('weekdays.joining')})\b")
 # A bare hyphen is part of a date, and a slash is too unless it joins two that are written with hyphens.
 _DATE_RANGE = re.compile(rf"\s*(?:\.\.+|[–—]|--|\s-\s|\b(?:{_UNTIL})\b|(?<=-\d\d)[/:-](?=\d{{4}}-))\s*", re.IGNORECASE)
 _BETWEEN_CLOSURES = re.compile(r"[;\n|]|,(?!\s*\d{4}(?![-/.\d]))")  # not the comma of "Dec 21, 2026"
+# Four digits, or three parts. "1 Mar" would else be read as March 2001.
+_HAS_A_YEAR = re.compile(r"\d{4}|\w\W+\w+\W+\d")
 
 
 def order_days_in(text: str) -> Mask | None:
@@ -49,6 +51,8 @@ def closures_in(cells: Cells, date_order: str | None) -> list[tuple[Closure, ...
     )
 
     def read(own: list[list[str]]) -> tuple[Closure, ...] | None:
+        if not all(_HAS_A_YEAR.search(label) for ends in own for label in ends):
+            return None
         if not all(len(ends) <= 2 and firsts[ends[0]] <= lasts[ends[-1]] for ends in own):
             return None
         return tuple(sorted(Closure(*as_days(np.array([firsts[ends[0]], lasts[ends[-1]]], np.intp))) for ends in own))

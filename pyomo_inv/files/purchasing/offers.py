@@ -8,9 +8,10 @@ from pyomo_inv.data.items import unit_not_stated
 from pyomo_inv.files.purchasing.rows import TermsTable, name_key
 from pyomo_inv.model.columns import LARGEST
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, take
+from pyomo_inv.support.diagnostics import Words
 from pyomo_inv.support.phrases import first_few, units
 from pyomo_inv.tables.cells import first_rows, parse, yes_or_no
-from pyomo_inv.tables.headers import plain, time_unit
+from pyomo_inv.tables.headers import header_for, plain, time_unit
 from pyomo_inv.tables.money import refuse_money_as
 from pyomo_inv.tables.reading import Reading, blaming
 from pyomo_inv.tables.table import Source
@@ -22,7 +23,15 @@ OFFER_WORDS = header_words("offers")
 _ALL_UNITS, _INCREMENTAL = (set(map(plain, WORDS["discounts"][kind])) for kind in ("all_units", "incremental"))
 _QUANTITIES = ("from_quantity", "min_order", "pack_size")
 # A supplier has one of each of these for an item, which any of its rows may state.
-_SHARED = ("pack_size", "min_order", "units_per_purchase_unit", "purchase_unit", "currency", "discount")
+_SHARED = (
+    "pack_size",
+    "min_order",
+    "units_per_purchase_unit",
+    "purchase_unit",
+    "supplier_part",
+    "currency",
+    "discount",
+)
 
 
 class OfferRows(NamedTuple):
@@ -39,6 +48,7 @@ class OfferRows(NamedTuple):
     min_order: Floats
     purchase_unit: Cells
     units_per_purchase_unit: Floats
+    supplier_part: Cells
     currency: Cells
     rank: Floats  # of an item's suppliers, only those of the lowest may be chosen
 
@@ -89,6 +99,7 @@ def _rows_of(table: TermsTable, lead_time_unit: str | None) -> OfferRows:
         min_order=table.figures("min_order"),
         purchase_unit=unit[item_row] if is_the_items_unit else unit,
         units_per_purchase_unit=table.figures("units_per_purchase_unit", above_zero=True),
+        supplier_part=table.texts("supplier_part"),
         currency=table.currencies(["unit_cost"]),
         rank=_ranks(table),
     )
@@ -141,7 +152,10 @@ def _with_shared_terms(offers: OfferRows, table: TermsTable) -> OfferRows:
         stated = cells.copy()
         stated[first[is_given]] = cells[is_given]
         problem = f"The rows of one item and supplier differ in {table.header(name)!r}"
-        table.refuse(_in_table(is_given & (cells != stated[first]), offers, table), problem, "Make them agree.", name)
+        fix: Words = "Make them agree."
+        if name == "min_order" and "from_quantity" not in table.positions:
+            fix = "If these are price breaks, give " + header_for("offers.from_quantity", table.header(name)) + "."
+        table.refuse(_in_table(is_given & (cells != stated[first]), offers, table), problem, fix, name)
         shared[name] = stated[first]
     lead_time, rank = offers.lead_time_days.copy(), offers.rank.copy()
     np.fmax.at(lead_time, first, offers.lead_time_days)

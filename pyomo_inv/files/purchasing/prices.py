@@ -10,13 +10,13 @@ from pyomo_inv.files.purchasing.rows import TermsTable
 from pyomo_inv.files.purchasing.suppliers import IN_ITS_CURRENCY
 from pyomo_inv.model.purchasing import Suppliers, or_own
 from pyomo_inv.support.arrays import Cells, Floats, Mask
-from pyomo_inv.support.diagnostics import Placeholder, Setting
+from pyomo_inv.support.diagnostics import Notes, Placeholder, Setting
 from pyomo_inv.support.errors import InputError, item_faults
 from pyomo_inv.support.phrases import first_few, listing
 from pyomo_inv.tables.cells import parse
 from pyomo_inv.tables.headers import says_a_single_unit
-from pyomo_inv.tables.money import rates_of
-from pyomo_inv.tables.units import DOZEN, KNOWN_SIZES, names_a_pack, unit_meant
+from pyomo_inv.tables.money import rates_of, same_currency
+from pyomo_inv.tables.units import DOZEN, KNOWN_SIZES, names_a_pack, pack_in, unit_meant
 
 # A list price this many times an item's own cost, or this many times less, is for another unit or in another currency.
 _DOUBTFUL_RATIO, _IMPOSSIBLE_RATIO = 2.0, 5.0
@@ -33,18 +33,24 @@ class OwnFigures(NamedTuple):
     units_per_purchase_unit: Floats
 
 
-def in_own_currency(suppliers: Suppliers, given_rates: Mapping[str, float | str], has_rate_column: bool) -> Suppliers:
-    """The one currency that has no rate is the user's own, unless the table shows that it cannot be."""
+def in_own_currency(
+    suppliers: Suppliers, given_rates: Mapping[str, float | str], has_rate_column: bool, notes: Notes
+) -> Suppliers:
+    """The one currency that has no rate is the user's own, unless this table or the items' shows that it cannot be."""
     currency, known = suppliers.currency, rates_of(set(suppliers.currency) - {""}, given_rates)
-    for name, rate in zip(currency, suppliers.exchange_rate.tolist(), strict=True):
-        if name and known[name] is None and rate > 0:
-            known[name] = rate
-    rate = or_own(suppliers.exchange_rate, np.array([known.get(name) or np.nan for name in currency]))
+    rate = or_own(np.array([known.get(name) or np.nan for name in currency]), suppliers.exchange_rate)
+    for name, own_rate in zip(currency, rate.tolist(), strict=True):
+        if name and known[name] is None and own_rate > 0:
+            known[name] = own_rate
+    for name in known:
+        if known[name] is None and any(same_currency(name, own) for own in notes.own_currencies):
+            known[name] = 1.0
+    rate = or_own(rate, np.array([known.get(name) or np.nan for name in currency]))
     is_lacking = np.isnan(rate) & (currency != "")
     is_own = (rate == 1) | (np.isnan(rate) & (currency == "") & (suppliers.name != ""))
     is_left_blank = has_rate_column and np.isnan(rate).all()
     lacking = sorted(set(currency[is_lacking]))
-    if len(lacking) > 1 or (lacking and (is_own.any() or is_left_blank)):
+    if len(lacking) > 1 or (lacking and (is_own.any() or is_left_blank or notes.own_currencies)):
         names = first_few(suppliers.name[is_lacking])
         problem = f"There is no exchange rate for {listing(lacking)}, the currency of {names}. "
         fix = "Fill in 'exchange_rate', or give " + Setting(
@@ -53,6 +59,10 @@ def in_own_currency(suppliers: Suppliers, given_rates: Mapping[str, float | str]
         raise InputError(
             problem + fix + ". Your own currency is worth 1.", code="several-currencies", column="currency"
         )
+    if lacking:
+        text = f"The suppliers' sums are in {lacking[0]}, which is taken to be your own currency. Give "
+        fix = Setting("exchange_rates", {lacking[0]: Placeholder("RATE")}) + ", with 1 if it is."
+        notes.warn("currency-assumed", text + fix, column="currency")
     rate = np.nan_to_num(rate, nan=1.0)
     return suppliers._replace(exchange_rate=rate, **{name: getattr(suppliers, name) * rate for name in IN_ITS_CURRENCY})
 
@@ -94,6 +104,8 @@ def _with_purchase_units(offers: OfferRows, own: OwnFigures, table: TermsTable) 
 
     facts = zip(unit, own.unit, own.purchase_unit, own.units_per_purchase_unit.tolist(), strict=True)
     size = or_own(offers.units_per_purchase_unit, np.array([size_of(*each) for each in facts], float))
+    if pack := pack_in(table.header("pack_size")):  # "Units per case" is the size of a case
+        size = or_own(size, np.where([unit_meant(each) == unit_meant(pack) for each in unit], offers.pack_size, np.nan))
     fix = "Add the column 'units_per_purchase_unit', with 1 for an item that you stock in that unit."
     problem = "Nothing says how many units a purchase unit holds"
     if faults := item_faults(~(size > 0), offers.item, problem, fix, lambda row: repr(unit[row]), code="unknown-unit"):

@@ -61,7 +61,7 @@ class TermsReader:
             has_column = listed is not None and "exchange_rate" in listed.table.positions
             tables = filter(None, [table, listed.table if listed else None])
             rates = {name: rate for each in tables for name, rate in each.table.reading.exchange_rates.items()}
-            suppliers = in_own_currency(suppliers, rates, has_column)
+            suppliers = in_own_currency(suppliers, rates, has_column, self.offers.reading.notes)
 
         offers = Offers.on_own_terms(others, supplier[len(item) :])
         if rows and table:
@@ -250,6 +250,7 @@ def _preferred(rows: OfferRows, item: Indices, supplier: Indices) -> Offers:
         min_order=np.fmax(rows.min_order, np.where(start > 1, start, np.nan)),
         purchase_unit=rows.purchase_unit,
         units_per_purchase_unit=rows.units_per_purchase_unit,
+        supplier_part=rows.supplier_part,
     )
     best_rank = np.full(item.max() + 1, np.inf)
     np.minimum.at(best_rank, item, rows.rank)

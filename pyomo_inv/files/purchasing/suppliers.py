@@ -77,7 +77,7 @@ def _enter_days(suppliers: Suppliers, table: TermsTable) -> None:
     closures = closures_in(table.texts("closed"), table.table.reading.date_order)
     fix = "Name the days of the week, as in 'Mon, Thu' or 'Mon-Fri'."
     table.refuse(np.array([days is None for days in order_days]), "The order days cannot be read", fix, "order_days")
-    fix = "Write each with its first day and then its last, as in '2026-12-21 to 2027-01-03; 2027-05-01'."
+    fix = "Write its first day and then its last, each with the year, as in '2026-12-21 to 2027-01-03; 2027-05-01'."
     table.refuse(np.array([own is None for own in closures]), "A closure cannot be read", fix, "closed")
     for row, (days, own) in enumerate(zip(order_days, closures, strict=True)):
         suppliers.order_days[row], suppliers.closed[row] = True if days is None else days, own or ()

@@ -97,14 +97,15 @@ def raised_to_breaks(lines: BasketLines) -> Floats:
     return options[lines.cost(options).argmin(axis=0), np.arange(len(lines.item))]
 
 
-def completed(lines: BasketLines, packs: Floats, terms: OrderTerms) -> Basket:
+def completed(lines: BasketLines, packs: Floats, terms: OrderTerms, may_be_cut: bool = True) -> Basket:
+    """An order may be cut to fewer trucks if the next one can follow soon."""
     basket = Basket(packs, least_value=terms.min_value)
     if not reaches(lines.value(packs).sum(), terms.min_value):
         if (enough := _topped_up(lines, packs, terms.min_value)) is None:
             return basket._replace(goal=MINIMUM, is_held=True)
         basket = basket._replace(packs=enough, goal=MINIMUM)
     if terms.truck_space and lines.room(basket.packs).any():
-        return _in_whole_trucks(lines, basket, terms) or Basket(packs, TRUCK, is_held=True)
+        return _in_whole_trucks(lines, basket, terms, may_be_cut) or Basket(packs, TRUCK, is_held=True)
     return _with_free_freight(lines, basket, terms)
 
 
@@ -121,11 +122,11 @@ def _with_free_freight(lines: BasketLines, basket: Basket, terms: OrderTerms) ->
     return Basket(enough, FREE_FREIGHT, least_value=least_value)
 
 
-def _in_whole_trucks(lines: BasketLines, basket: Basket, terms: OrderTerms) -> Basket | None:
+def _in_whole_trucks(lines: BasketLines, basket: Basket, terms: OrderTerms, may_be_cut: bool) -> Basket | None:
     """The nearest number of trucks, or else the next one to it that can be filled and reaches the minimum."""
     loads = lines.room(basket.packs).sum() / terms.truck_space
     numbers = {max(np.floor(loads + _ROUNDING), 1), max(np.ceil(loads - _ROUNDING), 1)}
-    for trucks in sorted(numbers, key=lambda number: abs(number - loads)):
+    for trucks in sorted(numbers, key=lambda number: abs(number - loads) if may_be_cut else -number):
         capacity = trucks * terms.truck_space
         # Too large an order is first cut in proportion.
         start = np.floor(basket.packs * np.where(lines.space > 0, min(trucks / loads, 1.0), 1.0) + _ROUNDING)

@@ -22,7 +22,7 @@ from pyomo_inv.planning.suppliers.baskets import (
 )
 from pyomo_inv.planning.suppliers.order_days import Openings, OrderDays
 from pyomo_inv.planning.suppliers.rule import JointOrdering
-from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD
+from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD, is_too_large
 from pyomo_inv.support.arrays import Cells, Floats, Indices, Mask, take
 from pyomo_inv.support.phrases import joined_labels, money, units
 from pyomo_inv.support.time_units import DAYS
@@ -35,7 +35,6 @@ TOP_UPS = {
     TRUCK: "topped up to fill the truck",
 }
 
-_MOST_YEARS_OF_A_LEAST_ORDER = 2
 _NEAR_THE_GREEDY = np.arange(-3.0, 4.0)[:, None]  # packs
 _MOST_QUANTITIES = 200  # in one supplier's model, beyond the greedy rule's own
 _DAYS_LOOKED_AT_SINGLY = 28
@@ -105,13 +104,12 @@ class Purchases:
         table = named(items, rows) | {"on_hand": self.stock.on_hand[rows], "quantity": self.needed[rows]}
         return in_order(table | {"why": why[rows], "value": value}, table["supplier"], -value)
 
-    def waiting(self, quantity: Floats) -> Columns:
+    def waiting(self, quantity: Floats, days_to_next_orders: Floats) -> Columns:
         """The suppliers that get no order, with why, and when the next is expected at the mean of the forecast."""
         purchasing, history = self.rule.purchasing, self.rule.catalogue.history
-        is_waiting = (purchasing.by_supplier(quantity) == 0) & (
-            np.bincount(purchasing.supplier_of, minlength=len(self._is_due)) > 0
-        )
-        rows = np.flatnonzero(is_waiting & (purchasing.suppliers.name != ""))
+        is_waiting = purchasing.by_supplier(quantity) == 0
+        is_used = np.isin(np.arange(len(is_waiting)), purchasing.supplier_of)
+        rows = np.flatnonzero(is_waiting & is_used & (purchasing.suppliers.name != ""))
         due_now = purchasing.by_supplier(self.needed > 0)
         is_held = np.isin(purchasing.suppliers.name, self.held()["supplier"])
         reasons = {
@@ -123,13 +121,40 @@ class Purchases:
             "waiting for more lines costs less": is_waiting,
         }
         why = np.array(list(reasons), object)[np.argmax(list(reasons.values()), axis=0)]
-        days = self._days_to_next_orders(is_waiting)[rows]
+        days = days_to_next_orders[rows]
         if history.start is None:
             dates = dates_at(days / history.period_days, history)
         else:
             dates = history.plan_start + days.astype("timedelta64[D]")
         table = {"supplier": purchasing.suppliers.name[rows], "next_order": dates, "lines_due": due_now[rows]}
         return in_order(table | {"why": why[rows]}, days)
+
+    def days_to_next_orders(self, quantity: Floats) -> Floats:
+        """For each supplier that gets none of these orders, at the mean forecast. It is NaN beyond a year."""
+        rule, step = self.rule, round(self._review_days)
+        everyone, supplier_of = np.arange(len(self.needed)), rule.purchasing.supplier_of
+        is_open = rule.purchasing.by_supplier(quantity) == 0
+        is_open &= rule.purchasing.by_supplier(rule.ordering.instance.demand) > 0
+        days = np.full(len(is_open), np.nan)
+        later = range(_DAYS_LOOKED_AT_SINGLY // step * step, round(MOST_DAYS_AHEAD), max(step, round(DAYS["week"])))
+        for day in (*range(0, later.start, step), *later):
+            now, openings = day / rule.ordering.period_days, self._days.on(day, is_exact=False)
+            if day == 0:  # today's own answer is known
+                openings = openings._replace(is_open=openings.is_open & ~self._openings.is_open)
+            order_day = self._days.first_from(day)
+            sold = rule.ordering.forecast.mean_until(everyone, order_day[supplier_of] / rule.ordering.period_days)
+            stock = Stock(self.stock.position - np.round(sold))
+            needed = rule.ahead_of_closures(openings, now).rule_at(now).order(stock) * is_open[supplier_of]
+            is_due = rule.is_due(stock, needed, openings, now)
+            days[is_due], is_open = order_day[is_due], is_open & ~is_due
+            if not is_open.any():
+                break
+        return days
+
+    def next_arrivals(self, days_to_next_orders: Floats) -> Floats:
+        """In periods, of each item's first order after today's: the expected one, or else the earliest."""
+        days = np.where(np.isnan(days_to_next_orders), self._openings.days_to_next, days_to_next_orders)
+        return self.ordering.lead_time + days[self.rule.purchasing.supplier_of] / self.ordering.period_days
 
     @cached_property
     def _openings(self) -> Openings:
@@ -150,10 +175,8 @@ class Purchases:
 
     @cached_property
     def _is_too_large(self) -> Mask:
-        """A single pack is never that, since nothing smaller can be had."""
-        items, demand = self.rule.catalogue.items, self.ordering.instance.demand
-        lasts_years = items.min_order > _MOST_YEARS_OF_A_LEAST_ORDER * demand
-        return (items.min_order > items.pack_size) & (lasts_years | self._spoils)
+        items = self.rule.catalogue.items
+        return is_too_large(items.min_order, items.pack_size, self.ordering.instance.demand, items.shelf_life)
 
     @cached_property
     def _is_due(self) -> Mask:
@@ -170,7 +193,7 @@ class Purchases:
 
     @cached_property
     def _baskets(self) -> dict[int, tuple[Indices, Basket]]:
-        return self.rule.baskets(self._lines, self._raised)
+        return self.rule.baskets(self._lines, self._raised, self._openings)
 
     def _is_at_a_break(self, packs: Floats) -> Mask:
         """Raised today, or by the plan: its Q is the break's own quantity."""
@@ -208,27 +231,6 @@ class Purchases:
         ):
             return basket.packs
         return quantities.packs[best]
-
-    def _days_to_next_orders(self, is_waiting: Mask) -> Floats:
-        """NaN for a supplier that needs none within a year."""
-        rule, step = self.rule, round(self._review_days)
-        everyone, supplier_of = np.arange(len(self.needed)), rule.purchasing.supplier_of
-        days = np.full(len(is_waiting), np.nan)
-        is_open = is_waiting & (rule.purchasing.by_supplier(rule.ordering.instance.demand) > 0)
-        later = range(_DAYS_LOOKED_AT_SINGLY // step * step, round(MOST_DAYS_AHEAD), max(step, round(DAYS["week"])))
-        for day in (*range(0, later.start, step), *later):
-            now, openings = day / rule.ordering.period_days, self._days.on(day, is_exact=False)
-            if day == 0:  # today's own answer is known
-                openings = openings._replace(is_open=openings.is_open & ~self._openings.is_open)
-            order_day = self._days.first_from(day)
-            sold = rule.ordering.forecast.mean_until(everyone, order_day[supplier_of] / rule.ordering.period_days)
-            stock = Stock(self.stock.position - np.round(sold))
-            needed = rule.ahead_of_closures(openings, now).rule_at(now).order(stock) * is_open[supplier_of]
-            is_due = rule.is_due(stock, needed, openings, now)
-            days[is_due], is_open = order_day[is_due], is_open & ~is_due
-            if not is_open.any():
-                break
-        return days
 
 
 def _near_ties(quantities: Quantities, basket: Basket, fewest: Floats) -> Mask:

@@ -9,7 +9,7 @@ order day it orders only if waiting for the next would cost more than the plan d
 The expected cost is that of holding and of priced shortages, a lead time on.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from pyomo_inv.model.measures import Measures, Policy
 from pyomo_inv.model.purchasing import Purchasing, reaches
 from pyomo_inv.model.variants import terms_of
 from pyomo_inv.planning.catalogue import Catalogue
-from pyomo_inv.planning.order_model import SupplierOrder
+from pyomo_inv.planning.order_model import SupplierOrder, Worth
 from pyomo_inv.planning.ordering import Ordering
 from pyomo_inv.planning.suppliers.baskets import Basket, BasketLines, OrderTerms, completed, raised_to_breaks
 from pyomo_inv.planning.suppliers.order_days import Openings
@@ -38,6 +38,8 @@ _SMALL_STEP = 0.01
 # The model charges a backorder once, however long it lasts. Here one that no open order covers counts as short again
 # for each such share of the interval that it is made to wait, or a large backlog would not hasten an order at all.
 _PATIENCE = 1 / 8
+# Under a cap, a shortage that a later order could still prevent only breaks ties.
+_WEIGHT_OF_LATER_SHORTAGES = 0.01
 
 
 def rule_of(catalogue: Catalogue, instance: Instance, policy: Policy, forecast: Forecast) -> "Ordering | JointOrdering":
@@ -73,7 +75,7 @@ class JointOrdering:
             return needed
         lines = self.lines(stock, needed, calendar.now)
         packs = raised_to_breaks(lines)
-        for rows, basket in self.baskets(lines, packs).values():
+        for rows, basket in self.baskets(lines, packs, openings).values():
             packs[rows] = basket.packs
         return packs * lines.pack
 
@@ -107,14 +109,25 @@ class JointOrdering:
             surplus=position - self.ordering.rule_at(now).point,
         )
 
-    def baskets(self, lines: BasketLines, packs: Floats) -> dict[int, tuple[Indices, Basket]]:
+    def baskets(self, lines: BasketLines, packs: Floats, openings: Openings) -> dict[int, tuple[Indices, Basket]]:
         """For each supplier that is ordered from and has terms on an order: its items, and their order."""
-        is_ordered = self.purchasing.by_supplier(packs) > 0
+        is_ordered, may_be_cut = self.purchasing.by_supplier(packs) > 0, ~openings.is_closing
         return {
-            supplier: (rows, completed(lines.only(rows), packs[rows], self.terms_of(supplier)))
+            supplier: (rows, completed(lines.only(rows), packs[rows], self.terms_of(supplier), may_be_cut[supplier]))
             for supplier, rows in self._items_under_terms.items()
             if is_ordered[supplier]
         }
+
+    def worth(self, stock: Stock, openings: Openings, now: float) -> Worth:
+        """Of packs under a cap. What is cut can be ordered on the next order day, however long the interval is."""
+        ordering = self.ahead_of_closures(openings, now)
+        soon = replace(ordering, review=openings.days_to_next[self.purchasing.supplier_of] / ordering.period_days)
+
+        def worth(rows: Indices, ordered: Floats, more: Floats) -> Floats:
+            saved_soon, saved = (each.units_saved(stock, rows, ordered, more, now) for each in (soon, ordering))
+            return (saved_soon + _WEIGHT_OF_LATER_SHORTAGES * saved) * ordering.implied_shortage_cost[rows]
+
+        return worth
 
     def orders_of(self, quantity: Floats) -> list[SupplierOrder]:
         """The terms that these orders must keep to when they are cut."""
@@ -170,7 +183,8 @@ class JointOrdering:
     def _yearly_order_costs(self) -> tuple[Floats, Floats]:
         """As they are, and with the terms on an order's size. Those count as the fixed cost that gives the interval."""
         suppliers, items = self.purchasing.suppliers, self.ordering.instance
-        own = np.add(*suppliers.yearly_costs(np.arange(len(suppliers.name)), self.interval_days))
+        fixed, freight = suppliers.yearly_costs(np.arange(len(suppliers.name)), self.interval_days)
+        own = fixed + freight * (suppliers.truck_space == 0)  # waiting saves no full truck
         interval = process_of(items).review
         rise = rough_costs(items, interval * (1 + _SMALL_STEP)) - rough_costs(items, interval)
         has_a_size = (suppliers.min_value > 0) | (suppliers.truck_space > 0) | self._plans_free_freight

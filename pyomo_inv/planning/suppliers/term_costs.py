@@ -17,7 +17,7 @@ from pyomo_inv.model.purchasing import Purchasing, Variants
 from pyomo_inv.model.variants import as_items, goods_costs, terms_of
 from pyomo_inv.planning.lists import Columns, in_order
 from pyomo_inv.planning.suppliers.rule import JointOrdering
-from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD, with_volumes
+from pyomo_inv.planning.suppliers.volumes import MOST_DAYS_AHEAD, terms_out_of_reach, with_volumes
 from pyomo_inv.solvers.discrete.pairs import all_weights
 from pyomo_inv.solvers.dual.problem import Problem
 from pyomo_inv.solvers.priced_costs import least_priced_costs
@@ -72,12 +72,18 @@ def _term_costs(rule: JointOrdering, instance: Instance) -> Columns:
     as_planned = _priced_as_planned(rule, instance)
     costs = {"closed": np.where(of_the_rule["closed"], _costs_of_closures(rule), np.nan)}
     for name, (has_it, terms) in relaxed.items():
-        relaxed_instance = with_purchasing(instance, with_volumes(terms, items, instance.demand, instance.review_days))
+        terms = with_volumes(terms, items, instance.demand, instance.review_days)
+        # Trucks that need not be full are still paid for.
+        terms = replace(terms, suppliers=terms.suppliers._replace(truck_days=suppliers.truck_days))
+        relaxed_instance = with_purchasing(instance, terms)
         saving = orders_of(as_planned) + _yearly_costs(purchasing, planned)
         saving -= _least_costs(rule, relaxed_instance, as_planned, has_it, changes_items=name in _OF_SINGLE_ITEMS)
         costs[name] = np.where(
             has_it, np.minimum(saving, 0.0) if name == "price_breaks" else np.maximum(saving, 0.0), np.nan
         )
+
+    for name, is_out_of_reach in terms_out_of_reach(purchasing, items, instance.demand).items():
+        costs[name][is_out_of_reach] = np.nan  # the model leaves such a term out, and the plan warns of it
 
     value = rule.catalogue.prices.paid(policy.order_quantity) * instance.demand
     purchases = orders_of(value / np.where(instance.stocked, policy.order_quantity, 1.0))

@@ -11,6 +11,7 @@ from pyomo_inv.data.items import is_understood
 from pyomo_inv.files.profiles import MOST_KINDS, ROLE_MEANINGS, Concern, Context, Profile, examples, is_a_tick, profile
 from pyomo_inv.project.asking.proposals import candidates, free_role, proposed_roles, proposed_verdicts, usual_use
 from pyomo_inv.project.asking.question import Choice, Question
+from pyomo_inv.project.instances import TERMS_TABLES
 from pyomo_inv.project.project import Edit
 from pyomo_inv.project.source_kinds import TICKS, VERDICTS
 from pyomo_inv.project.sources import UNDECIDED, Declared
@@ -150,6 +151,8 @@ class _Asking:
         elif found.may_decide:
             yield from self._ways_to_decide(position)
         yield from self._as_roles(found, header)
+        if source.kind.name in TERMS_TABLES:
+            yield from (self._as_role(role, header) for role in source.kind.words if role not in source.roles)
         has_gaps = column.filled[:1].any() and not column.filled.all()
         if has_gaps and source.kind.has_orders and header not in source.entries.get("fill_down", ()):
             yield self._choice("it stands in an order's first row, and holds for those under it", "fill_down", [header])

@@ -21,6 +21,7 @@ from pyomo_inv.solvers.purchasing.intervals import Intervals, Slots, least_in_ea
 from pyomo_inv.support.arrays import Floats, Indices, Mask
 
 _MOST_NODES = 2000
+_WIDEST_RANGE = 1e4  # of a row, above its unit. Most of a ray's terms can be next to nothing.
 
 
 class Ways(NamedTuple):
@@ -128,7 +129,7 @@ class _Program:
 
     def typical_size(self, values: Floats, slot_costs: Floats | float = 0.0) -> float:
         terms = self._terms(values, slot_costs)
-        return float(np.median(terms[terms > 0])) if terms.any() else 1.0
+        return float(max(np.median(terms[terms > 0]), terms.max() / _WIDEST_RANGE)) if terms.any() else 1.0
 
     def add_cut(self, cut: Cut, floor: float, unit: float) -> None:
         """The variable for the cost counts it in `unit`s above `floor`."""
@@ -162,9 +163,8 @@ class _Program:
         return WayToBuy(offer, multiple)
 
     def _terms(self, values: Floats, slot_costs: Floats | float) -> Floats:
-        terms = np.bincount(self._variable, values[self._kept] - self.least(values)[self._item], self._size).astype(
-            float
-        )
+        above_the_least = values[self._kept] - self.least(values)[self._item]
+        terms = np.bincount(self._variable, above_the_least, self._size).astype(float)
         terms[: len(self._slots.supplier)] += slot_costs
         return terms
 
