@@ -200,11 +200,11 @@ def test_a_cheaper_supplier_is_passed_over_for_its_terms(terms, price, min_order
 
 def test_a_cap_first_buys_what_cannot_wait_for_the_next_order_day():
     """Far's interval is half a year, but what is cut from its order can follow in a week."""
-    history = replace(HISTORY, attributes={**HISTORY.attributes, "supplier": np.array(["Acme", "Far", "Acme", "Acme"])})
+    history = replace(HISTORY, attributes={**HISTORY.attributes, "supplier": np.array(["Far", "Acme", "Acme", "Acme"])})
     terms = dict(history=history, supplier=["Acme", "Far"], fixed_cost=[0, 150])
-    on_hand = np.array([60, 45, 130, 70])
-    lacking = (3 * RATES - on_hand)[:2]  # for the lead time and a review, which costs 195
-    assert (planned(on_hand, max_spend=200, **terms).order_now[:2] >= lacking).all()
+    on_hand = np.array([60, 30, 130, 70])
+    lacking = (3 * RATES - on_hand)[:2]  # for the lead time and a review, which costs 270
+    assert (planned(on_hand, max_spend=400, **terms).order_now[:2] >= lacking).all()
 
 
 def test_a_term_costs_about_what_the_plan_saves_without_it():

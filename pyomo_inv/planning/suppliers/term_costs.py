@@ -26,7 +26,6 @@ from pyomo_inv.support.arrays import Floats, Mask, take
 from pyomo_inv.support.time_units import DAYS
 
 TERMS = ("fixed_cost", "freight", "min_value", "truck_space", "order_days", "closed", "min_order", "price_breaks")
-_OF_SINGLE_ITEMS = ("min_order", "price_breaks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +52,7 @@ def _term_costs(rule: JointOrdering, instance: Instance) -> Columns:
             purchasing, suppliers=suppliers._replace(**{name: np.full_like(getattr(suppliers, name), nothing)})
         )
 
+    of_single_items = {"min_order": items.min_order > items.pack_size, "price_breaks": np.bincount(offers.item) > 1}
     # For each term: who has it, and the terms without it.
     relaxed: dict[str, tuple[Mask, Purchasing]] = {
         "fixed_cost": (suppliers.fixed_cost > 0, without("fixed_cost")),
@@ -61,23 +61,31 @@ def _term_costs(rule: JointOrdering, instance: Instance) -> Columns:
         "truck_space": (of_the_rule["truck_space"], without("truck_space")),
         "order_days": (of_the_rule["order_days"], without("order_days", True)),
         "min_order": (
-            orders_of(items.min_order > items.pack_size) > 0,
+            orders_of(of_single_items["min_order"]) > 0,
             replace(purchasing, offers=offers._replace(min_order=np.zeros(len(offers.item)))),
         ),
         "price_breaks": (
-            np.bincount(offers.supplier, ~offers.is_first, len(suppliers.name)) > 0,
+            orders_of(of_single_items["price_breaks"]) > 0,
             replace(purchasing, offers=take(offers, offers.is_first)),
         ),
     }
-    as_planned = _priced_as_planned(rule, instance)
+    as_planned, usual_guess = _priced_as_planned(rule, instance), guessed_variants(instance).interval_days
     costs = {"closed": np.where(of_the_rule["closed"], _costs_of_closures(rule), np.nan)}
     for name, (has_it, terms) in relaxed.items():
         terms = with_volumes(terms, items, instance.demand, instance.review_days)
         # Trucks that need not be full are still paid for.
         terms = replace(terms, suppliers=terms.suppliers._replace(truck_days=suppliers.truck_days))
         relaxed_instance = with_purchasing(instance, terms)
-        saving = orders_of(as_planned) + _yearly_costs(purchasing, planned)
-        saving -= _least_costs(rule, relaxed_instance, as_planned, has_it, changes_items=name in _OF_SINGLE_ITEMS)
+        # The planned interval is better than a guess, so it stays unless the term moves the guess.
+        guess = guessed_variants(relaxed_instance)
+        is_moved = guess.interval_days != usual_guess
+        guess = guess._replace(interval_days=np.where(is_moved, guess.interval_days, planned.interval_days))
+        is_changed = (is_moved | of_single_items.get(name, False)) & has_it[purchasing.supplier_of]
+
+        least = _least_costs(rule, relaxed_instance, guess, as_planned, is_changed)
+        if name not in of_single_items:
+            least = np.minimum(least, orders_of(as_planned) + _yearly_costs(terms, planned))
+        saving = orders_of(as_planned) + _yearly_costs(purchasing, planned) - least
         costs[name] = np.where(
             has_it, np.minimum(saving, 0.0) if name == "price_breaks" else np.maximum(saving, 0.0), np.nan
         )
@@ -104,21 +112,16 @@ def _priced_as_planned(rule: JointOrdering, instance: Instance) -> Floats:
 
 
 def _least_costs(
-    rule: JointOrdering, instance: Instance, as_planned: Floats, wanted: Mask, changes_items: bool
+    rule: JointOrdering, instance: Instance, variants: Variants, as_planned: Floats, is_changed: Mask
 ) -> Floats:
-    """Of each `wanted` supplier under the instance's terms: at a first guess of its interval, or at the planned one."""
-    terms, policy = terms_of(instance), rule.ordering.policy
-    assert policy.variants is not None and policy.shadow_prices is not None
-    guess, costs = guessed_variants(instance), as_planned.copy()
-    is_changed = changes_items | (guess.interval_days != policy.variants.interval_days)
-    if len(rows := np.flatnonzero(wanted[terms.supplier_of] & instance.stocked & is_changed)):
-        own = take(guess, rows)
-        least = least_priced_costs(as_items(instance, own), policy.shadow_prices, whole_units=True, gap=None)
+    """Of each supplier, with these variants. An item that is not changed costs what was planned."""
+    terms, prices, costs = terms_of(instance), rule.ordering.policy.shadow_prices, as_planned.copy()
+    assert prices is not None
+    if len(rows := np.flatnonzero(is_changed & instance.stocked)):
+        own = take(variants, rows)
+        least = least_priced_costs(as_items(instance, own), prices, whole_units=True, gap=None)
         costs[rows] = least + goods_costs(instance, own).total
-    at_the_guess = terms.by_supplier(costs) + _yearly_costs(terms, guess)
-    if changes_items:
-        return at_the_guess
-    return np.minimum(at_the_guess, terms.by_supplier(as_planned) + _yearly_costs(terms, policy.variants))
+    return terms.by_supplier(costs) + _yearly_costs(terms, variants)
 
 
 def _yearly_costs(terms: Purchasing, variants: Variants) -> Floats:
