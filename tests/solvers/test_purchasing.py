@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_inv as inv
+from pyomo_inv.solvers.purchasing import search
 
 # From Snyder and Shen, Fundamentals of Supply Chain Theory, as stockpyl's tests have them (MIT licence).
 SHOP, STEEL = (
@@ -185,6 +186,16 @@ def test_limits_that_no_way_to_buy_can_meet():
 def test_a_wide_gap_proves_only_the_neighbouring_intervals_and_says_so():
     solution = inv.solve(rivals(), gap=0.01)
     assert [found.level for found in solution.diagnostics if found.code == "intervals-sampled"] == ["note"]
+
+
+def test_the_short_cut_for_many_items_keeps_the_optimum_between_its_bound_and_its_cost(monkeypatch):
+    instance = rivals().with_bounds(fill_rate=0.95)
+    optimum = inv.solve(instance).cost
+    monkeypatch.setattr(search, "_MANY_ITEMS", 1)
+    for gap in (0.2, 1e-3):  # the first cut closes the one, and not the other
+        solution = inv.solve(instance, gap=gap)
+        assert solution.status == "optimal"
+        assert solution.lower_bound <= optimum <= solution.cost * (1 + 1e-6)  # the optimum's own gap
 
 
 def test_a_search_that_is_stopped_claims_no_optimum():

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.model.evaluation import evaluate
-from pyomo_inv.model.instance import Instance
+from pyomo_inv.model.instance import Instance, model_of
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.model.purchasing import Variants
 from pyomo_inv.model.variants import as_items, goods_costs, terms_of
@@ -67,13 +67,13 @@ def solve(instance: Instance, options: Options, method: Method, whole_units: boo
 
 def quick_solve(instance: Instance) -> Outcome:
     """A good way to buy, and a whole policy that meets the limits, with nothing proved."""
-
-    def method(items: Instance, _: Options) -> Outcome:
-        return Outcome(quick_policy(items))
-
-    search = _Search(Intervals(instance, whole_units=True), Options(_QUICK_GAP), method, proves=False)
+    search = _Search(Intervals(instance, whole_units=True), Options(_QUICK_GAP), _without_proof, proves=False)
     search.run()
     return replace(search.outcome(), lower_bound=None)
+
+
+def _without_proof(items: Instance, _: Options) -> Outcome:
+    return Outcome(quick_policy(items))
 
 
 @dataclass
@@ -99,7 +99,7 @@ class _Search:
         if len(self._ways.slot) == np.count_nonzero(self._instance.stocked):  # there is nothing to choose
             self._excluded, self._bound = [self._tried(self._guess)], math.inf
             return
-        trial = self._tried(self._first_choice())
+        trial = self._first_trial()
         while not trial.outcome.interrupted:
             if self._is_closed and not self._wants_all_intervals:
                 return
@@ -111,15 +111,21 @@ class _Search:
             trial = self._tried(choice)
         self.is_interrupted = True
 
-    def _first_choice(self) -> WayToBuy:
+    def _first_trial(self) -> _Trial:
         """The guess is seldom right for all of many suppliers, so it is worth only its rough prices."""
         if not (self.proves and self.intervals.whole_units and len(self._instance) >= _MANY_ITEMS):
-            return self._guess
+            return self._tried(self._guess)
         policy = quick_policy(as_items(self._instance, self._guess.variants(self.intervals)))
         if policy is None or policy.shadow_prices is None:
-            return self._guess
+            return self._tried(self._guess)
         self._add_cut(_Pricing(policy.shadow_prices, is_ray=False))
-        return self._next_choice() or self._guess
+        choice = self._next_choice() or self._guess
+        # That cut may be proof enough for a wide gap. Under the normal model, the user's choice of method must run.
+        if self.options.gap >= _GAP_OF_NEIGHBOURS and not model_of(self._instance).is_normal:
+            trial = self._tried(choice, _without_proof)
+            if self._is_closed:
+                return trial
+        return self._tried(choice)
 
     def outcome(self) -> Outcome:
         if not self._trials:
@@ -171,7 +177,7 @@ class _Search:
         most = np.clip(_ITEMS_SOLVED // len(self._instance), _FEWEST_TRIALS, _MOST_TRIALS)
         return len(self._trials) < (most if self.proves or self._best.cost == math.inf else _QUICK_TRIALS)
 
-    def _tried(self, choice: WayToBuy) -> _Trial:
+    def _tried(self, choice: WayToBuy, method: Method | None = None) -> _Trial:
         variants = choice.variants(self.intervals)
         items, start = as_items(self._instance, variants), self.options.start_prices
         if self._pricings and not self._pricings[-1].is_ray:
@@ -179,7 +185,7 @@ class _Search:
         # With a time limit a method persists, and would leave no time for the other choices.
         seconds = None if self.options.time_limit is None else max(self.options.seconds_left / 4, math.ulp(0.0))
         own = Options(self.options.gap, seconds, self.options.seed, self.options.solver, self.options.verbose, start)
-        outcome = self.method(items, own)
+        outcome = (method or self.method)(items, own)
 
         supplier = np.unique(terms_of(self._instance).offers.supplier[choice.offer[self._instance.stocked]])
         constant = self.intervals.yearly_costs(Slots(supplier, choice.multiple[supplier])).sum()
