@@ -208,11 +208,18 @@ def by_code(values, names):
     return pd.Series(values, [name.split("]")[0].lstrip("[") for name in names]).sort_index().tolist()
 
 
+@pytest.fixture
+def on_the_day_of_the_export(tmp_path):
+    """Else init takes the clock for recent sales, and the open orders fall due as the days go by."""
+    (tmp_path / "inventory.toml").write_text("version = 1\ntoday = 2026-12-21\n", encoding="utf-8")
+
+
+@pytest.mark.usefixtures("on_the_day_of_the_export")
 def test_odoos_exports_lead_to_the_figures_of_its_database(init, tmp_path):
     for name in ("sale_report", "product", "quant", "move_incoming_picked", "receipts_picked"):
         shutil.copy(ODOO / f"{name}.xlsx", tmp_path)
     assert "\n#?" not in init({"[SHIP]": "skip_items"})["text"]
-    plan = inv.plan(tmp_path / "inventory.toml", today="2026-12-21")
+    plan = inv.plan(tmp_path / "inventory.toml")
     names, stock = plan.history.items, plan.stock
     assert by_code(plan.history.sales.sum(axis=1), names) == TRUTH["ordered"].tolist()
     assert by_code(stock.on_hand, names) == (TRUTH["on_hand"] - TRUTH["reserved"]).tolist()
@@ -237,14 +244,15 @@ def test_odoos_exports_lead_to_the_figures_of_its_database(init, tmp_path):
         ("open_orders", "po_nested.csv", "units on order", 660 + 60),
     ],
 )
+@pytest.mark.usefixtures("on_the_day_of_the_export")
 def test_odoos_other_exports_give_its_totals(init, totals, tmp_path, kind, name, label, total):
     for file in ({"sales": "sale_report.xlsx", "items": "product.xlsx", "stock": "quant.xlsx"} | {kind: name}).values():
         shutil.copy(ODOO / file, tmp_path)
-    (tmp_path / "inventory.toml").write_text("version = 1\ntoday = 2026-12-21\n")
     init({"SHIP": "skip_items", "a delivery take": "14", "past due": "= 0"})
     assert totals(kind)[label] == total
 
 
+@pytest.mark.usefixtures("on_the_day_of_the_export")
 def test_odoos_count_that_has_not_begun_is_no_stock(init, cli, tmp_path):
     for name in ("sale_report.xlsx", "quant_physical.strict.csv"):
         shutil.copy(ODOO / name, tmp_path)

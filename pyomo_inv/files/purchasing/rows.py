@@ -18,6 +18,7 @@ from pyomo_inv.tables.units import multiple_in
 from pyomo_inv.tables.vocabulary import pattern
 
 _BESIDE_THE_TERMS = pattern("header_patterns.beside_the_terms")
+_CODES = {"suppliers": "bad-supplier", "offers": "bad-offer"}
 
 
 class TermsTable:
@@ -74,7 +75,7 @@ class TermsTable:
         if isinstance(shown, str):
             cells = self.texts(shown)
             shown = lambda row: repr(cells[row])  # noqa: E731
-        code = f"bad-{self.kind.removesuffix('s')}"
+        code = _CODES[self.kind]
         self._faults += item_faults(wrong, self.labels, problem, fix, shown, code=code, column=column, noun=self._key)
 
     def valid_rows(self) -> Mask:
