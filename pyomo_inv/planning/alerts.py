@@ -12,7 +12,7 @@ from pyomo_inv.forecast.forecast import Forecast
 from pyomo_inv.model.measures import Policy
 from pyomo_inv.planning.catalogue import Catalogue
 from pyomo_inv.planning.lists import Columns, arrival_dates, in_order, named, value_of
-from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.arrays import Floats, Indices, Mask, joined
 
 _LEAST_SHORTFALL = 0.5  # units
 _BISECTIONS = 30
@@ -33,9 +33,9 @@ class Outlook:
     def items(self) -> Items:
         return self.catalogue.items
 
-    def alerts(self) -> dict[str, Columns]:
+    def alerts(self, after_todays_orders: "Outlook | None" = None) -> dict[str, Columns]:
         return {
-            "running_out": self.running_out(),
+            "running_out": (after_todays_orders or self).running_out(),
             "overdue": self.overdue(),
             "late": self.late(),
             "excess": self.excess(),
@@ -48,7 +48,7 @@ class Outlook:
         early, late = (self.forecast.mean_until(everyone, time) for time in (self.arrival, next_arrival))
         rows = np.flatnonzero(late - ordered >= np.maximum(early, self.stock.position + _LEAST_SHORTFALL))
         todays = OpenOrders(rows, self.arrival[rows], ordered[rows])
-        orders = OpenOrders._make(map(np.concatenate, zip(self.stock.open_orders, todays, strict=True)))
+        orders = joined(self.stock.open_orders, todays)
         arrival = self.arrival.copy()
         arrival[rows] = next_arrival[rows]
         return replace(self, stock=Stock(self.stock.on_hand, orders), arrival=arrival)
@@ -84,8 +84,8 @@ class Outlook:
                 value = columns.pop("value")
                 columns |= {"days_late": np.round(days_late.astype(float)), "value": value}
                 parts.append(columns | {"counted": np.full(len(time), counts, object)})
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return in_order(joined, -joined["days_late"])
+        both = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return in_order(both, -both["days_late"])
 
     def late(self) -> Columns:
         """The open orders that are due long after their item's shelf runs out, the soonest to do so first."""

@@ -73,12 +73,12 @@ class Today:
         elif max_spend is not None:
             order_now = within_cap(wanted, max_spend, items, partial(ordering.worth, in_time))
 
-        alerts, waiting = outlook.alerts(), None
         if purchases:
             days = purchases.days_to_next_orders(order_now)
-            running_out = outlook.after(order_now, purchases.next_arrivals(days)).running_out()
-            alerts = {"held": purchases.held(), **alerts, "running_out": running_out}
+            alerts = {"held": purchases.held} | outlook.alerts(outlook.after(order_now, purchases.next_arrivals(days)))
             waiting = purchases.waiting(order_now, days)
+        else:
+            alerts, waiting = outlook.alerts(), None
         return cls(
             date=catalogue.history.plan_start,
             is_bridging=(needed > usual) & (wanted > 0),

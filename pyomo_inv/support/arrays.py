@@ -29,6 +29,11 @@ def without_gaps(table: Floats) -> Floats:
     return np.take_along_axis(table, np.maximum(last_known, is_known.argmax(axis=1)[:, None]), axis=1)
 
 
+def joined(*parts: _Arrays) -> _Arrays:
+    """Named tuples of arrays, end to end along their last axis."""
+    return type(parts[0])(*(np.concatenate(fields, axis=-1) for fields in zip(*parts, strict=True)))
+
+
 def take(arrays: _Arrays, rows: _Rows) -> _Arrays:
     """The same named tuple for some of the items. A number in place of an array holds for all items."""
     return type(arrays)(*(field[rows] if isinstance(field, np.ndarray) else field for field in arrays))

@@ -14,7 +14,7 @@ from pyomo_inv.files.purchasing.suppliers import SupplierRows, read_suppliers
 from pyomo_inv.files.stock.lines import refuse_near_misses
 from pyomo_inv.model.item_table import Additions
 from pyomo_inv.model.purchasing import Offers, Purchasing, Suppliers, or_own
-from pyomo_inv.support.arrays import Cells, Floats, Indices, take
+from pyomo_inv.support.arrays import Cells, Floats, Indices, joined, take
 from pyomo_inv.support.diagnostics import HEADER, VALUE, Setting
 from pyomo_inv.support.errors import JOINED_ITEMS, InputError, item_faults
 from pyomo_inv.support.phrases import first_few, suggestion
@@ -68,7 +68,7 @@ class TermsReader:
             with blaming(self.offers.source):
                 rows = rows._replace(unit_cost=rows.unit_cost * suppliers.exchange_rate[supplier[: len(item)]])
                 offered = _preferred(in_stock_units(rows, take(facts, item), table), item, supplier[: len(item)])
-            offers = Offers._make(map(np.concatenate, zip(offered, offers, strict=True)))
+            offers = joined(offered, offers)
         offers = take(offers, np.lexsort((offers.from_quantity, offers.supplier, offers.item)))
         offers = self._with_items_own(offers, facts)
         follows_price = self.additions.holding_rate is not None or HOLDING_SHARE in columns

@@ -80,6 +80,7 @@ class Purchases:
             marks[CUT_FOR_A_TRUCK][rows] = self.quantity[rows] < (lines.needed * lines.pack)[rows]
         return joined_labels(marks, len(packs))
 
+    @cached_property
     def held(self) -> Columns:
         """The lines that are needed, but that a term would make too large to order without the buyer's word."""
         lines, items = self._lines, self.rule.catalogue.items
@@ -111,7 +112,7 @@ class Purchases:
         is_used = np.isin(np.arange(len(is_waiting)), purchasing.supplier_of)
         rows = np.flatnonzero(is_waiting & is_used & (purchasing.suppliers.name != ""))
         due_now = purchasing.by_supplier(self.needed > 0)
-        is_held = np.isin(purchasing.suppliers.name, self.held()["supplier"])
+        is_held = np.isin(purchasing.suppliers.name, self.held["supplier"])
         reasons = {
             "the cap on spending leaves no room": purchasing.by_supplier(self.quantity) > 0,
             "its order is put to you": is_held,

@@ -37,11 +37,12 @@ def sourced(catalogue: Catalogue, date: int, notes: Notes) -> Catalogue:
         pairs = zip(catalogue.items.names[offered.has_rivals], supplier_of[offered.has_rivals], strict=True)
         chosen = first_few([f"{item} from {offered.suppliers.name[at]}" for item, at in pairs])
         notes.note("suppliers-chosen", f"Of several suppliers, the cheapest under its own terms is taken: {chosen}.")
-    catalogue = replace(catalogue, purchasing=offered.only_from(supplier_of), order_days=days).on_its_offers()
+    purchasing = offered.only_from(supplier_of)
+    catalogue = replace(catalogue, purchasing=purchasing, order_days=days).on_its_offers()
     check_lead_times(catalogue.history, catalogue.items.lead_time_days, notes)
 
     instance = _of_the_last_year(catalogue, date)
-    purchasing = with_volumes(offered.only_from(supplier_of), catalogue.items, instance.demand, instance.review_days)
+    purchasing = with_volumes(purchasing, catalogue.items, instance.demand, instance.review_days)
     usual = guessed_variants(with_purchasing(instance, purchasing)).interval_days
     return replace(catalogue, usual_interval=in_periods(usual, catalogue.history))
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_inv.model.measures import Measures
-from pyomo_inv.solvers.discrete.pairs import Boxes, Measured, Minima, PairModel, Pairs, joined, with_tables
-from pyomo_inv.support.arrays import Floats, Indices, Mask, copied, put, take
+from pyomo_inv.solvers.discrete.pairs import Boxes, Measured, Minima, PairModel, Pairs, with_tables
+from pyomo_inv.support.arrays import Floats, Indices, Mask, copied, joined, put, take
 from pyomo_inv.support.parallel import in_parallel, spans, spans_for_threads
 from pyomo_inv.support.progress import check_stop
 

@@ -1,6 +1,6 @@
 """Whole (Q, r) pairs, and all that the search among them asks of a model of demand."""
 
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,8 +16,6 @@ LARGEST_WHOLE = 2.0**50
 # An item counts as costing at least this share of the mean item's cost, since some have no weights at all.
 _LEAST_SCALE = 1e-6
 _STRAYING = 1.5  # in order quantities plus deviations
-
-_Arrays = TypeVar("_Arrays", bound=tuple)
 
 
 class Pairs(NamedTuple):
@@ -154,11 +152,6 @@ def item_scales(lattice: Lattice, pairs: Measured, weights: Measures) -> Floats:
     stock = pairs.packs * lattice.pack / 2 + lattice.deviation
     scales = pairs._replace(average_stock=stock, peak_stock=stock).value(weights)
     return np.maximum(scales, _LEAST_SCALE * scales.mean())
-
-
-def joined(*parts: _Arrays) -> _Arrays:
-    """Named tuples of arrays, end to end along their last axis."""
-    return type(parts[0])(*(np.concatenate(fields, axis=-1) for fields in zip(*parts, strict=True)))
 
 
 def picked(stack: Measured, choice: Indices) -> Measured:

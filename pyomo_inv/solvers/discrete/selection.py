@@ -11,10 +11,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pyomo_inv.solvers.discrete.pairs import joined
 from pyomo_inv.solvers.discrete.switches import Selection, Switches, WholePlan
 from pyomo_inv.solvers.highs import chosen_by, is_proved_infeasible, program_of, quiet_solver, run
-from pyomo_inv.support.arrays import Floats, Indices, take
+from pyomo_inv.support.arrays import Floats, Indices, joined, take
 
 _NO_SWITCH = -1
 # Time and memory stay bounded: the work is counted in combinations looked at, and a step costs as much as this many.

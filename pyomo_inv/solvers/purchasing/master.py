@@ -14,11 +14,10 @@ from scipy import sparse
 
 from pyomo_inv.model.purchasing import Variants
 from pyomo_inv.model.variants import terms_of
-from pyomo_inv.solvers.discrete.pairs import joined
 from pyomo_inv.solvers.highs import chosen_by, is_proved_infeasible, program_of, quiet_solver, run
 from pyomo_inv.solvers.purchasing.first_guess import WayToBuy
 from pyomo_inv.solvers.purchasing.intervals import Intervals, Slots, least_in_each
-from pyomo_inv.support.arrays import Floats, Indices, Mask
+from pyomo_inv.support.arrays import Floats, Indices, Mask, joined
 
 _MOST_NODES = 2000
 _WIDEST_RANGE = 1e4  # of a row, above its unit. Most of a ray's terms can be next to nothing.
